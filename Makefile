@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+TYPING := build/typing
+
+.PHONY: run test lint types bench docs
+
+run: .venv/installed
+	$(BIN)/evsite run
+
+test: lint types
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+lint: .venv/installed-dev $(TYPING)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	cd $(TYPING) && $(BIN)/lint-imports --no-cache --config ../../pyproject.toml
+
+types: .venv/installed-dev $(TYPING)
+	cd $(TYPING) && $(BIN)/mypy --strict --config-file ../../pyproject.toml -p evsite
+
+bench: .venv/installed-dev
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+docs: .venv/installed-dev
+	$(BIN)/python tools/write_reference.py
+
+.venv/installed: pyproject.toml constraints.txt
+	test -d .venv || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -c constraints.txt -e .
+	touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt
+	test -d .venv || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
+	touch $@ .venv/installed
+
+# mypy and import-linter do not follow package-dir, so give them the installed layout.
+.PHONY: $(TYPING)
+$(TYPING):
+	mkdir -p $@/evsite
+	find $@/evsite -maxdepth 1 -type l ! -exec test -e {} \; -delete
+	ln -sf $(addprefix ../../../,$(wildcard evsite/*.py) agents analysis inputs opt sim) $@/evsite/

@@ -1,0 +1,1 @@
+"""Drivers, their cars and their rules."""

@@ -1,0 +1,1 @@
+"""Scenarios, service figures, the AC check, results and their figures."""

@@ -1,0 +1,101 @@
+"""A whole case: its sections, and the checks that span them."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, PrivateAttr
+
+from evsite.inputs.limits import MAX_DRIVER_DAYS
+from evsite.inputs.schema.base import Section, Timezone
+from evsite.inputs.schema.drivers import Charging, Choice, Fleet, Loop, Roads, Service
+from evsite.inputs.schema.experiments import GrowthPath, Study, Sweep, Uncertainty
+from evsite.inputs.schema.planning import (
+    Economics,
+    GridSection,
+    Horizon,
+    Model,
+    Pv,
+    Solver,
+    Stations,
+    Wind,
+)
+from evsite.inputs.schema.profiles import Profiles, Scenarios
+
+
+class Case(Section):
+    """Everything that a run depends on. Make one with `evsite.load_case`."""
+
+    format_version: Literal[1] = Field(1, description="Version of the case file's format.")
+    title: str | None = Field(None, description="Heading of the report.")
+    notes: list[str] = Field([], description="Sources and assumptions, shown in the report.")
+    seed: int = Field(1, ge=0, lt=2**63, description="Seed of all random draws.")
+    timezone: Timezone | None = Field(
+        None, description="The local clock. Needed where a file's times are UTC."
+    )
+    horizon: Horizon = Horizon()
+    economics: Economics = Economics()
+    grid: GridSection | None = None
+    stations: Stations = Stations()
+    wind: Wind | None = None
+    pv: Pv | None = None
+    fleet: Fleet = Fleet()
+    charging: Charging = Charging()
+    profiles: Profiles | None = None
+    scenarios: Scenarios = Scenarios()
+    roads: Roads | None = None
+    choice: Choice = Choice()
+    service: Service = Service()
+    loop: Loop = Loop()
+    model: Model = Model()
+    solver: Solver = Solver()
+    uncertainty: Uncertainty | None = None
+    sweep: Sweep | None = None
+    study: Study = Study()
+
+    _path: Path = PrivateAttr(Path("case.toml"))
+
+    @property
+    def path(self) -> Path:
+        """The file that the case came from."""
+        return self._path
+
+    @property
+    def formulation(self) -> Literal["paper", "drivers"]:
+        return self.model.formulation or ("drivers" if self.roads else "paper")
+
+    @property
+    def pieces(self) -> Literal["rating", "flow"]:
+        by_rating = self.formulation == "paper" and not (self.grid and self.grid.file)
+        return self.model.pieces or ("rating" if by_rating else "flow")
+
+    @property
+    def growth_paths(self) -> list[GrowthPath]:
+        """The paths of EV uptake; one, unless the case is uncertain."""
+        if self.uncertainty:
+            return self.uncertainty.paths
+        growth = self.horizon.ev_growth or [1.0] * self.horizon.periods
+        return [GrowthPath(name="base", probability=1.0, ev_growth=growth)]
+
+    @property
+    def highest_growth(self) -> list[float]:
+        """The largest fleet of each period, on which a plan is proved."""
+        by_period = zip(*(path.ev_growth for path in self.growth_paths), strict=True)
+        return [max(growths) for growths in by_period]
+
+
+def conflicts(case: Case) -> Iterator[str]:
+    """What is wrong between the sections, each as "key: cause"."""
+    by_period = {
+        "horizon.ev_growth": case.horizon.ev_growth,
+        "grid.load_growth": case.grid.load_growth if case.grid else None,
+    }
+    for number, path in enumerate(case.uncertainty.paths if case.uncertainty else [], 1):
+        by_period[f"uncertainty.paths[{number}].ev_growth"] = path.ev_growth
+    for key, values in by_period.items():
+        if values is None:
+            continue
+        if len(values) != case.horizon.periods:
+            yield f"{key}: has {len(values)} values for {case.horizon.periods} periods"
+        elif "ev_" in key and max(values) * case.fleet.size * case.fleet.days > MAX_DRIVER_DAYS:
+            yield f"{key}: grows the fleet past the limit of {MAX_DRIVER_DAYS:,} driver-days"

@@ -1,0 +1,1 @@
+"""The sections of the case file, with their units, ranges and defaults."""

@@ -1,0 +1,191 @@
+"""The sections for drivers, their roads and the service that they get."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from evsite.inputs.limits import MAX_DAYS, MAX_DRIVER_DAYS, MAX_FLEET_SIZE
+from evsite.inputs.schema.base import (
+    Label,
+    Money,
+    NonNegative,
+    Section,
+    Share,
+    Source,
+    Span,
+    distinct,
+)
+
+# The US Department of Energy's H2A refuelling profile, hours 0 to 23.
+H2A_ARRIVAL_SHARES = [
+    *(0.00603, 0.00489, 0.00564, 0.01062, 0.01972, 0.02927, 0.03924, 0.04772),
+    *(0.05472, 0.05877, 0.06189, 0.06479, 0.06745, 0.06952, 0.07175, 0.07320),
+    *(0.07118, 0.06496, 0.05490, 0.04256, 0.03199, 0.02318, 0.01587, 0.01016),
+]
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+MOST_STOPS_A_DAY = 50
+
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+
+
+def _not_all_zero(shares: list[float]) -> list[float]:
+    if not any(shares):
+        raise ValueError("at least one hour must be above 0")
+    return shares
+
+
+HourShares = Annotated[
+    list[NonNegative], Field(min_length=24, max_length=24), AfterValidator(_not_all_zero)
+]
+
+
+class Vehicle(Section):
+    """One kind of car."""
+
+    name: Label = Field(description="Its name in the results.")
+    share: Share = Field(description="Share of the fleet. The shares sum to 1.")
+    battery_kwh: float = Field(ge=0.1, le=5000, description="Usable battery.")
+    kwh_per_km: float = Field(ge=0.001, le=20, description="Consumption.")
+    max_kw: float = Field(ge=0.1, le=5000, description="The most that it draws from a plug.")
+
+
+PAPER_VEHICLES = [
+    Vehicle(name="leaf", share=0.5, battery_kwh=40, kwh_per_km=0.165, max_kw=50),
+    Vehicle(name="bolt", share=0.5, battery_kwh=60, kwh_per_km=0.157, max_kw=55),
+]
+
+
+class Fleet(Section):
+    """The drivers and their cars."""
+
+    size: int = Field(1000, ge=0, le=MAX_FLEET_SIZE, description="Drivers, before `ev_growth`.")
+    days: int = Field(
+        365, ge=1, le=MAX_DAYS, description="Days to simulate. Fewer than a year are repeated."
+    )
+    initial_soc: Span[Share] = Field([0.2, 1.0], description="Range of the first day's SOC.")
+    daily_km: Span[Annotated[float, Field(ge=0, le=3000)]] = Field(
+        [10, 200], description="Range of a day's distance."
+    )
+    reserve_soc: float = Field(
+        0.2, ge=0, le=0.95, description="A driver charges rather than end a trip below this."
+    )
+    target_soc: Span[Share] = Field(
+        [0.0, 1.0],
+        description="Range of the SOC to charge to, raised to what the trip and reserve need.",
+    )
+    accounting: Literal["energy", "nameplate"] = Field(
+        "energy",
+        description="`nameplate` counts a charge at full power in the hour it starts. "
+        "At planned stations, demand is always the energy drawn.",
+    )
+    arrival_shares: HourShares = Field(
+        H2A_ARRIVAL_SHARES, description="When needs arise, for hours 0 to 23; scaled to sum to 1."
+    )
+    weekend_arrival_shares: HourShares | None = Field(
+        None, description="The same for Saturday and Sunday. Default: `arrival_shares`."
+    )
+    first_weekday: Weekday | None = Field(
+        None, description="Weekday of day 0. Default: that of the load's year, or else Monday."
+    )
+    trip_speed_kmh: float = Field(
+        80, ge=1, le=300, description="Speed between the stops of a trip beyond the car's range."
+    )
+    vehicles: list[Vehicle] = Field(PAPER_VEHICLES, min_length=1, description="The kinds of car.")
+    charging_rule: str = Field(
+        "reserve", description="When to charge: `reserve`, or `module:Class`."
+    )
+    home_charging_share: Share = Field(0.0, description="Share of drivers with a plug at home.")
+    home_kw: float = Field(7.0, ge=0.1, le=350, description="Power of a plug at home.")
+    home_arrival_h: Span[Annotated[float, Field(ge=0, le=24)]] = Field(
+        [17, 22], description="Range of the hour at which a driver plugs in at home."
+    )
+    home_stay_h: float = Field(10.0, gt=0, le=24, description="The longest charge at home.")
+    home_target_soc: Share = Field(0.9, description="The SOC to charge to at home.")
+
+    @field_validator("vehicles")
+    @classmethod
+    def _whole_fleet(cls, vehicles: list[Vehicle]) -> list[Vehicle]:
+        distinct([vehicle.name for vehicle in vehicles])
+        total = sum(vehicle.share for vehicle in vehicles)
+        if not math.isclose(total, 1, abs_tol=0.002):
+            raise ValueError(f"the shares sum to {total:g}, not 1")
+        return vehicles
+
+    @model_validator(mode="after")
+    def _within_reach(self) -> Self:
+        if self.size * self.days > MAX_DRIVER_DAYS:
+            raise ValueError(f"size × days is past the limit of {MAX_DRIVER_DAYS:,}")
+        for car in self.vehicles:
+            leg_km = car.battery_kwh * (1 - self.reserve_soc) / car.kwh_per_km
+            if self.daily_km[1] > MOST_STOPS_A_DAY * leg_km:
+                raise ValueError(
+                    f"'{car.name}' goes {leg_km:.3g} km between charges, so daily_km would "
+                    f"take more than {MOST_STOPS_A_DAY} stops a day"
+                )
+        return self
+
+
+class Charging(Section):
+    """How a car charges at a planned station."""
+
+    efficiency: float = Field(0.92, ge=0.1, le=1, description="Share that reaches the battery.")
+    taper_soc: Share = Field(0.8, description="Above this SOC the car's limit falls linearly.")
+    taper_end_share: float = Field(
+        0.25, ge=0.01, le=1, description="Share of the car's limit that is left at full charge."
+    )
+    handling_min: float = Field(
+        3.0, ge=0, le=600, description="Time to plug in and to leave, half of it each."
+    )
+
+
+class Roads(Section):
+    """Where needs arise, and how drivers reach a station."""
+
+    file: Source | None = Field(
+        None,
+        description="A table (`from_bus`, `to_bus`, `length_km`; both ways), GraphML or a TNTP "
+        "network. Default: straight lines between the buses' coordinates.",
+    )
+    nodes: Source | None = Field(None, description="Coordinates: a TNTP node file or a table.")
+    zones: Source | None = Field(
+        None,
+        description="Where needs arise: a table (`zone`, `weight`, optionally `bus`) or TNTP "
+        "trips. Default: the buses, weighted by their load.",
+    )
+    speed_kmh: float = Field(30, ge=1, le=300, description="Speed where a link gives none.")
+
+
+class Choice(Section):
+    """How a driver chooses a station."""
+
+    model: str = Field("logit", description="`logit`, `nearest` or `module:Class`.")
+    sees_queues_share: Share = Field(0.5, description="Share of drivers who see live queues.")
+    patience_min: NonNegative = Field(30, description="The longest wait in one queue.")
+    attempts: int = Field(2, ge=1, le=100, description="Stations tried before giving up.")
+    value_of_time_per_h: Money = Field(15, description="Cost of reaching a station and waiting.")
+    travel_weight_per_min: NonNegative = Field(0.5, description="Logit: dislike of driving.")
+    wait_weight_per_min: NonNegative = Field(0.5, description="Logit: dislike of waiting.")
+    charging_weight_per_min: NonNegative = Field(0.1, description="Logit: dislike of charging.")
+    price_weight: NonNegative = Field(1.0, description="Logit: dislike of one unit of currency.")
+    learning_rate: Share = Field(0.3, description="How far a wait moves what a driver expects.")
+    memory_share: Share = Field(0.95, description="Share of remembered waits kept at each visit.")
+
+
+class Service(Section):
+    """The service that a plan must give."""
+
+    max_wait_min: NonNegative = Field(10, description="The longest wait that counts as in time.")
+    target_share: Share = Field(
+        0.95, description="Share of all needs, the unserved included, to start in time."
+    )
+
+
+class Loop(Section):
+    """Planning, trying the plan on the drivers, and planning again."""
+
+    enabled: bool = Field(True, description="`false` gives one pass.")
+    max_rounds: int = Field(10, ge=1, le=1000, description="The most rounds.")
+    trial_days: Annotated[int, Field(ge=1, le=MAX_DAYS)] = Field(
+        42, description="Days that each round simulates. The final proof takes `fleet.days`."
+    )

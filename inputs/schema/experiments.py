@@ -1,0 +1,56 @@
+"""The sections for uncertain uptake, sweeps and the study."""
+
+import math
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from evsite.inputs.limits import MAX_SWEEP_RUNS
+from evsite.inputs.schema.base import Growth, Label, Section, Share, Source, distinct
+
+
+class GrowthPath(Section):
+    """One way in which EV uptake may go."""
+
+    name: Label = Field(description="Its name in the results.")
+    probability: float = Field(gt=0, le=1, description="The probabilities sum to 1.")
+    ev_growth: list[Growth] = Field(description="In place of `horizon.ev_growth`.")
+
+
+class Uncertainty(Section):
+    """Several growth paths, all of which one plan must serve."""
+
+    paths: list[GrowthPath] = Field(min_length=1, max_length=50, description="The paths.")
+    risk_weight: Share = Field(
+        0.0, description="Weight on the worst tail (CVaR); the rest is on expected cost."
+    )
+    tail_share: Share = Field(
+        0.0, description="Probability of the worst tail. 0 is the worst path alone."
+    )
+
+    @field_validator("paths")
+    @classmethod
+    def _sum_to_one(cls, paths: list[GrowthPath]) -> list[GrowthPath]:
+        distinct([path.name for path in paths])
+        total = sum(path.probability for path in paths)
+        if not math.isclose(total, 1, abs_tol=0.002):
+            raise ValueError(f"the probabilities sum to {total:g}, not 1")
+        return paths
+
+
+class Sweep(Section):
+    """What `evsite sweep` does where its flags say nothing."""
+
+    vary: dict[str, list[Any]] = Field({}, description="Dotted keys, each with its values.")
+    seeds: int = Field(1, ge=1, le=MAX_SWEEP_RUNS, description="Seeds for each setting.")
+    stage: Literal["simulate", "plan", "run"] = Field("simulate", description="What a run does.")
+    plan: Source | None = Field(None, description="A fixed plan for the stage `simulate`.")
+
+
+class Study(Section):
+    """The extent of `evsite study`."""
+
+    frontier_plans: int = Field(9, ge=2, le=100, description="Plans from least cost to least CO2.")
+    ev_scales: list[Growth] = Field(
+        [0.6, 0.8, 1.0, 1.2, 1.4], min_length=1, description="Multiples of EV demand."
+    )

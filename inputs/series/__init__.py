@@ -1,0 +1,1 @@
+"""Readers of load, weather and charging logs."""

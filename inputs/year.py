@@ -1,0 +1,20 @@
+"""A year of load and weather on one clock."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from evsite.inputs.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Year:
+    """Hour 0 starts on 1 January, local standard time. 8,760 hours, or 8,784 in a leap year."""
+
+    first_day: date
+    load_mw: Floats
+    wind_m_s: Floats | None
+    wind_height_m: float
+    irradiance_w_m2: Floats | None
+    temperature_c: Floats | None
+    southern: bool  # whether the weather's summer is around January
+    notes: tuple[str, ...] = ()  # gaps filled, and what else the user should know

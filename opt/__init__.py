@@ -1,0 +1,1 @@
+"""The planning problem and the ways to solve it."""

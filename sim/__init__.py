@@ -1,0 +1,1 @@
+"""The fleet on its clock, and the stations where it queues."""
