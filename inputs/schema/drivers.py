@@ -154,6 +154,15 @@ class Roads(Section):
         "trips. Default: the buses, weighted by their load.",
     )
     speed_kmh: float = Field(30, ge=1, le=300, description="Speed where a link gives none.")
+    detour_factor: float = Field(
+        1.3, ge=1, le=10, description="With no `file`: distance by road over the straight line."
+    )
+    length_unit: Literal["km", "mi", "m", "ft"] | None = Field(
+        None, description="Of a TNTP network's lengths. Default: its header's, or else km."
+    )
+    time_unit: Literal["min", "h", "s"] | None = Field(
+        None, description="Of a TNTP network's times. Default: its header's, or else minutes."
+    )
 
 
 class Choice(Section):

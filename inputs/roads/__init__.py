@@ -1,0 +1,1 @@
+"""Readers of road networks, and routes on them."""
