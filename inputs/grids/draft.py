@@ -10,6 +10,7 @@ import numpy as np
 from evsite.inputs.arrays import Floats
 from evsite.inputs.errors import InputError, Problems
 from evsite.inputs.grid import Branches, Grid, Substations
+from evsite.inputs.grids.regulation import holding_mvar
 from evsite.inputs.grids.topology import faults
 from evsite.inputs.grids.wording import listing
 from evsite.inputs.limits import MAX_BUSES
@@ -30,6 +31,7 @@ class Branch:
     z_pu: complex
     y_pu: complex = 0
     ratio: float = 1.0
+    shift_degree: float = 0.0  # changes no flow in a tree, but parallel branches must agree
     rating_mva: float = math.inf
     is_transformer: bool = False
 
@@ -53,6 +55,7 @@ class Draft:
         self.branches: list[Branch] = []
         self.supply_v_pu: dict[int, float] = {}
         self.supply_mva: dict[int, float] = {}
+        self.held_v_pu: dict[int, float] = {}  # by generators
         self.load = np.zeros((periods, len(buses)), dtype=complex)
         self.shunt = np.zeros(len(buses), dtype=complex)
         self.generation = np.zeros(len(buses), dtype=complex)
@@ -95,7 +98,25 @@ class Draft:
         )
         if found := [f"{self.file}: {fault}" for fault in faults(grid)]:
             raise InputError(*found)
-        return grid
+        return self._with_voltages_held(grid)
+
+    def _with_voltages_held(self, grid: Grid) -> Grid:
+        held = {bus: v_pu for bus, v_pu in self.held_v_pu.items() if bus not in self.supply_v_pu}
+        if not held:
+            return grid
+        buses = listing(self.buses[bus] for bus in held)
+        if (added_mvar := holding_mvar(grid, held)) is None:
+            raise InputError(
+                f"{self.file}: buses {buses}: their generators cannot hold the voltages set; "
+                "give them a fixed reactive power"
+            )
+        generation_mvar = grid.generation_mvar.copy()
+        generation_mvar[list(held)] += added_mvar
+        note = (
+            "Generators that hold a voltage keep, in every hour, the reactive power that holds it "
+            f"at the file's load, at buses: {buses}."
+        )
+        return replace(grid, generation_mvar=generation_mvar, notes=(*grid.notes, note))
 
     def _check_figures(self) -> None:
         problems = Problems()
@@ -121,7 +142,7 @@ class Draft:
         ):
             for bus in np.flatnonzero(~(np.abs(np.atleast_2d(power)) < LARGEST_FIGURE).all(axis=0)):
                 problems.add(f"{self.file}: bus {self.buses[bus]}: its {what} is past all reason")
-        for root, v_pu in self.supply_v_pu.items():
+        for root, v_pu in (self.held_v_pu | self.supply_v_pu).items():
             if not 0.5 <= v_pu <= 1.5:
                 problems.add(
                     f"{self.file}: bus {self.buses[root]}: it is held at {v_pu:g} pu; "
@@ -155,10 +176,9 @@ class Draft:
         merged = []
         for group in groups.values():
             start = busbars[group[0].from_bus]
-            ratios = [b.ratio if busbars[b.from_bus] == start else -b.ratio for b in group]
-            ratios = [1.0 if ratio == -1 else ratio for ratio in ratios]
+            turned = [busbars[branch.from_bus] != start for branch in group]
             with problems.collect():
-                merged.append(self._in_parallel(group, ratios))
+                merged.append(self._in_parallel(group, turned))
         problems.raise_any()
         self.note(
             "Parallel branches are merged",
@@ -166,15 +186,16 @@ class Draft:
         )
         return merged
 
-    def _in_parallel(self, group: list[Branch], ratios: list[float]) -> Branch:
+    def _in_parallel(self, group: list[Branch], turned: list[bool]) -> Branch:
         """Current divides by admittance, so the first branch to fill sets the rating."""
         if len(group) == 1:
             return group[0]
         name = " + ".join(branch.name for branch in group)
-        if max(ratios) - min(ratios) > 1e-9:
+        ratios = np.array([cmath.rect(b.ratio, math.radians(b.shift_degree)) for b in group])
+        if not np.allclose(ratios, 1 if any(turned) else ratios[0], rtol=1e-9, atol=0):
             raise InputError(
-                f"{self.file}: {name}: in parallel with different ratios, so they form a mesh "
-                "in which current circulates; give them one tap position, or open one"
+                f"{self.file}: {name}: in parallel with different ratios or ends, so they form "
+                "a mesh in which current circulates; give them one tap position, or open one"
             )
         admittances = [1 / (branch.z_pu or NO_IMPEDANCE_PU) for branch in group]
         total = sum(admittances)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from evsite.inputs.errors import Problems
+from evsite.inputs.errors import InputError, Problems
 from evsite.inputs.grid import Grid
 from evsite.inputs.grids.cells import COORDINATES, coordinates, flags, numbers, positions, repeats
 from evsite.inputs.grids.draft import Branch, Draft
@@ -16,7 +16,7 @@ from evsite.inputs.tables import Table, read_table
 OVERRIDES = {"wind_unit_cost": 1e13, "pv_unit_cost": 1e13, "grid_co2_t_per_mwh": 10.0}
 # For each table, the columns that it needs and those that it may have.
 COLUMNS = {
-    "buses": (("bus", "substation_mva"), (*COORDINATES, *OVERRIDES)),
+    "buses": (("bus", "substation_mva"), ("nominal_kv", *COORDINATES, *OVERRIDES)),
     "lines": (
         ("from_bus", "to_bus", "length_km", "r_ohm_per_km", "x_ohm_per_km"),
         ("max_current_a", "in_service"),
@@ -30,7 +30,9 @@ def sheets_of(workbook: Source) -> dict[str, Source]:
     return {name: workbook.model_copy(update={"sheet": name}) for name in COLUMNS}
 
 
-def read_own_tables(sources: dict[str, Source], nominal_kv: float, periods: int | None) -> Grid:
+def read_own_tables(
+    sources: dict[str, Source], nominal_kv: float | None, periods: int | None
+) -> Grid:
     """`sources` has the keys of `COLUMNS`. With `periods` None, all that the loads have."""
     problems = Problems()
     tables = {}
@@ -39,6 +41,7 @@ def read_own_tables(sources: dict[str, Source], nominal_kv: float, periods: int 
             tables[name] = read_table(sources[name], required, optional)
     problems.raise_any()
 
+    nominal_kv = _one_voltage(tables["buses"], sources["buses"], nominal_kv)
     buses = tables["buses"].labels("bus")
     draft = Draft(sources["lines"].file, buses, np.full(len(buses), nominal_kv))
     with problems.collect():
@@ -49,6 +52,23 @@ def read_own_tables(sources: dict[str, Source], nominal_kv: float, periods: int 
         _add_loads(draft, tables["loads"], sources["loads"], periods)
     problems.raise_any()
     return draft.finish()
+
+
+def _one_voltage(table: Table, source: Source, of_case_kv: float | None) -> float:
+    """The buses' table may state the voltage, so that a workbook is a whole grid."""
+    kv = table.numbers("nominal_kv", low=0.01, high=2000, blank=math.nan)
+    levels = np.unique([*kv[~np.isnan(kv)], *([of_case_kv] if of_case_kv else [])])
+    if len(levels) > 1:
+        raise InputError(
+            f"{source.file}: nominal_kv: is given as {listing(levels)}, but the tables hold "
+            "one voltage level; for more, use a pandapower or MATPOWER file"
+        )
+    if not len(levels):
+        raise InputError(
+            f"{source.file}: nominal_kv: ohms and amperes need a voltage; set grid.nominal_kv, "
+            "or add that column to the buses"
+        )
+    return float(levels[0])
 
 
 def _add_buses(draft: Draft, table: Table, source: Source) -> None:

@@ -6,13 +6,24 @@ import numpy as np
 
 from evsite.inputs.errors import InputError
 from evsite.inputs.grid import Grid
+from evsite.inputs.grids.matpower import is_matpower, read_matpower
 from evsite.inputs.grids.own_tables import read_own_tables, sheets_of
+from evsite.inputs.grids.pandapower_grid import read_pandapower
+from evsite.inputs.grids.pandapower_json import is_pandapower
+from evsite.inputs.schema.base import Source
 from evsite.inputs.schema.planning import GridSection
+from evsite.inputs.tables import is_workbook
+from evsite.inputs.text import read_text
+
+READERS = {"pandapower": read_pandapower, "MATPOWER": read_matpower}
 
 
 def read_grid(section: GridSection, periods: int) -> Grid:
     """The grid, with the case's load growth and substation voltage applied."""
-    grid = _read(section, periods)
+    if section.file and not is_workbook(section.file.file):
+        grid = _read_model(section.file, section.nominal_kv)
+    else:
+        grid = _read_tables(section, periods)
     growth = np.array(section.load_growth or [1.0] * periods)[:, None]
     grid = replace(grid, load_mw=grid.load_mw * growth, load_mvar=grid.load_mvar * growth)
     if section.substation_v_pu is None:
@@ -21,14 +32,31 @@ def read_grid(section: GridSection, periods: int) -> Grid:
     return replace(grid, substations=replace(grid.substations, v_pu=v_pu))
 
 
-def _read(section: GridSection, periods: int) -> Grid:
-    if section.file:
-        sources = sheets_of(section.file)
-    else:
-        given = {"buses": section.buses, "lines": section.lines, "loads": section.loads}
-        sources = {name: source for name, source in given.items() if source}
-    if section.nominal_kv is None:
+def format_of(text: str) -> str | None:
+    """The key of `READERS` for the program that wrote this text, if one did."""
+    if is_pandapower(text):
+        return "pandapower"
+    return "MATPOWER" if is_matpower(text) else None
+
+
+def _read_model(source: Source, nominal_kv: float | None) -> Grid:
+    text = read_text(source)
+    if (name := format_of(text)) is None:
         raise InputError(
-            f"{sources['lines'].file}: its ohms and amperes need a voltage; set grid.nominal_kv"
+            f"{source.file}: is not pandapower JSON, a MATPOWER case or an xlsx workbook; "
+            "CSV tables go in grid.buses, grid.lines and grid.loads"
         )
-    return read_own_tables(sources, section.nominal_kv, periods)
+    grid = READERS[name](source.file, text)
+    if nominal_kv is None:
+        return grid
+    return replace(
+        grid, notes=(*grid.notes, "The file has its own voltages; nominal_kv is unused.")
+    )
+
+
+def _read_tables(section: GridSection, periods: int) -> Grid:
+    given = {"buses": section.buses, "lines": section.lines, "loads": section.loads}
+    sources = {name: source for name, source in given.items() if source}
+    return read_own_tables(
+        sheets_of(section.file) if section.file else sources, section.nominal_kv, periods
+    )
