@@ -39,6 +39,8 @@ def read_matpower(file: Path, text: str) -> Grid:
     # Version 1 returns each table by itself; version 2 returns one structure.
     prefix = "" if len(space.outputs) > 1 else f"{(space.outputs or ['mpc'])[0]}."
     problems = Problems()
+    if prefix[:-1] in space.matrices:
+        problems.add(f"{file}: {prefix[:-1]}: is set as a whole, which would discard its tables")
     base = space.matrices.get(f"{prefix}baseMVA", np.zeros(0))
     if base.size != 1 or not 1e-6 <= base.item() <= 1e6:
         problems.add(f"{file}: {prefix}baseMVA: must be set to one number above 0")
