@@ -6,7 +6,7 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from functools import partial
@@ -145,9 +145,15 @@ def _parquet_sheet(path: Path) -> Sheet:
     return sheet_of(f"{path}: row", names, list(zip(*columns, strict=True)))
 
 
-def sheet_of(place: str, names: Iterable[str], records: Iterable[Iterable[object]]) -> Sheet:
+def sheet_of(
+    place: str,
+    names: Iterable[str],
+    records: Iterable[Iterable[object]],
+    title: Sequence[Iterable[object]] = (),
+) -> Sheet:
     """Records that are already in memory, counted from 1."""
-    rows = [(line, list(map(_as_cell, values))) for line, values in enumerate([names, *records])]
+    numbered = enumerate([*title, names, *records], -len(title))
+    rows = [(max(line, 0), list(map(_as_cell, values))) for line, values in numbered]
     return Sheet(place, lambda: (row for row in rows if any(cell != "" for cell in row[1])))
 
 

@@ -63,6 +63,7 @@ class Table:
         self.headers = [as_text(cell) for cell in header[1]]
         self.columns = [normalise(name) for name in self.headers]
         self.header_place = f"{sheet.place} {header[0]}"
+        self.default_mark: str | None = None  # the format's decimal mark, for cells in doubt
         self._sheet = sheet
         self._rows = rows
         self._keys = [_key(name) for name in self.headers]
@@ -137,7 +138,7 @@ class Table:
         if not found:
             hint = suggest(normalise(column), self.columns)
             raise InputError(f"{self.header_place}: there is no column '{column}'{hint}")
-        if len(found) > 1:
+        if len(found) > 1 and column:
             raise InputError(f"{self.header_place}: there are {len(found)} columns '{column}'")
         return found[0]
 
@@ -151,6 +152,8 @@ class Table:
         if doubt is None or (self._sheet.separator == "," and "." in str(cells[doubt])):
             return "."
         if mark := evident_mark(chain.from_iterable(row for _, row in self._rows)):
+            return mark
+        if mark := self.default_mark:
             return mark
         raise InputError(
             f"{self.where(doubt)}: {column} '{cells[doubt]}' could have a decimal mark or a "

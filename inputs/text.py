@@ -1,9 +1,11 @@
 """A file's bytes and text, whatever program saved it."""
 
 import codecs
+import json
 import re
 import stat
 from pathlib import Path
+from typing import Any
 
 from evsite.inputs.errors import InputError
 from evsite.inputs.limits import MAX_FILE_BYTES
@@ -55,6 +57,16 @@ def read_text(source: Source) -> str:
     """The file's text, without a byte-order mark and with every line ended by "\\n"."""
     text = _decode(read_bytes(source.file), source)
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse_json(text: str, path: Path) -> Any:
+    """The value that JSON text holds."""
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}: line {error.lineno}: is not valid JSON: {error.msg}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path}: the JSON is nested too deeply or has a huge number") from None
 
 
 def _decode(data: bytes, source: Source) -> str:

@@ -1,24 +1,83 @@
 """The sections for a year of load and weather, and for the scenarios made from it."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from evsite.inputs.limits import MAX_CLUSTERS
-from evsite.inputs.schema.base import Pair, Positive, Section, Source
+from evsite.inputs.schema.base import Label, Pair, Positive, Section, Source, Timezone
 
 
-class LoadSource(Source):
+class SeriesSource(Source):
+    """A file of values in time."""
+
+    year: int | None = Field(
+        None,
+        ge=1900,
+        le=2200,
+        description="Which year, where the file has several. Default: the last whole one; "
+        "for weather, the load's year if the file has it.",
+    )
+    timezone: Timezone | None = Field(
+        None,
+        description="The file's own zone. Times with no offset are read in it, so give `UTC` "
+        "for UTC times that do not say so.",
+    )
+    hour_ending: bool | None = Field(
+        None, description="Whether a time marks the end of its step. Default: as the file shows."
+    )
+    max_gap_h: int = Field(6, ge=0, le=336, description="The longest gap that is filled.")
+
+
+class LoadSource(SeriesSource):
     """A year of load. Only its shape is used: the grid gives each bus its size."""
 
-    series: str | None = Field(None, description="Which series, where the file has several.")
+    series: Label | None = Field(None, description="Which series, where the file has several.")
+    unit: Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh"] | None = Field(
+        None, description="Power, or energy in each step. Default: the header's, or else MW."
+    )
+    columns: dict[Literal["time", "date", "load"], str] = Field(
+        {}, description="The file's names for `time`, `date` and `load`, if not recognised."
+    )
 
 
-class WeatherSource(Source):
+class WeatherSource(SeriesSource):
     """A year of weather."""
 
     wind_height_m: Positive | None = Field(
         None, description="Height of the wind speeds. Default: the file's, or its format's."
+    )
+    wind_unit: Literal["m/s", "km/h", "mph", "kn"] | None = Field(
+        None, description="Unit of a table's wind speeds. Default: the header's."
+    )
+    columns: dict[Literal["time", "date", "wind", "irradiance", "temperature"], str] = Field(
+        {},
+        description="The file's names for `time`, `date`, `wind`, `irradiance` and "
+        "`temperature`, if not recognised.",
+    )
+
+
+LogColumn = Literal[
+    "start", "start_date", "end", "end_date", "energy", "soc_start", "soc_end", "battery", "power"
+]
+
+
+class LogSource(Source):
+    """A charging log, with one row for each charge."""
+
+    timezone: Timezone | None = Field(
+        None, description="The chargers' zone. Needed where times are UTC and no zone is named."
+    )
+    energy_unit: Literal["Wh", "kWh", "MWh"] | None = Field(
+        None, description="Unit of the energy column. Default: the header's."
+    )
+    swapped_dates: bool | None = Field(
+        None,
+        description="Whether day and month have changed places for days 1 to 12. Default: "
+        "judged from the order of the rows.",
+    )
+    columns: dict[LogColumn, str] = Field(
+        {}, description="The file's names for the columns that are not recognised."
     )
 
 
