@@ -1,5 +1,6 @@
 """The one way in for every table, and the way out for CSV."""
 
+import copy
 import csv
 import math
 import re
@@ -7,7 +8,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from itertools import chain, islice
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -78,9 +79,11 @@ class Table:
         """The file and line of a row, to start a message with."""
         return f"{self._sheet.place} {self._rows[row][0]}"
 
-    def keep(self, wanted: Sequence[bool]) -> None:
-        """Drop the other rows."""
-        self._rows = [row for row, keep in zip(self._rows, wanted, strict=True) if keep]
+    def part(self, wanted: Sequence[bool]) -> Self:
+        """The table with only the wanted rows."""
+        part = copy.copy(self)
+        part._rows = [row for row, keep in zip(self._rows, wanted, strict=True) if keep]
+        return part
 
     def header(self, column: str) -> str:
         """A column's name as the file writes it."""
@@ -108,14 +111,17 @@ class Table:
         above: float | None = None,
         whole: bool = False,
         blank: float | None = None,
+        suffix: str = "",
     ) -> Floats:
         """A column as numbers. `blank` stands for an empty cell or an absent column.
 
-        With `blank=math.nan`, marks such as N/A count as empty too.
+        With `blank=math.nan`, marks such as N/A count as empty too. A cell may end in `suffix`.
         """
         if blank is not None and not self.has(column):
             return np.full(len(self), float(blank))
         cells = self.cells(column)
+        if suffix:
+            cells = [c.removesuffix(suffix).rstrip() if isinstance(c, str) else c for c in cells]
         mark = self._decimal_mark(column, cells)
         values, problems = np.empty(len(cells)), []
         for row, cell in enumerate(cells):

@@ -60,7 +60,7 @@ def read_load(source: LoadSource) -> Load:
     clock = time_columns(table, source.columns)
     others = [name for name in table.columns if name and name not in map(normalise, clock)]
     others = [name for name in others if not is_time_column(name)]
-    label = _keep_one_label(table, clock, others, source)
+    table, label = _one_label(table, clock, others, source)
     column = _value_column(table, others, source, None if label else source.series)
     times = read_times(table, clock)
     step_s = find_step_s(times, table.where)
@@ -114,14 +114,14 @@ def _find(source: LoadSource) -> Table:
     return table
 
 
-def _keep_one_label(
+def _one_label(
     table: Table, clock: list[str], others: list[str], source: LoadSource
-) -> str | None:
-    """Where series take turns down the rows, keep the chosen one's rows and return its name."""
+) -> tuple[Table, str | None]:
+    """Where series take turns down the rows, the chosen one's rows and its name."""
     stamps = list(zip(*map(table.cells, clock), strict=True))
     stacked = len(set(stamps)) < 0.75 * len(stamps)
     if not stacked and source.series is None:
-        return None
+        return table, None
     choices: dict[str, list[str]] = {}
     for name in others:
         labels = [as_text(cell) for cell in table.cells(name)]
@@ -133,11 +133,10 @@ def _keep_one_label(
     for labels in choices.values():
         wanted = {label for label in set(labels) if _same(label, source.series)}
         if wanted:
-            table.keep([label in wanted for label in labels])
-            return min(wanted)
+            return table.part([label in wanted for label in labels]), min(wanted)
     if stacked and choices:
         raise _choose_series(table, list(dict.fromkeys(next(iter(choices.values())))), source)
-    return None
+    return table, None
 
 
 def _same(name: str, series: str | None) -> bool:

@@ -59,7 +59,7 @@ def read_weather_table(source: WeatherSource, sheets: list[Sheet] | None = None)
     """The readings of a table, with what its title rows say of the site and the clock."""
     table = _find(source, sheets)
     clock = time_columns(table, source.columns, prefer_utc=True)
-    _drop_legend(table, clock[0])
+    table = _without_legend(table, clock[0])
     table.check_widths()
     readings = Readings("table", read_times(table, clock), {}, table.where)
     _read_title(table, readings)
@@ -89,13 +89,14 @@ def _find(source: WeatherSource, sheets: list[Sheet] | None) -> Table:
     return table
 
 
-def _drop_legend(table: Table, clock: str) -> None:
+def _without_legend(table: Table, clock: str) -> Table:
     """PVGIS explains its columns below the data, and Open-Meteo adds its daily table there."""
     cells = table.cells(clock)
     ends = re.compile(r"[A-Za-z][\w()]*: .*|PVGIS .*|time")
     end = next((row for row, cell in enumerate(cells) if ends.fullmatch(str(cell))), None)
     if end and _site_facts(table).keys() & {"latitude", "latitude_decimal_degrees"}:
-        table.keep([row < end for row in range(len(cells))])
+        return table.part([row < end for row in range(len(cells))])
+    return table
 
 
 def _site_facts(table: Table) -> dict[str, str]:
