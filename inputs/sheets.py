@@ -137,12 +137,12 @@ def _parquet_sheet(path: Path) -> Sheet:
         file = pq.ParquetFile(io.BytesIO(read_bytes(path)))
         _check_unpacked(path, 8 * file.metadata.num_rows * file.metadata.num_columns)
         table = file.read()
-        names, columns = table.column_names, [column.to_pylist() for column in table.columns]
+        records = zip(*(column.to_pylist() for column in table.columns), strict=True)
+        return sheet_of(f"{path}: row", table.column_names, records)
     except InputError:
         raise
     except Exception as error:  # pyarrow raises many kinds for damage
         raise InputError(f"{path}: is not a readable Parquet file ({error})") from None
-    return sheet_of(f"{path}: row", names, list(zip(*columns, strict=True)))
 
 
 def sheet_of(

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 
 __all__ = ["Table", "find_table", "is_workbook", "normalise", "read_table", "write_csv"]
 
-# Text that a spreadsheet would run, behind any apostrophes that already guard it.
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+# Text that a spreadsheet would run or a reader skip, behind any apostrophes that guard it.
+_FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r]|#[ #]|```)")
 _NO_VALUE = re.compile(r"|-+|–|—|#?n/?a|n/e|n\.a\.|nan|null|none|#[a-z/0]+[!?]", re.IGNORECASE)
 _UNIT = re.compile(r"[kmg]?(?:wh?|va|var|v)|k?a|km|m|ohm|pu|h|min|c|deg_?c|m_s|km_h|w_m2")
 _TOTALS = {"total", "totals", "grand_total", "sum", "summe", "gesamt", "totale", "totaal"}
@@ -35,7 +35,8 @@ def normalise(name: str) -> str:
     """A column's name in lower case, without accents, its words joined by underscores."""
     letters = unicodedata.normalize("NFKD", name.replace("º", "°"))
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return re.sub(r"[\W_]+", "_", plain.casefold()).strip("_")
+    words = re.sub(r"[\W_]+", "_", plain.casefold()).strip("_")
+    return re.sub(r"(?<![^_])([kmg])_(wh?)(?![^_])", r"\1\2", words)  # "k Wh" is not "Wh"
 
 
 def _key(name: str) -> str:
@@ -93,6 +94,9 @@ class Table:
         """A column as it is written."""
         return self._cells_at(self._position(column))
 
+    def first_row(self) -> list[Cell]:
+        return self._rows[0][1] if self._rows else []
+
     def labels(self, column: str, blank_ok: bool = False) -> list[str]:
         """A column as text. With `blank_ok`, an empty cell or an absent column gives ""."""
         if blank_ok and not self.has(column):
@@ -123,7 +127,7 @@ class Table:
         if suffix:
             cells = [c.removesuffix(suffix).rstrip() if isinstance(c, str) else c for c in cells]
         mark = self._decimal_mark(column, cells)
-        values, problems = np.empty(len(cells)), []
+        values, name, problems = np.empty(len(cells)), self.header(column), []
         for row, cell in enumerate(cells):
             value, fault = parse_number(cell, mark), ""
             if value is not None:
@@ -133,7 +137,7 @@ class Table:
             else:
                 fault = _not_a_number(str(cell), mark)
             if fault:
-                problems.append(f"{self.where(row)}: {column} {fault}")
+                problems.append(f"{self.where(row)}: {name} {fault}")
             values[row] = math.nan if value is None else value + 0.0
         if problems:
             raise InputError(*problems)
@@ -162,19 +166,20 @@ class Table:
         if mark := self.default_mark:
             return mark
         raise InputError(
-            f"{self.where(doubt)}: {column} '{cells[doubt]}' could have a decimal mark or a "
-            'thousands mark; set the `decimal` option to "." or ","'
+            f"{self.where(doubt)}: {self.header(column)} '{cells[doubt]}' could have a decimal "
+            'or a thousands mark; set the `decimal` option to "." or ","'
         )
 
     def _drop_units_row(self) -> None:
         """A row of units joins the header, unless it contradicts the names."""
-        units = [as_text(cell) for cell in self._rows[0][1]] if self._rows else []
+        units = [as_text(cell) for cell in self.first_row()]
         names = [normalise(unit) for unit in units]
         known = [name for name in names if _UNIT.fullmatch(name)]
-        bracketed = all(unit[0] in "[(" for unit in units if unit.strip("-"))
+        bracketed = all(unit[0] in "[(" for unit in units if unit.strip("-%"))
         numeric = any(re.match(r"[-+.]?\d", unit) for unit in units)
-        # A lone "A" or "m" is more likely the name of a bus.
-        if numeric or not known or not (bracketed or any(len(name) > 1 for name in known)):
+        # A lone "A" or "m" in the first column is more likely the name of a bus.
+        evident = known and (not names[0] or any(len(name) > 1 for name in known))
+        if not units or numeric or not ((bracketed and (known or not any(names))) or evident):
             return
         for at, (column, unit) in enumerate(zip(self.columns, names, strict=False)):
             if _UNIT.fullmatch(unit) and not column.endswith(unit.replace("deg", "").strip("_")):
@@ -246,17 +251,18 @@ def find_table(
 
     Two sheets of a workbook that both score 1 or more are ambiguous.
     """
-    found: list[tuple[tuple[float, int], Sheet, int]] = []
+    found: list[tuple[tuple[float, bool, int], Sheet, int]] = []
     unreadable = Problems()
     for sheet in open_sheets(source) if sheets is None else sheets:
-        if sheet.separator == " " and any(rank[0] >= 1 for rank, _, _ in found):
+        if sheet.separator == " " and any(rank[2] > 1 for rank, _, _ in found):
             continue  # spaces also come inside names, so they are the last resort
-        best = (0.0, 0), 0
+        best = (0.0, False, 0), 0
         with unreadable.collect():
             for at, (_, cells) in enumerate(islice(sheet.rows(), MAX_TITLE_ROWS + 1)):
                 names = [normalise(as_text(cell)) for cell in cells]
-                if (score := fit(names)) and not _is_comment(cells, sheet):
-                    best = max(best, ((score, len(names)), -at))
+                if score := fit(names):
+                    rank = score, not _is_comment(cells, sheet), sum(map(bool, names))
+                    best = max(best, (rank, -at))
         if best[0][0]:
             found.append((best[0], sheet, -best[1]))
     if not found:

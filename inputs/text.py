@@ -84,9 +84,8 @@ def _decode(data: bytes, source: Source) -> str:
         ) from None
     line = data.count(b"\n", 0, at) + 1
     if encoding:
-        raise InputError(
-            f"{source.file}: line {line}: is not valid {encoding}; mend it or the `encoding` option"
-        )
+        says = "the `encoding` option" if source.encoding and not marked else "the file's start"
+        raise InputError(f"{source.file}: line {line}: is not {encoding}, though {says} says so")
     western = data.decode("cp1252", errors="replace")
     partly_utf8 = not data.decode("utf-8", errors="ignore").isascii()
     if partly_utf8 or _NOT_WESTERN.search(western):

@@ -6,14 +6,14 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import ValidationError
 
-from evsite.inputs.arrays import Floats
+from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.errors import InputError
 from evsite.inputs.schema.base import Source, known_timezone
 from evsite.inputs.schema.profiles import LoadSource, LogSource, WeatherSource
 from evsite.inputs.series.hourly import hourly_means
 from evsite.inputs.series.load import is_load_column, read_load
 from evsite.inputs.series.logs import has_log_columns, read_log
-from evsite.inputs.series.stamps import HOUR_S, format_stamp
+from evsite.inputs.series.stamps import HOUR_S, format_stamp, looks_like_stamp, years_of
 from evsite.inputs.series.times import is_time_column, may_head_series
 from evsite.inputs.series.weather import local_shift_s, read_weather
 from evsite.inputs.series.weather_formats import published_format
@@ -98,7 +98,9 @@ def recognise_series(source: Source, columns: dict[str, str], series: str | None
     has_load = any(map(is_load_column, table.columns))
     if any(map(is_weather_column, table.columns)) and not (has_load and series):
         return "weather"
-    return "load" if has_load or len(table) > 24 else None
+    if has_load and any(map(is_time_column, table.columns)):
+        return "load"
+    return "load" if any(map(looks_like_stamp, table.first_row())) else None
 
 
 def _is_meter_export(table: Table) -> bool:
@@ -116,7 +118,7 @@ def _mean(values: Floats | None) -> float | None:
     return None if values is None or np.isnan(values).all() else float(np.nanmean(values))
 
 
-def _span(stamps_s: Any) -> dict[str, str]:
+def _span(stamps_s: Ints) -> dict[str, str]:
     return {"first_time": format_stamp(stamps_s.min()), "last_time": format_stamp(stamps_s.max())}
 
 
@@ -143,7 +145,7 @@ def _describe_weather(source: WeatherSource, timezone: str | None) -> dict[str, 
     notes = [f"{source.file.name}: {note}" for note in readings.notes]
     unplaced = readings.times.in_utc and not readings.zone and readings.site_offset_h is None
     if timezone:
-        year = int(format_stamp(weather.start_s.max())[:4])
+        year = int(years_of(weather.start_s).max())
         local_shift_s(weather, source, timezone, year, notes)
     elif unplaced:
         notes.append(f"{source.file.name}: the times are UTC, so a case needs `timezone`.")

@@ -7,7 +7,7 @@ import numpy as np
 from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.errors import InputError
 from evsite.inputs.schema.profiles import SeriesSource
-from evsite.inputs.series.stamps import HOUR_S, format_stamp
+from evsite.inputs.series.stamps import HOUR_S, format_stamp, years_of
 
 MOST_MISSING_SHARE = 0.1
 LONGEST_STRAIGHT_FILL_H = 3
@@ -24,7 +24,7 @@ class Hours:
 
     @property
     def year(self) -> Ints:
-        return self.hour.astype("datetime64[h]").astype("datetime64[Y]").astype(np.int64) + 1970
+        return years_of(self.hour * HOUR_S)
 
     @property
     def slot(self) -> Ints:
@@ -62,7 +62,7 @@ def choose_year(
         return source.year
     whole = [year for year, count in zip(years, counts, strict=True) if count >= _WHOLE_YEAR_H]
     fullest = years[counts.index(max(counts))]
-    chosen = int(preferred if preferred in whole else whole[-1] if whole else fullest)
+    chosen: int = preferred if preferred and preferred in whole else max(whole, default=fullest)
     if sum(counts) > 8784 + 7 * 24:
         notes.append(
             f"{source.file.name}: runs from {years[0]} to {years[-1]}; {chosen} is used "

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -148,7 +149,7 @@ def _value_column(table: Table, others: list[str], source: LoadSource, series: s
         return source.columns["load"]
     numeric = [name for name in others if _is_numeric(table, name)]
     if series is not None:
-        tests = (
+        tests: tuple[Callable[[str], bool], ...] = (
             lambda name: _same(name, series),
             lambda name: _same(re.split(r"[\[(]", table.header(name))[0], series),
             lambda name: f"_{normalise(series)}_" in f"_{name}_" and not _FORECAST.search(name),

@@ -11,7 +11,7 @@ import numpy as np
 from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.errors import InputError, Problems
 from evsite.inputs.schema.profiles import LogSource
-from evsite.inputs.series.stamps import DAY_S, HOUR_S, ZONE_OFFSETS_H, looks_like_stamp
+from evsite.inputs.series.stamps import DAY_S, HOUR_S, ZONE_OFFSETS_H, looks_like_stamp, only_dates
 from evsite.inputs.series.times import Times, read_times
 from evsite.inputs.series.zones import is_utc, is_zone, to_wall_clock
 from evsite.inputs.sheets import Sheet, is_text, sheet_of
@@ -209,7 +209,7 @@ def _time_roles(table: Table, role: str, names: list[str]) -> dict[str, str]:
     dates = dated or [name for name in names if name not in clocks]
     if not dates and role == "start":
         dates = [name for name in ("date", "datum", "day") if table.has(name)]
-    if dates and clocks:
+    if dates and clocks and only_dates(table.cells(dates[0])):
         return {f"{role}_date": dates[0], role: clocks[0]}
     if not dates and role == "end":
         return {}
@@ -249,6 +249,11 @@ def _read_starts(
 ) -> tuple[Ints, Floats]:
     """Local start times, and how long each car stayed."""
     start = read_times(table, [columns[r] for r in ("start_date", "start") if r in columns])
+    if len(table) > 1 and not (start.wall_s % DAY_S).any():
+        raise InputError(
+            f"{table.where(0)}: the starts have no time of day; give its column as `start` and "
+            "the date's as `start_date` in the `columns` option"
+        )
     end, ended = _read_ends(table, columns)
     swapped = source.swapped_dates
     if swapped is None:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import date
 from functools import lru_cache
 
@@ -52,8 +53,23 @@ def format_stamp(wall_s: int) -> str:
     return str(np.datetime64(int(wall_s), "s"))[:16].replace("T", " ")
 
 
+def years_of(wall_s: Ints) -> Ints:
+    since_1970: Ints = wall_s.astype("datetime64[s]").astype("datetime64[Y]").astype(np.int64)
+    return since_1970 + 1970
+
+
 def looks_like_stamp(cell: Cell) -> bool:
     return isinstance(cell, str) and _match_date(_tidy(cell)) is not None
+
+
+def only_dates(cells: Sequence[Cell]) -> bool:
+    """Whether a column leaves the time of day to another: all of its own times are midnight."""
+    for text in map(_tidy, cells[:200]):
+        if match := _match_date(text):
+            with suppress(_UnreadableError):
+                if _time_of_day(_after_date(text, match))[0]:
+                    return False
+    return True
 
 
 def parse_stamps(
@@ -143,9 +159,12 @@ def _stamp(text: str, match: re.Match[str] | None, day_first: bool) -> tuple[int
         day, month = (match["a"], match["b"]) if day_first else (match["b"], match["a"])
     else:
         day, month = match["d"], match["m"]
-    rest = text[match.end() :].lstrip("t:,_ ")
-    seconds, offset_s = _time_of_day(rest) if rest else (0, np.nan)
+    seconds, offset_s = _time_of_day(_after_date(text, match))
     return _days(match["y"], month, day) * DAY_S + seconds, offset_s
+
+
+def _after_date(text: str, date_match: re.Match[str]) -> str:
+    return text[date_match.end() :].lstrip("t:,_ ") or "0"
 
 
 def _from_number(text: str) -> tuple[int, float]:

@@ -14,13 +14,14 @@ from evsite.inputs.series.stamps import (
     HOUR_S,
     format_stamp,
     looks_like_stamp,
+    only_dates,
     parse_stamps,
     parse_times_of_day,
 )
 from evsite.inputs.tables import Table, normalise
 
 _PARTS = ("year", "month", "day", "hour")
-_DATE = r"date|datum|data|fecha|day|tag|jour|settlement_?date|trade_?date|opr_?date"
+_DATE = r"date|datum|data|fecha|day|tag|jour|(?:settlement|trade|opr|start)_?date"
 _CLOCK = r"time|uhrzeit|zeit|anfang|von|hora|heures?|ora|hour|hr|he|start|start_?time"
 _STAMP = (
     r"(?:local_|utc_)?(?:date_?time|time_?stamp|time)|zeitstempel|zeitpunkt|mtu|din_instante"
@@ -85,7 +86,7 @@ def time_columns(table: Table, columns: Mapping[Any, str], prefer_utc: bool = Fa
     named = [name for name in first_cells if is_time_column(name)]
     dates = [columns["date"]] if "date" in columns else list(filter(_IS_DATE.fullmatch, named))
     clocks = [name for name in named if _IS_CLOCK.fullmatch(name) and name not in dated]
-    if dates and clocks:
+    if dates and clocks and only_dates(table.cells(dates[0])):
         return [dates[0], clocks[0]]
     candidates = [name for name in named if name in dated] or dated or named
     if not candidates:

@@ -10,7 +10,7 @@ from evsite.inputs.errors import InputError, Problems
 from evsite.inputs.schema.profiles import WeatherSource
 from evsite.inputs.series.hourly import choose_year, fill_year, hourly_means
 from evsite.inputs.series.readings import QUANTITIES, USUAL_WIND_HEIGHT_M, Readings
-from evsite.inputs.series.stamps import HOUR_S, format_stamp
+from evsite.inputs.series.stamps import HOUR_S, years_of
 from evsite.inputs.series.times import (
     find_step_s,
     marks_ends,
@@ -18,7 +18,7 @@ from evsite.inputs.series.times import (
     repeated_rows,
     to_minutes,
 )
-from evsite.inputs.series.weather_formats import published_format, read_published
+from evsite.inputs.series.weather_formats import has_header, published_format, read_published
 from evsite.inputs.series.weather_tables import open_meteo_sheet, read_weather_table
 from evsite.inputs.series.zones import is_utc, standard_offset_s, wall_clock_offsets_s
 from evsite.inputs.sheets import is_text
@@ -68,14 +68,13 @@ def read_weather(source: WeatherSource, case_zone: str | None = None) -> Weather
 def _read_any(source: WeatherSource) -> Readings:
     text = read_text(source) if is_text(source.file) else ""
     name = published_format(text)
-    is_json = text.lstrip().startswith("{")
     settled = source.columns or source.decimal or source.day_first is not None or source.wind_unit
-    # pvlib has no such options, but a format with a header can be read as a table too.
-    if name and (not settled or is_json or name in ("EPW", "TMY2")):
+    # pvlib has no such options, so with them the file is read as a table.
+    if name and not (settled and has_header(name, text)):
         readings = read_published(name, text, source.file)
         if readings is not None:
             return readings
-    if not is_json:
+    if not text.lstrip().startswith("{"):
         return read_weather_table(source)
     document = parse_json(text, source.file)
     if "hourly" not in document:
@@ -114,7 +113,7 @@ def _place_in_zone(readings: Readings, source: WeatherSource, case_zone: str | N
     if moments > walls or (source.timezone and moments == walls):
         readings.times = zoned
     elif source.timezone:  # the file has the hour that clocks skip, so it has no summer time
-        year = int(format_stamp(times.wall_s.max())[:4])
+        year = int(years_of(times.wall_s).max())
         offsets_s = np.full_like(times.wall_s, standard_offset_s(zone, year))
         readings.times = replace(times, offset_s=offsets_s)
 

@@ -13,7 +13,7 @@ import numpy as np
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.errors import InputError
 from evsite.inputs.series.readings import NSRDB_WIND_HEIGHT_M, Readings
-from evsite.inputs.series.stamps import DAY_S, HOUR_S, format_stamp
+from evsite.inputs.series.stamps import DAY_S, HOUR_S, format_stamp, years_of
 from evsite.inputs.series.times import Times
 
 _PVLIB_NAMES = {"wind": "wind_speed", "irradiance": "ghi", "temperature": "temp_air"}
@@ -37,19 +37,27 @@ def published_format(text: str) -> str | None:
     return next((name for name, start in _STARTS.items() if re.match(start, text[:20_000])), None)
 
 
+def has_header(name: str, text: str) -> bool:
+    """Whether a file of this format can be read as a table too."""
+    return name not in _ROWS and not text.lstrip().startswith("{")
+
+
 def read_published(name: str, text: str, path: Path) -> Readings | None:
     """The file as pvlib reads it. None where it cannot and the file is still a table."""
     from pvlib import iotools
 
+    is_table = has_header(name, text)
     try:
         with warnings.catch_warnings(action="ignore"):
-            return _READERS[name](iotools, text, path)
+            readings = _READERS[name](iotools, text, path)
     except Exception as error:  # pvlib passes on whatever pandas raises
-        if name in _ROWS or text.lstrip().startswith("{"):
+        if not is_table:
             place = _damaged_line(name, text)
             cause = str(error).partition("\n")[0][:100]
             raise InputError(f"{path}: {place}is not valid {name} ({cause})") from None
         return None
+    # pvlib knows a column by its exact name, and the table reader by any spelling.
+    return None if is_table and len(readings.values) < len(_PVLIB_NAMES) else readings
 
 
 def _damaged_line(name: str, text: str) -> str:
@@ -63,7 +71,7 @@ def _damaged_line(name: str, text: str) -> str:
 def _readings(
     name: str, path: Path, wall_s: Ints, offset_h: float, values: dict[str, Floats], **facts: Any
 ) -> Readings:
-    years = wall_s.astype("datetime64[s]").astype("datetime64[Y]").astype(np.int64) + 1970
+    years = years_of(wall_s)
     if years.min() < 1900 or years.max() > 2200:
         raise ValueError("one of its years is impossible")
     if not (abs(offset_h) <= 14 and abs(facts.get("site_offset_h", 0)) <= 14):

@@ -92,7 +92,7 @@ def _find(source: WeatherSource, sheets: list[Sheet] | None) -> Table:
 def _without_legend(table: Table, clock: str) -> Table:
     """PVGIS explains its columns below the data, and Open-Meteo adds its daily table there."""
     cells = table.cells(clock)
-    ends = re.compile(r"[A-Za-z][\w()]*: .*|PVGIS .*|time")
+    ends = re.compile(r"[A-Za-z][\w()]*:\s.*|PVGIS .*|time")
     end = next((row for row, cell in enumerate(cells) if ends.fullmatch(str(cell))), None)
     if end and _site_facts(table).keys() & {"latitude", "latitude_decimal_degrees"}:
         return table.part([row < end for row in range(len(cells))])
@@ -132,7 +132,7 @@ def _read_title(table: Table, readings: Readings) -> None:
         readings.site_offset_h = _number(facts["local_time_zone"], 14)
         readings.wind_height_m = NSRDB_WIND_HEIGHT_M
     elif table.has("date_mm_dd_yyyy") and table.has("time_hh_mm"):
-        station = next((row for row in reversed(table.title) if len(row) >= 7), [""] * 7)
+        station = next((row for row in table.title if row[0].isdigit()), []) + [""] * 5
         readings.format, readings.times = "TMY3", replace(readings.times, ending=True)
         offset_h = readings.site_offset_h = _stated_offset(table, station[3])
         readings.latitude = _number(station[4], 90)
@@ -156,8 +156,8 @@ def _stated_offset(table: Table, text: str | None, per_hour: int = 1) -> float:
 
 
 def _read_ninja_title(text: str, readings: Readings) -> None:
-    if zone := re.search(r"local_time in ([\w/+-]+)", text):
-        readings.zone = zone[1]
+    zones = re.findall(r'(?i)local.time(?: in |"*: *"*)([\w/+-]+)', text)
+    readings.zone = next(filter(is_zone, zones), None)
     if latitude := re.search(r'\blat"*: *"*(-?[\d.]+)', text):
         readings.latitude = _number(latitude[1], 90)
     if height := re.search(r'\bheight"*: *"*([\d.]+)', text):
