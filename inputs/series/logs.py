@@ -220,9 +220,9 @@ def _is_time_of_day(cell: str | float) -> bool:
     return bool(re.match(r"\d\d?:\d\d|0[.,]\d+$", str(cell)))
 
 
-def _scale_to_kilo(header: str) -> float | None:
-    unit = re.search(r"(?:^|_)([km]?)wh?(?:_|$)|([km])wh", normalise(header))
-    return _TO_KILO[unit[2] or unit[1]] if unit else None
+def _scale_to_kilo(header: str, unit: str = "wh") -> float | None:
+    match = re.search(rf"(?:^|_)([km]?){unit}(?:_|$)|([km]){unit}", normalise(header))
+    return _TO_KILO[match[2] or match[1]] if match else None
 
 
 def _read_energy(table: Table, column: str, source: LogSource) -> Floats:
@@ -240,7 +240,8 @@ def _read_extra(table: Table, column: str | None, role: str) -> Floats:
         return np.full(len(table), np.nan)
     if role.startswith("soc"):
         return table.numbers(column, low=0, high=100, blank=math.nan, suffix="%")
-    values = table.numbers(column, blank=math.nan) * (_scale_to_kilo(table.header(column)) or 1)
+    scale = _scale_to_kilo(table.header(column), "w" if role == "power" else "wh")
+    values = table.numbers(column, blank=math.nan) * (scale or 1)
     return np.where(values > 0, values, np.nan)
 
 

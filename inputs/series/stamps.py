@@ -39,8 +39,9 @@ _DATES = [
 ]
 _TIME = re.compile(
     r"(?:(?P<h>\d\d?)(?:[:h.]?(?P<min>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)?)"
-    r" ?(?P<half>[ap])?(?(half)\.?m\.?) ?\(?(?P<zone>[a-z]+)?\)?"
-    r" ?(?:(?P<sign>[+-])(?P<zh>[01]?\d):?(?P<zm>[0-5]\d)?)?(?: ?\([\w /]+\))?",
+    r" ?(?P<half>[ap])?(?(half)\.?m\.?) ?(?:(?P<zone>[a-z]+)|\((?P<utc>utc|gmt)\))?"
+    r" ?(?:(?P<sign>[+-])(?P<zh>[01]?\d):?(?P<zm>[0-5]\d)?)?"
+    r"(?: ?\([\w /]+\))?",  # only a remark: ENTSO-E adds "(CET)" just where the clocks change
     re.ASCII,
 )
 
@@ -208,7 +209,7 @@ def _time_of_day(text: str) -> tuple[int, float]:
         offset_s = int(match["zh"]) * HOUR_S + int(match["zm"] or 0) * 60
         return seconds, -offset_s if match["sign"] == "-" else offset_s
     if not match["zone"]:
-        return seconds, np.nan
+        return seconds, 0.0 if match["utc"] else np.nan
     if match["zone"] not in ZONE_OFFSETS_H:
         raise _UnreadableError
     return seconds, ZONE_OFFSETS_H[match["zone"]] * HOUR_S

@@ -110,7 +110,8 @@ def _place_in_zone(readings: Readings, source: WeatherSource, case_zone: str | N
         return
     zoned = replace(times, offset_s=wall_clock_offsets_s(times.wall_s, zone))
     moments, walls = len(np.unique(zoned.moments_s)), len(np.unique(times.wall_s))
-    if moments > walls or (source.timezone and moments == walls):
+    skips_hour = (np.diff(times.wall_s) > HOUR_S) & (np.diff(zoned.moments_s) <= HOUR_S)
+    if moments > walls or (moments == walls and (source.timezone or skips_hour.any())):
         readings.times = zoned
     elif source.timezone:  # the file has the hour that clocks skip, so it has no summer time
         year = int(years_of(times.wall_s).max())

@@ -146,6 +146,15 @@ def test_weather_lands_on_standard_time(table, zone):
         assert not year.notes
 
 
+def test_weather_on_summer_time_that_gives_the_repeated_hour_once(table):
+    local = hours(2023, zone="+01:00")
+    stamps = local.tz_convert("Europe/Berlin").tz_localize(None)
+    once = ~stamps.duplicated()
+    path = table("sun.csv", stamps[once], ghi=sun(local)[once])
+    year = year_of(timezone="Europe/Berlin", weather=path)
+    assert year.irradiance_w_m2 == pytest.approx(sun(local))
+
+
 def test_weather_from_far_away_keeps_its_noon_and_a_wrong_zone_is_noted(table):
     local = hours(2023, zone="-06:00")
     year = year_of(timezone="Asia/Tokyo", weather=table("sun.csv", local, ghi=sun(local)))

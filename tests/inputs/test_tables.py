@@ -1,7 +1,9 @@
 """Any way of saving a table gives the same values, or a message that says what to set."""
 
 import csv
+import io
 import math
+from contextlib import suppress
 from datetime import datetime
 
 import openpyxl
@@ -133,6 +135,16 @@ def test_parquet(read):
     table = read(pd.DataFrame({"bus": [7, 8], "p_mw": [1.234, None]}).to_parquet())
     assert table.labels("bus") == ["7", "8"]
     assert table.numbers("p_mw", blank=0).tolist() == [1.234, 0]
+
+
+@given(st.booleans(), st.floats(0, 1), st.integers(0, 40), st.binary(max_size=8))
+def test_damaged_binary_files_give_only_input_errors(read, parquet, place, length, piece):
+    frame, buffer = pd.DataFrame({"bus": ["a"], "p_mw": [1.5]}), io.BytesIO()
+    (frame.to_parquet if parquet else frame.to_excel)(buffer)
+    data = buffer.getvalue()
+    at = int(place * len(data))
+    with suppress(InputError):
+        read(data[:at] + piece + data[at + length :]).numbers("p_mw")
 
 
 def test_a_file_past_the_limit_is_refused(read, monkeypatch):
