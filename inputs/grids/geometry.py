@@ -18,7 +18,9 @@ def in_space_km(xy: Floats, geographic: bool) -> Floats:
         return xy
     longitude, latitude = np.radians(xy).T
     east, north = np.cos(latitude) * np.sin(longitude), np.sin(latitude)
-    return EARTH_RADIUS_KM * np.column_stack([np.cos(latitude) * np.cos(longitude), east, north])
+    return np.asarray(
+        EARTH_RADIUS_KM * np.column_stack([np.cos(latitude) * np.cos(longitude), east, north])
+    )
 
 
 def nearest(points: Floats, among: Floats, geographic: bool) -> tuple[Ints, Floats]:

@@ -7,11 +7,19 @@ import numpy as np
 
 from evsite.inputs.errors import InputError, Problems
 from evsite.inputs.grid import Grid
-from evsite.inputs.grids.cells import COORDINATES, coordinates, flags, numbers, positions, repeats
+from evsite.inputs.grids.cells import (
+    COORDINATES,
+    coordinates,
+    flags,
+    numbers,
+    positions,
+    read_columns,
+    repeats,
+)
 from evsite.inputs.grids.draft import Branch, Draft
 from evsite.inputs.grids.wording import listing
 from evsite.inputs.schema.base import Source
-from evsite.inputs.tables import Table, read_table
+from evsite.inputs.tables import Table
 
 OVERRIDES = {"wind_unit_cost": 1e13, "pv_unit_cost": 1e13, "grid_co2_t_per_mwh": 10.0}
 # For each table, the columns that it needs and those that it may have.
@@ -38,7 +46,9 @@ def read_own_tables(
     tables = {}
     for name, (required, optional) in COLUMNS.items():
         with problems.collect():
-            tables[name] = read_table(sources[name], required, optional)
+            tables[name] = read_columns(sources[name], required, optional)
+            if not len(tables[name]) and name != "lines":
+                problems.add(f"{tables[name].header_place}: there are no {name} below the header")
     problems.raise_any()
 
     nominal_kv = _one_voltage(tables["buses"], sources["buses"], nominal_kv)

@@ -64,7 +64,7 @@ class _Reader:
             "ward": self.ward,
         }
         # Switches come first, since they decide which ends of a branch are closed.
-        for table in sorted(self.net.tables, key=lambda table: table != "switch"):
+        for table in sorted(self.net.tables, key=lambda table: (table != "switch", table)):
             for element in self.net[table]:
                 with self.problems.collect():
                     if table == "switch":
@@ -153,7 +153,7 @@ class _Reader:
 
     def model(self, element: Element, start: str, end: str) -> Branch:
         if element.table == "line":
-            return models.line(element, self.kv[start], self.net.settings.positive("f_hz", 50))
+            return models.line(element, self.kv[start], self.net.settings.positive("f_hz"))
         if element.table == "impedance":
             return models.impedance(element)
         if models.has_idle_tap(element):

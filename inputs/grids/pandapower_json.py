@@ -112,7 +112,7 @@ class Net:
                     for index, values in zip(frame["index"], frame["data"], strict=True)
                 ]
             else:
-                indices = next(iter(frame.values()), {})
+                indices: Any = next(iter(frame.values()), {})
                 rows = [(at, {key: cells[at] for key, cells in frame.items()}) for at in indices]
         except (AttributeError, IndexError, KeyError, TypeError, ValueError):
             raise InputError(f"{self.file}: {name}: its rows and columns do not match") from None
@@ -124,12 +124,12 @@ class Net:
 
 def point_of(bus: Element) -> tuple[float, float]:
     """From GeoJSON in pandapower 3, or x and y before it; NaN where there is no point."""
-    geo = bus.values.get("geo")
+    geo: Any = bus.values.get("geo")
     try:
         if isinstance(geo, str):
             geo = json.loads(geo)
-        x, y = geo["coordinates"][:2] if isinstance(geo, dict) else map(bus.values.get, "xy")
-        point = float(x), float(y)
+        pair: Any = geo["coordinates"] if isinstance(geo, dict) else [*map(bus.values.get, "xy")]
+        point = float(pair[0]), float(pair[1])
     except (KeyError, OverflowError, RecursionError, TypeError, ValueError):
         return math.nan, math.nan
     return point if all(abs(part) < 1e10 for part in point) else (math.nan, math.nan)

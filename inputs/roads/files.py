@@ -1,19 +1,27 @@
 """Road networks, their nodes and their zones, each from whichever format it comes in."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from evsite.inputs.arrays import Floats
 from evsite.inputs.errors import InputError, Problems
-from evsite.inputs.grids.cells import COORDINATES, coordinates, flags, numbers, repeats
+from evsite.inputs.grids.cells import (
+    COORDINATES,
+    coordinates,
+    flags,
+    numbers,
+    read_columns,
+    repeats,
+)
 from evsite.inputs.grids.geometry import are_degrees
 from evsite.inputs.roads import graphml, tntp
 from evsite.inputs.roads.network import LONGEST_LINK_KM, Network
 from evsite.inputs.schema.base import Source
-from evsite.inputs.tables import is_workbook, read_table
-from evsite.inputs.text import read_text
+from evsite.inputs.sheets import is_text
+from evsite.inputs.text import read_bytes, read_text
 
 ROAD_COLUMNS = ("from_bus", "to_bus", "length_km")
 
@@ -29,7 +37,7 @@ class Zones:
 def read_network(
     source: Source, length_unit: str | None = None, time_unit: str | None = None
 ) -> Network:
-    text = _text(source)
+    text = text_of(source)
     if (kind := tntp.kind_of(text)) == "network":
         return tntp.read_network(source.file, text, length_unit, time_unit)
     if kind:
@@ -47,7 +55,7 @@ def read_network(
 
 def with_coordinates(network: Network, source: Source) -> Network:
     """The network, with its nodes placed by a TNTP node file or by a table."""
-    text = _text(source)
+    text = text_of(source)
     is_tntp = tntp.kind_of(text) == "nodes"
     if is_tntp:
         points, geographic = tntp.read_nodes(source.file, text), False
@@ -64,7 +72,7 @@ def with_coordinates(network: Network, source: Source) -> Network:
 
 def read_node_table(source: Source) -> tuple[dict[str, tuple[float, float]], bool]:
     """Each node's point, and whether the points are geographic."""
-    table, problems = read_table(source, ("node",), tuple(COORDINATES)), Problems()
+    table, problems = read_columns(source, ("node",), tuple(COORDINATES)), Problems()
     nodes = table.labels("node")
     repeats(table, [f"node {node}" for node in nodes], problems)
     with problems.collect():
@@ -77,14 +85,14 @@ def read_node_table(source: Source) -> tuple[dict[str, tuple[float, float]], boo
 
 def read_zones(source: Source) -> Zones:
     """The zones that weigh anything. In TNTP trips, a zone weighs the trips that start in it."""
-    text = _text(source)
+    text = text_of(source)
     if (kind := tntp.kind_of(text)) == "trips":
         trips, _ = tntp.read_trips(source.file, text)
         rows = [(zone, trips[zone], "", f"{source.file}: Origin {zone}") for zone in trips]
     elif kind:
         raise InputError(f"{source.file}: is a TNTP {kind} file; zones need trips, or a table")
     else:
-        table, problems = read_table(source, ("zone", "weight"), ("bus",)), Problems()
+        table, problems = read_columns(source, ("zone", "weight"), ("bus",)), Problems()
         names = table.labels("zone")
         repeats(table, [f"zone {zone}" for zone in names], problems)
         weights = numbers(table, "weight", problems, 0, 1e15).tolist()
@@ -101,12 +109,19 @@ def read_zones(source: Source) -> Zones:
     )
 
 
-def _text(source: Source) -> str:
-    return "" if is_workbook(source.file) else read_text(source)
+def text_of(source: Source) -> str:
+    """The file's text, in the encoding that it declares if it is XML; empty if it is not text."""
+    if not is_text(source.file):
+        return ""
+    declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", read_bytes(source.file, 200))
+    # A declaration that can be read as ASCII rules out the wide encodings, whatever it says.
+    if declared and not source.encoding and not declared[1].lower().startswith(b"utf"):
+        source = source.model_copy(update={"encoding": declared[1].decode()})
+    return read_text(source)
 
 
 def _read_road_table(source: Source) -> Network:
-    table, problems = read_table(source, ROAD_COLUMNS, ("speed_kmh", "one_way")), Problems()
+    table, problems = read_columns(source, ROAD_COLUMNS, ("speed_kmh", "one_way")), Problems()
     index: dict[str, int] = {}
     ends = np.zeros((len(table), 2), dtype=np.int64)
     for side, column in enumerate(ROAD_COLUMNS[:2]):

@@ -15,6 +15,8 @@ from evsite.inputs.roads.tntp import KM_PER
 
 Values = dict[str, str]
 
+SPEED_LIMIT = re.compile(r"\s*([0-9]{1,3}(?:\.[0-9]+)?)\s*(mph|km/h|kmh|kph)?\s*")
+
 
 def is_graphml(text: str) -> bool:
     head = text[:20_000].lstrip()
@@ -97,8 +99,9 @@ def _minutes(place: str, values: Values, km: float) -> float:
     if "speed_kph" in values:
         return 60 * km / _number(place, values, "speed_kph", 0.1, 1000)
     # A merged street lists several limits. Words such as "signals" or "DE:urban" give none.
-    limits = re.findall(r"(?<![\w.])([0-9]{1,3}(?:\.[0-9]+)?) *(mph)?", values.get("maxspeed", ""))
-    speeds_kmh = [float(limit) * (KM_PER["mi"] if mph else 1) for limit, mph in limits]
+    parts = re.split(r"[\[\]',;|]", values.get("maxspeed", "").lower())
+    limits = filter(None, map(SPEED_LIMIT.fullmatch, parts))
+    speeds_kmh = [float(limit[1]) * (KM_PER["mi"] if limit[2] == "mph" else 1) for limit in limits]
     speeds_kmh = [speed for speed in speeds_kmh if speed >= 1]
     return 60 * km * len(speeds_kmh) / sum(speeds_kmh) if speeds_kmh else math.nan
 

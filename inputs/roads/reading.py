@@ -86,7 +86,7 @@ class _Map:
         self.place(grid.buses, self.bus_xy)
 
     def place(self, names: Sequence[str], xy: Floats) -> None:
-        self.points |= {names[row]: xy[row] for row in np.flatnonzero(~np.isnan(xy[:, 0]))}
+        self.points |= {names[int(row)]: xy[row] for row in np.flatnonzero(~np.isnan(xy[:, 0]))}
 
     def xy(self, names: Sequence[str]) -> Floats:
         nowhere = np.full(2, np.nan)

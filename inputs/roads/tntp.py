@@ -44,7 +44,7 @@ def read_network(file: Path, text: str, length_unit: str | None, time_unit: str 
     """Each row is a one-way link: from, to, capacity, length, free-flow time, and more."""
     stated, problems = _metadata(text), Problems()
     count = _stated_count(file, stated, "NUMBER OF NODES")
-    header = " ".join(re.findall(r"^[ \t]*(?:<ORIGINAL HEADER>)?[ \t]*~.*", text, re.M)[:20])
+    header = " ".join(re.findall("~.*", text[:20_000]))
     length_unit = length_unit or _unit_in(header, "length", KM_PER)
     time_unit = time_unit or _unit_in(header, "time", MIN_PER)
     km, minutes = KM_PER[length_unit or "km"], MIN_PER[time_unit or "min"]
@@ -145,7 +145,10 @@ def read_nodes(file: Path, text: str) -> dict[str, tuple[float, float]]:
 
 def _metadata(text: str) -> dict[str, str]:
     tags = filter(None, map(METADATA.match, text[:20_000].splitlines()))
-    return {tag[1].strip().upper(): tag[2].partition("~")[0].strip(" \t;") for tag in tags}
+    return {
+        " ".join(tag[1].upper().split()): tag[2].partition("~")[0].replace(";", "").strip()
+        for tag in tags
+    }
 
 
 def _rows(file: Path, text: str) -> Iterator[tuple[str, str]]:
@@ -157,7 +160,7 @@ def _rows(file: Path, text: str) -> Iterator[tuple[str, str]]:
 
 def _unit_in(header: str, quantity: str, units: dict[str, float]) -> str | None:
     for unit in units:
-        if re.search(rf"{quantity}[ _]*[(\[]({UNIT_WORDS[unit]})[)\]]", header, re.I):
+        if re.search(rf"{quantity}[\s_]*[(\[]\s*({UNIT_WORDS[unit]})\s*[)\]]", header, re.I):
             return unit
     return None
 

@@ -73,6 +73,16 @@ def test_a_mistake_is_named(tmp_path, table, added, message):
         table_grid(tmp_path, **{table: TABLES[table] + added})
 
 
+def test_a_misspelt_optional_column_is_not_ignored(tmp_path):
+    with pytest.raises(InputError, match=r"line 1: .*did you mean 'max_current_a'"):
+        table_grid(tmp_path, lines=TABLES["lines"].replace("current_a", "current_ka"))
+
+
+def test_a_table_with_no_rows_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"loads\.csv: line 1: there are no loads"):
+        table_grid(tmp_path, loads="bus,p_mw,q_mvar\n")
+
+
 def test_a_path_between_substations_is_a_mesh(tmp_path):
     with pytest.raises(InputError, match=r"buses (sub, a, c|c, a, sub): a mesh joins substations"):
         table_grid(tmp_path, buses=TABLES["buses"].replace("c,6,0,", "c,6,0,5"))

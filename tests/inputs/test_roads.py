@@ -143,12 +143,27 @@ def test_buses_are_tied_to_the_nearest_graphml_node(globe, roads):
     assert len(places.segments) == 3
 
 
+def test_a_unit_may_follow_any_kind_of_space(globe, roads):
+    network = NETWORK.replace("Length (miles)", "Length\xa0( miles )")
+    places = read_places(roads(file=network, zones=TRIPS), globe, ["2"])
+    assert places.distance_km[0, 0] == pytest.approx(1.609344)
+    places = read_places(roads(file=GRAPHML.replace("30 mph", "30\xa0mph")), globe, ["c"])
+    assert places.travel_min[1, 0] == pytest.approx(2)
+
+
+def test_graphml_is_read_in_the_encoding_that_it_declares(globe, tmp_path):
+    text = GRAPHML.replace("utf-8", "windows-1251").replace("DE:urban", "улица 5")
+    (tmp_path / "roads.xml").write_bytes(text.encode("cp1251"))
+    assert read_places(Roads(file=tmp_path / "roads.xml"), globe, ["a"]).travel_min[2, 0] == 5
+
+
 @pytest.mark.parametrize(
     ("texts", "message"),
     [
         ({"file": TABLE.replace(",c,", ",d,")}, "bus 'c', a zone for its load, is not a node"),
         ({"file": TABLE, "zones": "zone,weight,bus\na,1,z\n"}, "line 2: bus: 'z' is not in the"),
         ({"file": TABLE, "zones": "zone,weight\na,0\n"}, "no zone has a weight"),
+        ({"file": TABLE.replace("kmh", "kph")}, "did you mean 'speed_kmh'"),
         ({"file": TRIPS}, "give it as roads.zones"),
         ({"file": NETWORK.replace("LINKS> 5", "LINKS> 6")}, "says 6, but there are 5"),
         ({"file": NETWORK.replace("\t3\t7", "\t3\t-7")}, "line 11: time"),
