@@ -1,0 +1,126 @@
+"""What evsite understands of one file."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from evsite.analysis.grid_facts import describe_grid, describe_tables, name_coordinates
+from evsite.analysis.results import Result
+from evsite.inputs.errors import InputError
+from evsite.inputs.grids.own_tables import COLUMNS, read_own_tables, sheets_of
+from evsite.inputs.grids.reading import READERS, format_of
+from evsite.inputs.roads import files as roads
+from evsite.inputs.roads import tntp
+from evsite.inputs.roads.graphml import is_graphml
+from evsite.inputs.schema.base import Source
+from evsite.inputs.series.describe import describe_series, with_options
+from evsite.inputs.sheets import is_workbook, open_sheets
+from evsite.inputs.tables import find_table, read_table
+
+# Columns that mark each of our tables, so that one with others missing is still told what it lacks.
+MARKS = (
+    ("lines", {"frombus", "rohmperkm"}),
+    ("lines", {"frombus", "xohmperkm"}),
+    ("network", {"frombus", "tobus"}),
+    ("loads", {"bus", "pmw"}),
+    ("buses", {"bus", "substationmva"}),
+    ("buses", {"bus", "xkm"}),
+    ("trips", {"zone", "weight"}),
+    ("nodes", {"node", "xkm"}),
+    ("nodes", {"node", "longitude"}),
+)
+TIME_COLUMNS = {"time", "date", "datetime", "timestamp"}
+
+
+def inspect(
+    file: str | Path,
+    *,
+    series: str | None = None,
+    timezone: str | None = None,
+    columns: dict[str, str] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+    sheet: str | None = None,
+) -> Result:
+    """Say what a grid, road, load, weather or charging-log file holds, judging by its content."""
+    options = {"encoding": encoding, "decimal": decimal, "day_first": day_first, "sheet": sheet}
+    source = with_options(Source, {"file": Path(file)}, **options)
+    summary = _grid_or_roads(source) or describe_series(
+        source, series=series, timezone=timezone, columns=columns
+    )
+    return Result(summary, {})
+
+
+def _grid_or_roads(source: Source) -> dict[str, Any] | None:
+    text = roads.text_of(source)
+    if file_format := format_of(text):
+        return describe_grid(READERS[file_format](source.file, text), file_format)
+    if is_workbook(source.file) and source.sheet is None:
+        names = {str(sheet.name).strip().lower() for sheet in open_sheets(source)}
+        if len(names & set(COLUMNS)) > 1:
+            return _workbook(sheets_of(source))
+    kind = "network" if is_graphml(text) else tntp.kind_of(text) or _kind_of_table(source)
+    if kind in COLUMNS:
+        return describe_tables({kind: source})
+    if kind is None:
+        return None
+    facts = {"network": _network, "trips": _zones, "nodes": _nodes}[kind](source, text)
+    return {"kind": "roads", "nodes": None, "links": None, "total_trips": None} | facts
+
+
+def _kind_of_table(source: Source) -> str | None:
+    def kind(names: list[str]) -> str | None:
+        keys = {name.replace("_", "") for name in names}
+        marked = (kind for kind, marks in MARKS if marks <= keys and not keys & TIME_COLUMNS)
+        return next(marked, None)
+
+    with suppress(InputError):  # the reader of time series will say what is wrong
+        if (table := find_table(source, lambda names: float(bool(kind(names))))) is not None:
+            return kind(table.columns)
+    return None
+
+
+def _workbook(sheets: dict[str, Source]) -> dict[str, Any]:
+    if read_table(sheets["buses"], *COLUMNS["buses"]).has("nominal_kv"):
+        return describe_grid(read_own_tables(sheets, None, None), "workbook")
+    return describe_tables(sheets)
+
+
+def _network(source: Source, text: str) -> dict[str, Any]:
+    network = roads.read_network(source)
+    notes = list(network.notes)
+    if apart := int((~network.core()).sum()):
+        notes.append(f"Nodes that cannot both reach the main network and be reached: {apart}.")
+    return {
+        "format": network.format,
+        "nodes": len(network.nodes),
+        "links": len(network.ends),
+        "one_way_links": int(network.one_way.sum()),
+        "links_with_speed": int((~np.isnan(network.time_min)).sum()),
+        "length_km": float(network.length_km.sum()),
+        "coordinates": name_coordinates(network.xy is not None, network.geographic),
+        "notes": notes,
+    }
+
+
+def _zones(source: Source, text: str) -> dict[str, Any]:
+    notes = ["Give this file as roads.zones."]
+    if tntp.kind_of(text):
+        trips, count = tntp.read_trips(source.file, text)
+        total = sum(trips.values())
+        return {"format": "TNTP trips", "nodes": count, "total_trips": total, "notes": notes}
+    zones = roads.read_zones(source)
+    weight = float(zones.weights.sum())
+    return {"format": "table of zones", "nodes": len(zones.names), "weight": weight, "notes": notes}
+
+
+def _nodes(source: Source, text: str) -> dict[str, Any]:
+    notes = ["Give this file as roads.nodes."]
+    if tntp.kind_of(text):
+        count = len(tntp.read_nodes(source.file, text))
+        return {"format": "TNTP nodes", "nodes": count, "notes": notes}
+    points, _ = roads.read_node_table(source)
+    return {"format": "table of nodes", "nodes": len(points), "notes": notes}
