@@ -1,0 +1,229 @@
+"""First guesses that suit a grid: a voltage band, sites, a fleet, and sizes of wind and PV."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from evsite.analysis.powerflow import Flows, power_flow
+from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.grid import Grid
+from evsite.inputs.grids.geometry import bus_points, in_space_km
+from evsite.inputs.grids.topology import trees
+
+USUAL_BAND_PU = (0.95, 1.05)
+# Kept clear of each limit, since the planner's linear flows are not exact.
+VOLTAGE_MARGIN_PU = 0.005
+MOST_LOADING = 0.97
+MEDIUM_KV = (1, 60)
+MOST_SITES = 12
+MOST_SITES_WEIGHED = 300
+MOST_RENEWABLE_SITES = 6
+# A site should have room for ten fast plugs; failing that, for fewer.
+WANTED_ROOM_MW = (0.5, 0.25, 0.1, 0.05, 0.022, 0.011)
+FLEETS = (1000, 750, 500, 400, 300, 200, 150, 100, 75, 50, 30, 20, 10, 5, 2, 1)
+PLUGS_KW = (50, 22, 11)
+# In the busiest hour, the paper's cars draw this much each on average.
+BUSY_KW_A_CAR = 1.7
+MOST_EV_SHARE_OF_LOAD = 0.35
+SMALL_FLEET = 20  # allowed wherever there is room, however small the load
+RENEWABLE_SHARE_OF_LOAD = 0.3
+UNITS_MW = (2, 1, 0.5, 0.25, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
+
+
+@dataclass(frozen=True)
+class Units:
+    buses: list[str]
+    unit_mw: float
+    max_per_bus: int
+    max_total: int
+
+
+@dataclass(frozen=True)
+class Sizing:
+    load_mw: float
+    load_scale: float  # below 1 where the grid cannot carry its own load
+    v_range_pu: tuple[float, float]  # without cars
+    band_pu: tuple[float, float]
+    exports: bool  # existing generation can outweigh the load
+    sites: list[str]
+    room_mw: float  # at the median site
+    fleet: int  # 0 where there is no room for one car
+    plug_kw: int
+    max_per_site: int
+    wind: Units
+    pv: Units
+
+
+def size_for(grid: Grid, lightest_load: float, ev_growth: float) -> Sizing | None:
+    """`lightest_load` is the least demand factor. None if the grid fails at any likely load."""
+    heaviest = int(grid.load_mw.sum(axis=1).argmax())
+    grid = replace(grid, load_mw=grid.load_mw[[heaviest]], load_mvar=grid.load_mvar[[heaviest]])
+    if (scale := _bearable_scale(grid)) is None:
+        return None
+    grid = replace(grid, load_mw=grid.load_mw * scale, load_mvar=grid.load_mvar * scale)
+    flows = _flows(grid, np.array([1, lightest_load]))
+    if not flows.converged.all():
+        return None
+    v_range = float(flows.v_pu.min()), float(flows.v_pu.max())
+    band = _band(*v_range)
+
+    room_mw = headroom_mw(grid, flows, band[0] + VOLTAGE_MARGIN_PU)
+    sites = _spread(grid, _eligible(grid, room_mw))
+    load_mw = float(np.maximum(grid.load_mw, 0).sum())
+    fleet, plug_kw = _largest_fleet(grid, sites, room_mw[sites], band[0], ev_growth)
+    plugs = plugs_for(fleet * ev_growth, plug_kw)
+    roomiest = np.sort(sites[np.argsort(-room_mw[sites], kind="stable")[:MOST_RENEWABLE_SITES]])
+    return Sizing(
+        load_mw=load_mw,
+        load_scale=scale,
+        v_range_pu=v_range,
+        band_pu=band,
+        exports=bool((flows.substation_mw < 0).any()),
+        sites=[grid.buses[bus] for bus in sites],
+        room_mw=float(np.median(room_mw[sites])),
+        fleet=fleet,
+        plug_kw=plug_kw,
+        # Three times an even share leaves the planner free to close most sites.
+        max_per_site=max(4, min(math.ceil(3 * plugs / len(sites)), math.ceil(1.5 * plugs))),
+        wind=_units(grid, roomiest, room_mw, load_mw, per_bus=1),
+        pv=_units(grid, roomiest, room_mw, load_mw, per_bus=10),
+    )
+
+
+def plugs_for(cars: float, plug_kw: float) -> int:
+    """Square-root staffing: 45 plugs of 50 kW for 1,000 cars, and relatively more for fewer."""
+    busy = cars * BUSY_KW_A_CAR / plug_kw
+    return math.ceil(busy + 1.8 * math.sqrt(busy))
+
+
+def headroom_mw(grid: Grid, flows: Flows, v_min_pu: float) -> Floats:
+    """What each bus alone could draw on top of the first hour of `flows`, to first order."""
+    forest, branches = trees(grid), grid.branches
+    children = forest.order[forest.parent[forest.order] >= 0]
+    # A load lowers the squared voltage by twice the resistance that it shares with a bus.
+    spare_v2 = flows.v_pu[0] ** 2 - v_min_pu**2
+    for bus in children[::-1]:
+        spare_v2[forest.parent[bus]] = min(spare_v2[forest.parent[bus]], spare_v2[bus])
+    spare_mva = branches.rating_mva * np.maximum(MOST_LOADING - flows.loading[0], 1e-9)
+    supplied_mva = np.hypot(flows.substation_mw[0], flows.substation_mvar[0])
+
+    room_mw, r_pu = np.zeros((2, len(grid.buses)))
+    room_mw[grid.substations.bus] = MOST_LOADING * grid.substations.mva - supplied_mva
+    for bus in children:
+        parent, branch = forest.parent[bus], forest.parent_branch[bus]
+        r_pu[bus] = r_pu[parent] + branches.r_pu[branch]
+        by_voltage = spare_v2[bus] / (2 * r_pu[bus]) if r_pu[bus] else math.inf
+        room_mw[bus] = min(room_mw[parent], spare_mva[branch], by_voltage)
+    return np.asarray(np.maximum(room_mw, 0))
+
+
+def _flows(grid: Grid, demand_factors: Floats, ev_mw: Floats | float = 0) -> Flows:
+    factors = demand_factors[:, None]
+    return power_flow(
+        grid,
+        factors * grid.load_mw[0] - grid.generation_mw + ev_mw,
+        factors * grid.load_mvar[0] - grid.generation_mvar,
+    )
+
+
+def _worst_loading(grid: Grid, flows: Flows) -> Floats:
+    """By hour. The planner reckons current at 1 pu, which is the stricter where voltage is high."""
+    lines = flows.loading * np.maximum(flows.v_pu[:, grid.branches.to_bus], 1)
+    supplies = np.hypot(flows.substation_mw, flows.substation_mvar) / grid.substations.mva
+    return np.asarray(np.hstack([lines, supplies]).max(axis=1))
+
+
+def _bearable_scale(grid: Grid) -> float | None:
+    scales = np.arange(100, 24, -5) / 100
+    flows = _flows(grid, scales)
+    within = (flows.v_pu.min(axis=1) > 0.6) & (flows.v_pu.max(axis=1) < 1.4)
+    bearable = within & (_worst_loading(grid, flows) < MOST_LOADING)
+    return float(scales[bearable][0]) if bearable.any() else None
+
+
+def _band(lowest_pu: float, highest_pu: float) -> tuple[float, float]:
+    """The usual band, or the next whole percent that leaves some room."""
+    low, high = USUAL_BAND_PU
+    if lowest_pu - 1.5 * VOLTAGE_MARGIN_PU < low:
+        low = math.floor(100 * (lowest_pu - 2 * VOLTAGE_MARGIN_PU)) / 100
+    if highest_pu > high - VOLTAGE_MARGIN_PU / 2:
+        high = math.ceil(100 * (highest_pu + VOLTAGE_MARGIN_PU)) / 100
+    return low, high
+
+
+def _eligible(grid: Grid, room_mw: Floats) -> Ints:
+    """Buses at medium voltage where there are some, with as much room as enough of them have."""
+    fed = np.ones(len(grid.buses), dtype=bool)
+    fed[grid.substations.bus] = False
+    medium = (grid.kv >= MEDIUM_KV[0]) & (grid.kv < MEDIUM_KV[1])
+    level = next(buses for buses in (fed & medium, fed, ~fed) if buses.any())
+    enough = min(MOST_SITES, math.ceil(level.sum() / 4))
+    for wanted_mw in WANTED_ROOM_MW:
+        if len(buses := np.flatnonzero(level & (room_mw >= wanted_mw))) >= enough:
+            return buses[:: math.ceil(len(buses) / MOST_SITES_WEIGHED)]
+    buses = np.flatnonzero(level)
+    return buses[np.argsort(-room_mw[buses], kind="stable")[:enough]]
+
+
+def _spread(grid: Grid, eligible: Ints) -> Ints:
+    """Add, one by one, the site that most shortens the way from the load to its nearest site."""
+    shares = grid.load_shares(0)
+    distance = _distances(grid, eligible)[:, shares > 0]
+    distance = np.minimum(distance, 2 * distance[np.isfinite(distance)].max(initial=1))
+    nearest = np.full(distance.shape[1], np.inf)
+    chosen: list[int] = []
+    for _ in range(min(MOST_SITES, len(eligible))):
+        mean_way = np.minimum(distance, nearest) @ shares[shares > 0]
+        mean_way[chosen] = np.inf
+        chosen.append(int(mean_way.argmin()))
+        nearest = np.minimum(nearest, distance[chosen[-1]])
+    return np.sort(eligible[chosen])
+
+
+def _distances(grid: Grid, buses: Ints) -> Any:
+    """From these buses to all: in km, or without coordinates in impedance along the lines."""
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import dijkstra
+    from scipy.spatial.distance import cdist
+
+    if not np.isnan(xy := bus_points(grid)).any():
+        points = in_space_km(xy, grid.geographic)
+        return cdist(points[buses], points)
+    lines, count = grid.branches, len(grid.buses)
+    z_pu = np.hypot(lines.r_pu, lines.x_pu) + 1e-12
+    graph = csr_matrix((z_pu, (lines.from_bus, lines.to_bus)), shape=(count, count))
+    return dijkstra(graph, directed=False, indices=buses)
+
+
+def _largest_fleet(
+    grid: Grid, sites: Ints, room_mw: Floats, v_min_pu: float, ev_growth: float
+) -> tuple[int, int]:
+    """The most cars whose plugs the grid carries all at once, at its own peak; and their kW."""
+    load_mw = np.maximum(grid.load_mw, 0).sum()
+    shares = np.zeros(len(grid.buses))
+    shares[sites] = np.clip(room_mw, 1e-9, WANTED_ROOM_MW[0])
+    shares /= shares.sum()
+    is_small = np.array(FLEETS) <= SMALL_FLEET
+    for plug_kw in PLUGS_KW:
+        ev_mw = np.array([plugs_for(cars * ev_growth, plug_kw) * plug_kw / 1000 for cars in FLEETS])
+        # Half as much again, because drivers do not spread out as the grid would like.
+        flows = _flows(grid, np.ones(len(FLEETS)), 1.5 * ev_mw[:, None] * shares)
+        fits = (flows.v_pu.min(axis=1) > v_min_pu + VOLTAGE_MARGIN_PU) & (
+            _worst_loading(grid, flows) < MOST_LOADING
+        )
+        fits &= room_mw.max() >= 2 * plug_kw / 1000
+        in_keeping = fits & ((ev_mw <= MOST_EV_SHARE_OF_LOAD * load_mw) | is_small)
+        if in_keeping.any():
+            return FLEETS[in_keeping.argmax()], plug_kw
+    return 0, PLUGS_KW[-1]
+
+
+def _units(grid: Grid, buses: Ints, room_mw: Floats, load_mw: float, per_bus: int) -> Units:
+    """Units small enough that a bus has room for `per_bus`, and the grid for several buses."""
+    total_mw = RENEWABLE_SHARE_OF_LOAD * load_mw
+    at_a_bus_mw = min(float(np.median(room_mw[buses])), total_mw / min(3, len(buses)))
+    unit_mw = next((mw for mw in UNITS_MW if mw * per_bus <= at_a_bus_mw), UNITS_MW[-1])
+    max_total = max(1, min(per_bus * len(buses), int(total_mw / unit_mw)))
+    return Units([grid.buses[bus] for bus in buses], float(unit_mw), per_bus, max_total)

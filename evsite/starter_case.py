@@ -1,0 +1,181 @@
+"""The text of a first case around a user's grid, with each assumption marked."""
+
+import math
+import textwrap
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import tomlkit
+
+from evsite.analysis.sizing import USUAL_BAND_PU, Sizing, Units
+from evsite.inputs.case import Case
+from evsite.inputs.grid import Grid
+from evsite.inputs.grids.geometry import bus_points
+from evsite.inputs.schema.planning import Generation
+
+HEADING = """\
+# A first case, written by `evsite init`. It runs as it stands: evsite run case.toml
+# ASSUMED marks a guess that suits your grid. EXAMPLE marks a figure from the example bus24.
+# Replace both with your own before you rely on the plan.
+"""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Some keys, and the remark above them. Users' text goes only in the values."""
+
+    remark: str
+    values: Mapping[str, Any]
+
+
+Sections = dict[str, list[Entry]]
+
+
+def render(sections: Sections) -> str:
+    """The section named "" holds the keys at the top."""
+    lines = [HEADING]
+    for name, entries in sections.items():
+        lines += [f"[{name}]"] if name else []
+        for entry in entries:
+            lines += [f"# {line}" for line in textwrap.wrap(entry.remark, 98)]
+            lines += [
+                f"{key} = {as_toml(value).as_string()}" for key, value in entry.values.items()
+            ]
+        lines.append("")
+    return "\n".join(lines)
+
+
+def as_toml(value: Any) -> Any:
+    """The value on one line, tables included."""
+    if isinstance(value, dict):
+        table = tomlkit.inline_table()
+        table.update(value)
+        return table
+    if isinstance(value, list):
+        array = tomlkit.array()
+        array.extend(map(as_toml, value))
+        return array
+    is_whole = isinstance(value, float) and value.is_integer()
+    return tomlkit.item(int(value) if is_whole else value)
+
+
+def grid_sections(
+    example: Case, grid: Grid, grid_file: str, sizing: Sizing, ev_growth: list[float]
+) -> Sections:
+    """All that depends on the grid."""
+    horizon = example.horizon.model_dump() | {"periods": len(ev_growth), "ev_growth": ev_growth}
+    sections = {
+        "horizon": [Entry("EXAMPLE: the periods, the interest and the fleet's growth.", horizon)],
+        "economics": list(_economics(example, sizing)),
+        "grid": list(_grid(grid, grid_file, sizing, len(ev_growth))),
+        "stations": list(_stations(example, sizing)),
+        "fleet": [
+            Entry(
+                f"ASSUMED: a fleet of the paper's cars that suits a load of {sizing.load_mw:.3g} "
+                "MW and the room left at its peak. It is at most 1,000, so that a run is quick.",
+                {"size": sizing.fleet},
+            )
+        ],
+    }
+    for name, section, units in (
+        ("wind", example.wind, sizing.wind),
+        ("pv", example.pv, sizing.pv),
+    ):
+        if section:
+            sections[name] = list(_generation(section, units))
+    pieces = Entry(
+        "Losses are sized by each line's flow, since imported ratings are often placeholders.",
+        {"pieces": "flow"},
+    )
+    if np.isnan(bus_points(grid)).any():
+        paper = Entry(
+            "ASSUMED: the grid has no map, so the plan uses the paper's formulation, which "
+            "ignores where drivers are and how long they queue. To plan for them, add [roads] "
+            "with a file, and remove this key.",
+            {"formulation": "paper"},
+        )
+        return sections | {"model": [paper, pieces]}
+    roads = Entry(
+        "ASSUMED: drivers are where the load is, and a route is the straight line between two "
+        "buses times a detour factor. For real roads add `file`: a table, GraphML or TNTP.",
+        {"speed_kmh": 30, "detour_factor": 1.3},
+    )
+    return sections | {"roads": [roads], "model": [pieces]}
+
+
+def assumptions(sections: Sections) -> list[str]:
+    """The guesses, for the summary."""
+    return [
+        f"{name}: {entry.remark.removeprefix('ASSUMED: ')}"
+        for name, entries in sections.items()
+        for entry in entries
+        if entry.remark.startswith("ASSUMED")
+    ]
+
+
+def _economics(example: Case, sizing: Sizing) -> Iterator[Entry]:
+    yield Entry("EXAMPLE: prices and CO2.", example.economics.model_dump(exclude_none=True))
+    if sizing.exports and example.economics.export_price_per_mwh is None:
+        yield Entry(
+            "ASSUMED: existing generation can exceed the load, so export is allowed, unpaid.",
+            {"export_price_per_mwh": 0},
+        )
+
+
+def _grid(grid: Grid, file: str, sizing: Sizing, periods: int) -> Iterator[Entry]:
+    yield Entry("ASSUMED: the file's loads are those of the year's peak hour.", {"file": file})
+    low, high = sizing.v_range_pu
+    band = "a band of 5% either way"
+    if sizing.band_pu != USUAL_BAND_PU:
+        band = "the usual band of 0.95 to 1.05 pu is WIDENED, since it leaves no room"
+    yield Entry(
+        f"ASSUMED: {band}. Without cars, voltages run from {low:.4f} to {high:.4f} pu.",
+        dict(zip(("v_min_pu", "v_max_pu"), sizing.band_pu, strict=True)),
+    )
+    growth = "no load growth" + (", beyond the table's own" if len(grid.load_mw) > 1 else "")
+    if sizing.load_scale < 1:
+        growth += (
+            f". The loads are CUT to {sizing.load_scale:.0%}, because the grid has no room at "
+            "their full size; `evsite inspect` shows where"
+        )
+    yield Entry(f"ASSUMED: {growth}.", {"load_growth": [sizing.load_scale] * periods})
+
+
+def _stations(example: Case, sizing: Sizing) -> Iterator[Entry]:
+    room = f" The median site has about {sizing.room_mw:.2g} MW to spare."
+    yield Entry(
+        "ASSUMED: sites spread over the load, where the grid has room."
+        + (room if math.isfinite(sizing.room_mw) else ""),
+        {"buses": sizing.sites},
+    )
+    costs = example.stations.model_dump(include={"site_cost", "operating_share"})
+    yield Entry("EXAMPLE: the cost of a site.", costs)
+    like = min(example.stations.chargers, key=lambda charger: abs(charger.kw - sizing.plug_kw))
+    charger = {
+        "name": like.name if like.kw == sizing.plug_kw else f"ac{sizing.plug_kw}",
+        "kw": sizing.plug_kw,
+        "cost": round(like.cost * sizing.plug_kw / like.kw),
+        "max_per_site": sizing.max_per_site,
+    }
+    yield Entry(
+        "ASSUMED: plugs that suit the grid and the fleet, at the example's cost for each kW.",
+        {"chargers": [charger]},
+    )
+
+
+def _generation(example: Generation, units: Units) -> Iterator[Entry]:
+    yield Entry(
+        "ASSUMED: the sites with the most room, and units that fit them, at the example's cost "
+        f"for each MW. Up to {units.unit_mw * units.max_total:.3g} MW may be built.",
+        {
+            "buses": units.buses,
+            "unit_mw": units.unit_mw,
+            "unit_cost": round(example.unit_cost * units.unit_mw / example.unit_mw),
+            "max_per_bus": units.max_per_bus,
+            "max_total": units.max_total,
+        },
+    )
+    kept = {"om_cost_per_mwh", "co2_t_per_mwh", "power_factor", "capability_qp"}
+    yield Entry("EXAMPLE: upkeep, CO2 and reactive power.", example.model_dump(include=kept))

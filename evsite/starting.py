@@ -1,0 +1,218 @@
+"""A case to start from: the example, or one around the user's own files."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from evsite.analysis.results import Result
+from evsite.analysis.sizing import size_for
+from evsite.inputs.case import Case
+from evsite.inputs.errors import InputError, Problems
+from evsite.inputs.grid import Grid
+from evsite.inputs.grids.own_tables import read_own_tables, sheets_of
+from evsite.inputs.grids.reading import read_grid
+from evsite.inputs.limits import MAX_PERIODS
+from evsite.inputs.loading import load_case, with_overrides
+from evsite.inputs.schema.base import Source, known_timezone
+from evsite.inputs.schema.planning import GridSection
+from evsite.inputs.series.profiles import read_year
+from evsite.inputs.sheets import is_workbook
+from evsite.inputs.text import read_bytes
+from evsite.inputs.year import Year
+from evsite.starter_case import Entry, Sections, as_toml, assumptions, grid_sections, render
+
+CASE_FILE = "case.toml"
+CREDITS_FILE = "SOURCES.md"
+FIRST_GUESSES = "Costs, sites and the fleet are first guesses; the case file marks each."
+
+
+def init(
+    directory: str | Path,
+    *,
+    grid: str | Path | None = None,
+    load: str | Path | None = None,
+    weather: str | Path | None = None,
+    series: str | None = None,
+    timezone: str | None = None,
+    force: bool = False,
+) -> Result:
+    """Write a case that runs, with its files. What is not given comes from the example.
+
+    Nothing is written unless all files can be read, nor overwritten without `force`.
+    """
+    example = load_case("bus24")
+    paths = {"grid": grid, "load": load, "weather": weather}
+    given = {role: Path(path).absolute() for role, path in paths.items() if path is not None}
+    if series is not None and load is None:
+        raise InputError("series: chooses among the series of a load file; give that file too")
+    sources = _profile_sources(example, given, series)
+    problems = Problems()
+    with problems.collect():
+        year = _read_year(example, sources, timezone)
+    with problems.collect():
+        own_grid = _read_grid(given["grid"]) if "grid" in given else None
+    problems.raise_any()
+
+    files = _example_files(example, sources, given)
+    names = {role: _add_file(files, path) for role, path in given.items()}
+    for role, source in sources.items():
+        source["file"] = names.get(role, Path(source["file"]).name)
+    weathers = {"wind": year.wind_m_s, "pv": year.irradiance_w_m2}
+    unfed = [name for name, values in weathers.items() if values is None]
+    notes = [f"The weather has nothing for [{name}], so it is left out." for name in unfed]
+    if own_grid:
+        sections = _top(names, timezone, notes)
+        sections |= _around(example, own_grid, given["grid"], names["grid"], year)
+        sections = {name: entries for name, entries in sections.items() if name not in unfed}
+        sections["profiles"] = [_profile(role, sources[role], role in given) for role in sources]
+        text, notes = render(sections), [*own_grid.notes, *notes, *assumptions(sections)]
+    else:
+        replaced = {role: sources[role] for role in given}
+        text = _example_with(example, replaced, timezone, unfed)
+    if given and (borrowed := [role for role in paths if role not in given]):
+        notes.append(f"From the example: the {' and the '.join(borrowed)}.")
+
+    folder = Path(directory)
+    _write(folder, files | {CASE_FILE: text.encode()}, force)
+    case = load_case(folder / CASE_FILE)
+    summary = {
+        "case": str(folder / CASE_FILE),
+        "files": sorted([CASE_FILE, *files]),
+        "formulation": case.formulation,
+        "sites": len(case.stations.buses),
+        "fleet_size": case.fleet.size,
+        "notes": [*year.notes, *notes],
+    }
+    return Result(summary, {})
+
+
+def _profile_sources(
+    example: Case, given: dict[str, Path], series: str | None
+) -> dict[str, dict[str, Any]]:
+    assert example.profiles is not None
+    sources: dict[str, dict[str, Any]] = example.profiles.model_dump(exclude_defaults=True)
+    sources |= {role: {"file": given[role]} for role in ("load", "weather") if role in given}
+    if series is not None:
+        sources["load"]["series"] = series
+    return sources
+
+
+def _read_year(example: Case, sources: dict[str, dict[str, Any]], timezone: str | None) -> Year:
+    problems = Problems()
+    for source in sources.values():
+        with problems.collect():
+            read_bytes(source["file"], 1)
+    try:
+        if timezone is not None:
+            known_timezone(timezone)
+    except ValueError as error:
+        problems.add(f"timezone: {error}")
+    problems.raise_any()
+    # Without wind and PV, so that weather with only one of them is not refused.
+    settings = {"profiles": sources, "timezone": timezone, "wind": None, "pv": None}
+    return read_year(with_overrides(example, settings))
+
+
+def _read_grid(file: Path) -> Grid:
+    if is_workbook(file):
+        return read_own_tables(sheets_of(Source(file=file)), None, None)
+    return read_grid(GridSection(file=Source(file=file)), 1)
+
+
+def _example_files(
+    example: Case, sources: dict[str, dict[str, Any]], given: dict[str, Path]
+) -> dict[str, bytes]:
+    """Those of the example's files that the new case needs, with their credits."""
+    folder = example.path.parent
+    needed = [source["file"] for role, source in sources.items() if role not in given]
+    if "grid" not in given:
+        of_profiles = [source["file"] for source in _profile_sources(example, {}, None).values()]
+        others = {path.resolve() for path in folder.iterdir() if path.is_file()} - {*of_profiles}
+        needed += [path for path in sorted(others) if path.name != CASE_FILE]
+    elif needed:
+        needed.append(folder / CREDITS_FILE)
+    return {path.name: path.read_bytes() for path in needed}
+
+
+def _add_file(files: dict[str, bytes], path: Path) -> str:
+    """Keep the file under a name that every system accepts and that no other file has."""
+    name = re.sub(r"[^\w .()+-]", "_", path.name)
+    while name.lower() in (CASE_FILE, *map(str.lower, files)):
+        name = f"own-{name}"
+    files[name] = read_bytes(path)
+    return name
+
+
+def _top(names: dict[str, str], timezone: str | None, notes: list[str]) -> Sections:
+    borrowed = [
+        f"The {role} is the example's." for role in ("load", "weather") if role not in names
+    ]
+    values = {"title": Path(names["grid"]).stem, "notes": [FIRST_GUESSES, *borrowed, *notes]}
+    return {"": [Entry("", values | {"seed": 1} | ({"timezone": timezone} if timezone else {}))]}
+
+
+def _around(example: Case, grid: Grid, file: Path, name: str, year: Year) -> Sections:
+    ev_growth = example.growth_paths[0].ev_growth
+    if is_workbook(file):  # its loads say how many periods there are
+        step = ev_growth[-1] / ev_growth[0]
+        periods = min(len(grid.load_mw), MAX_PERIODS)
+        ev_growth = [round(step**period, 2) for period in range(periods)]
+    sizing = size_for(grid, float(year.load_mw.min() / year.load_mw.max()), max(ev_growth))
+    if sizing is None:
+        raise InputError(
+            f"{file}: loads: the grid is past its limits even at a quarter of its load; check the "
+            "file's units and ratings with `evsite inspect`"
+        )
+    if not sizing.fleet:
+        raise InputError(f"{file}: loads: at their peak they leave no room for a charging station")
+    return grid_sections(example, grid, name, sizing, ev_growth)
+
+
+def _profile(role: str, source: dict[str, Any], is_own: bool) -> Entry:
+    if not is_own:
+        return Entry(
+            f"EXAMPLE: a year of {role} from elsewhere; see {CREDITS_FILE}.", {role: source}
+        )
+    shape = " Only its shape is used; the grid gives each bus its size." if role == "load" else ""
+    return Entry(f"Your {role}.{shape}", {role: source})
+
+
+def _example_with(
+    example: Case, sources: dict[str, dict[str, Any]], timezone: str | None, unfed: list[str]
+) -> str:
+    """The example's case, comments and all, with the user's load or weather put in."""
+    document: Any = tomlkit.parse(example.path.read_text(encoding="utf-8"))
+    if timezone:
+        document["timezone"] = timezone
+    if not sources:
+        return tomlkit.dumps(document)
+    for name in unfed + ([] if timezone else ["timezone"]):
+        document.pop(name, None)
+    for role, source in sources.items():
+        document["profiles"][role] = as_toml(source)
+        document["profiles"].item(role).comment(f"your {role}")
+    own = " and ".join(f"{role} ({source['file']})" for role, source in sources.items())
+    document["notes"] = [f"Apart from the {own}, all is from the example; see {CREDITS_FILE}."]
+    heading = f"# EXAMPLE: everything below, apart from your {' and '.join(sources)}.\n"
+    return heading + tomlkit.dumps(document)
+
+
+def _write(folder: Path, files: dict[str, bytes], force: bool) -> None:
+    try:
+        # A file that is already there as it should be, such as the user's own, is left alone.
+        changed = {
+            name: data
+            for name, data in files.items()
+            if name == CASE_FILE
+            or not ((folder / name).is_file() and (folder / name).read_bytes() == data)
+        }
+        taken = [folder / name for name in changed if (folder / name).exists()]
+        if taken and not force:
+            raise InputError(*(f"{path}: exists already; --force overwrites it" for path in taken))
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, data in changed.items():
+            (folder / name).write_bytes(data)
+    except OSError as error:
+        raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
