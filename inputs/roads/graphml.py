@@ -10,7 +10,7 @@ import numpy as np
 
 from evsite.inputs.arrays import Floats
 from evsite.inputs.errors import InputError, Problems
-from evsite.inputs.roads.network import LONGEST_LINK_KM, LONGEST_LINK_MIN, Network
+from evsite.inputs.roads.network import LONGEST_LINK_KM, LONGEST_LINK_MIN, Network, parse_figure
 from evsite.inputs.roads.tntp import KM_PER
 
 Values = dict[str, str]
@@ -130,12 +130,4 @@ def _points(
 def _number(place: str, values: Values, name: str, low: float, high: float) -> float:
     if name not in values:
         raise InputError(f"{place}: has no {name}")
-    try:
-        value = float(values[name])
-    except ValueError:
-        value = math.nan
-    if not low <= value <= high:
-        raise InputError(
-            f"{place}: {name}: '{values[name][:40]}' is not a number from {low:g} to {high:g}"
-        )
-    return value
+    return parse_figure(place, name, values[name], low, high)

@@ -1,5 +1,6 @@
 """A road network, and the quickest routes on it."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -94,6 +95,18 @@ class Network:
 def refuse_too_many(file: Path, nodes: int) -> None:
     if nodes > MAX_ROAD_NODES:
         raise InputError(f"{file}: has {nodes:,} nodes; the limit is {MAX_ROAD_NODES:,}")
+
+
+def parse_figure(place: str, what: str, cell: str, low: float, high: float) -> float:
+    try:
+        value = float(cell)
+    except ValueError:
+        value = math.nan
+    if not low <= value <= high:
+        raise InputError(
+            f"{place}: {what}: '{cell.strip()[:40]}' is not a number from {low:g} to {high:g}"
+        )
+    return value
 
 
 def _matrix(values: Floats, rows: Ints, columns: Ints, size: int) -> Any:

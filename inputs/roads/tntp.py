@@ -12,6 +12,7 @@ from evsite.inputs.roads.network import (
     LONGEST_LINK_KM,
     LONGEST_LINK_MIN,
     Network,
+    parse_figure,
     refuse_too_many,
 )
 
@@ -59,8 +60,8 @@ def read_network(file: Path, text: str, length_unit: str | None, time_unit: str 
                 (
                     _node(place, cells[0]),
                     _node(place, cells[1]),
-                    km * _number(place, "length", cells[3], 0, LONGEST_LINK_KM / km),
-                    minutes * _number(place, "time", cells[4], 0, LONGEST_LINK_MIN / minutes),
+                    km * parse_figure(place, "length", cells[3], 0, LONGEST_LINK_KM / km),
+                    minutes * parse_figure(place, "time", cells[4], 0, LONGEST_LINK_MIN / minutes),
                 )
             )
     problems.raise_any()
@@ -114,11 +115,11 @@ def read_trips(file: Path, text: str) -> tuple[dict[str, float], int]:
                 if origin is None or len(cells) != 2:
                     raise InputError(f"{place}: expected 'Origin N', then 'destination : trips;'")
                 zones.add(_node(place, cells[0]))
-                starting[str(origin)] += _number(place, "trips", cells[1], 0, 1e12)
+                starting[str(origin)] += parse_figure(place, "trips", cells[1], 0, 1e12)
     problems.raise_any()
     if "TOTAL OD FLOW" in stated:
         place, total = f"{file}: <TOTAL OD FLOW>", sum(starting.values())
-        expected = _number(place, "total", stated["TOTAL OD FLOW"], 0, 1e15)
+        expected = parse_figure(place, "total", stated["TOTAL OD FLOW"], 0, 1e15)
         if not math.isclose(total, expected, rel_tol=0.01, abs_tol=0.5):
             raise InputError(f"{place}: says {expected:g}, but the trips sum to {total:g}")
     return starting, _stated_count(file, stated, "NUMBER OF ZONES") or len(zones)
@@ -137,7 +138,7 @@ def read_nodes(file: Path, text: str) -> dict[str, tuple[float, float]]:
                 raise InputError(f"{place}: expected a node, its X and its Y")
             if (node := str(_node(place, cells[0]))) in points:
                 raise InputError(f"{place}: node {node} is given twice")
-            x, y = (_number(place, "coordinate", cell, -1e10, 1e10) for cell in cells[1:3])
+            x, y = (parse_figure(place, "coordinate", cell, -1e10, 1e10) for cell in cells[1:3])
             points[node] = (x, y)
     problems.raise_any()
     return points
@@ -173,15 +174,3 @@ def _node(place: str, cell: str) -> int:
     if not re.fullmatch(r"[0-9]{1,15}(\.0*)?", cell.strip()):
         raise InputError(f"{place}: '{cell.strip()[:40]}' is not a whole number")
     return int(float(cell))
-
-
-def _number(place: str, what: str, cell: str, low: float, high: float) -> float:
-    try:
-        value = float(cell)
-    except ValueError:
-        value = math.nan
-    if not low <= value <= high:
-        raise InputError(
-            f"{place}: {what}: '{cell.strip()[:40]}' is not a number from {low:g} to {high:g}"
-        )
-    return value
