@@ -1,0 +1,118 @@
+"""A solve in a child process, whose log shows the gap as it closes.
+
+HiGHS needs one: it ignores interrupts, and prints to standard output from C++.
+"""
+
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from ortools.math_opt import model_pb2, parameters_pb2, result_pb2
+
+from evsite.inputs.arrays import Floats
+from evsite.opt.answers import Answer, Effort, SolverError, Status, Watcher
+from evsite.opt.program import Program
+
+SCRIPT = Path(__file__).with_name("child_main.py")
+NUMBER = r"(-?inf|-?\d+\.?\d*(?:e[-+]\d+)?)"
+# A row of each solver's log, with its bound and its best objective.
+LOG_ROWS = {
+    "scip": re.compile(rf"\|\s*{NUMBER}\s*\|\s*{NUMBER}[\s*]*\|[^|]*\|[^|]*$"),
+    "highs": re.compile(rf"\d%\s+{NUMBER}\s+{NUMBER}\s.*\ds\s*$"),
+}
+STATUSES: dict[int, Status] = {
+    result_pb2.TERMINATION_REASON_OPTIMAL: "optimal",
+    result_pb2.TERMINATION_REASON_INFEASIBLE: "infeasible",
+    result_pb2.TERMINATION_REASON_INFEASIBLE_OR_UNBOUNDED: "infeasible",
+    result_pb2.TERMINATION_REASON_FEASIBLE: "time_limit",
+    result_pb2.TERMINATION_REASON_NO_SOLUTION_FOUND: "time_limit",
+}
+
+
+def solve_in_child(program: Program, effort: Effort, watch: Watcher | None = None) -> Answer:
+    with tempfile.TemporaryDirectory(prefix="evsite-") as name:
+        folder, bound, line, interrupted = Path(name), -np.inf, "", False
+        (folder / "model").write_bytes(_model(program).SerializeToString())
+        (folder / "parameters").write_bytes(_parameters(effort, folder).SerializeToString())
+        with subprocess.Popen(
+            [sys.executable, "-P", str(SCRIPT), effort.solver, name],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+            start_new_session=True,
+        ) as child:
+            assert child.stdin and child.stdout
+            try:
+                for line in child.stdout:
+                    if row := LOG_ROWS[effort.solver].search(line):
+                        bound = float(row[1])
+                        if watch:
+                            watch(float(row[2]), bound)
+            except KeyboardInterrupt:
+                interrupted = True
+                child.stdin.close()
+                child.stdout.read()
+            child.wait()
+        if (folder / "result").exists():
+            result = result_pb2.SolveResultProto.FromString((folder / "result").read_bytes())
+            return _answer(result, interrupted)
+        if interrupted:
+            return Answer("interrupted", bound, _last_written(folder / "found", len(program.cost)))
+        raise SolverError(f"{effort.solver} failed: {line.strip()}")
+
+
+def _answer(result: result_pb2.SolveResultProto, interrupted: bool) -> Answer:
+    status = "interrupted" if interrupted else STATUSES.get(result.termination.reason)
+    if status is None:
+        raise SolverError(f"the solver gave up: {result.termination.detail}")
+    solutions = [
+        np.array(found.primal_solution.variable_values.values)
+        for found in result.solutions
+        if found.HasField("primal_solution") and status != "infeasible"
+    ]
+    return Answer(status, result.termination.objective_bounds.dual_bound, solutions)
+
+
+def _last_written(file: Path, columns: int) -> list[Floats]:
+    """The last solution that HiGHS wrote down whole."""
+    text = file.read_text() if file.exists() else ""
+    for record in reversed(text.split("# Columns")[1:]):
+        lines = record.split("\n")[1:-1][:columns]
+        if len(lines) == columns:
+            return [np.array([float(line.split()[-1]) for line in lines])]
+    return []
+
+
+def _model(program: Program) -> model_pb2.ModelProto:
+    model = model_pb2.ModelProto()
+    for part, low, high in (
+        (model.variables, program.low, program.high),
+        (model.linear_constraints, program.row_low, program.row_high),
+    ):
+        part.ids.extend(range(len(low)))
+        part.lower_bounds.extend(low.tolist())
+        part.upper_bounds.extend(high.tolist())
+    model.variables.integers.extend(program.integer.tolist())
+    model.objective.linear_coefficients.ids.extend(range(len(program.cost)))
+    model.objective.linear_coefficients.values.extend(program.cost.tolist())
+    entries = program.matrix.sorted_indices().tocoo()
+    model.linear_constraint_matrix.row_ids.extend(entries.row.tolist())
+    model.linear_constraint_matrix.column_ids.extend(entries.col.tolist())
+    model.linear_constraint_matrix.coefficients.extend(entries.data.tolist())
+    return model
+
+
+def _parameters(effort: Effort, folder: Path) -> parameters_pb2.SolveParametersProto:
+    parameters = parameters_pb2.SolveParametersProto(
+        relative_gap_tolerance=effort.relative_gap, absolute_gap_tolerance=effort.absolute_gap
+    )
+    parameters.time_limit.FromMilliseconds(max(int(effort.time_limit_s * 1000), 1))
+    if effort.solver == "highs":
+        parameters.highs.bool_options["mip_improving_solution_save"] = True
+        parameters.highs.string_options["mip_improving_solution_file"] = str(folder / "found")
+    return parameters

@@ -1,0 +1,189 @@
+"""Why a case has no plan, in a planner's terms."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from evsite.inputs.arrays import Floats
+from evsite.inputs.case import Case
+from evsite.inputs.progress import Progress, silent
+from evsite.opt.decomposition import Decomposition
+from evsite.opt.elastic import make_elastic
+from evsite.opt.operation import Limit
+from evsite.opt.problem import Brief, Problem, build_problem
+from evsite.opt.recourse import WarmStart, price_plan
+from evsite.opt.solving import Solution, solve
+
+SEARCH_S = 60
+
+
+@dataclass(frozen=True)
+class Breach:
+    """The worst breach of one kind of limit, by the plan that comes nearest to holding them all."""
+
+    limit: str
+    place: str
+    period: int
+    scenario: str
+    text: str
+
+
+def explain(brief: Brief, progress: Progress = silent) -> tuple[str, list[Breach]]:
+    progress("No plan serves the case; finding out why")
+    cap = brief.case.economics.co2_cap_t
+    brief = with_case(brief, "economics", co2_cap_t=None)
+    if cap is not None and (cleanest := least_co2(brief)).path_co2_t is not None:
+        least = float(cleanest.path_co2_t.max())
+        text = (
+            f"CO2 over all periods and scenarios cannot go below {least:,.0f} t, which is "
+            f"{least - cap:,.0f} t above economics.co2_cap_t = {cap:,.0f}"
+        )
+        return f"No plan can serve the case: {text}.", [Breach("co2", "grid", 0, "all", text)]
+    breaches = least_breaches(brief)
+    if not breaches:
+        return "No plan can serve the case, though its limits are missed by very little.", []
+    text = "No plan can serve the case. At best, " + "; and ".join(b.text for b in breaches) + "."
+    no_evs = replace(
+        brief,
+        scenarios=brief.scenarios.assign(ev_mw=0.0, home_mw=0.0),
+        drivers=None,
+        station_mw=None,
+    )
+    if alone := least_breaches(no_evs):
+        text += " The grid fails even without EVs"
+        text += "." if alone == breaches else f": {alone[0].text}."
+    return text, breaches
+
+
+def with_case(brief: Brief, section: str, **changes: object) -> Brief:
+    """The brief with some keys of one section of its case changed."""
+    return replace(brief, case=_changed(brief.case, section, **changes))
+
+
+def _changed(case: Case, section: str, **changes: object) -> Case:
+    if (old := getattr(case, section)) is None:
+        return case
+    return case.model_copy(update={section: old.model_copy(update=changes)})
+
+
+def least_co2(brief: Brief, progress: Progress = silent) -> Solution:
+    """The same problem with everything free but CO2, on the worst growth path."""
+    chargers = [charger.model_copy(update={"cost": 0}) for charger in brief.case.stations.chargers]
+    free = {"unit_cost": 0, "om_cost_per_mwh": 0}
+    may_export = brief.case.economics.export_price_per_mwh is not None
+    changes: dict[str, dict[str, object]] = {
+        "economics": {
+            "energy_price_per_mwh": 0,
+            "export_price_per_mwh": 0 if may_export else None,
+            "co2_price_per_t": 1,
+            "co2_cap_t": None,
+            "currency": "t",
+        },
+        "horizon": {"interest_rate": 0},
+        "stations": {"chargers": chargers},
+        "wind": {**free},
+        "pv": {**free},
+        "choice": {"value_of_time_per_h": 0},
+        "uncertainty": {"risk_weight": 1, "tail_share": 0},
+        "solver": {"method": "auto"},
+    }
+    for section, keys in changes.items():
+        brief = with_case(brief, section, **keys)
+    rates = {name: rate for name, rate in brief.grid.overrides.items() if "cost" not in name}
+    sites = replace(brief.sites, site_cost=np.zeros(len(brief.sites)))
+    return solve(
+        replace(brief, grid=replace(brief.grid, overrides=rates), sites=sites), None, progress
+    )
+
+
+def least_breaches(brief: Brief) -> list[Breach]:
+    """Build whatever helps, at no cost, and see what is still broken. The worst comes first."""
+    # Counting rows would hide a lack of room behind an infeasible first stage.
+    problem = build_problem(brief, as_printed=True)
+    first = problem.first_stage
+    whole = first.integer.copy()
+    for columns in vars(problem.columns).values():
+        whole[columns] = True
+    operations = {stage.period: make_elastic(stage.operation) for stage in problem.stages}
+    stages = [
+        replace(
+            stage,
+            operation=operations[stage.period],
+            hours=np.ones_like(stage.hours),
+            yearly_weight=1.0,
+        )
+        for stage in problem.stages
+    ]
+    elastic = replace(
+        problem,
+        first_stage=replace(first, cost=np.zeros_like(first.cost), integer=whole),
+        drivers=problem.drivers and replace(problem.drivers, time_costs=[]),
+        stages=stages,
+        rough_cost=100.0,
+    )
+    settings = brief.case.solver.model_copy(
+        update={"name": "scip", "gap": 0.02, "time_limit_s": SEARCH_S}
+    )
+    warm = WarmStart()
+    warm.fit(elastic)
+    answer = Decomposition(elastic, settings, warm, lambda best, bound: None).solve()
+    if answer.status == "interrupted":
+        raise KeyboardInterrupt
+    return _worst_of_each(elastic, warm, answer.solutions[0]) if answer.solutions else []
+
+
+def _worst_of_each(problem: Problem, warm: WarmStart, x: Floats) -> list[Breach]:
+    worst: dict[str, tuple[float, Breach]] = {}
+    for run in price_plan(problem, warm, x, keep=True).passes:
+        for number, tangents in run.tangents.items():
+            stage, values = problem.stages[number], np.asarray(tangents.solutions)
+            start = values.shape[1] - sum(len(limit.columns) for limit in stage.operation.limits)
+            for limit in stage.operation.limits:
+                excess = values[:, start : start + len(limit.columns)]
+                start += len(limit.columns)
+                kind = limit.kind.removesuffix("_flow")
+                if (size := (excess / limit.size).max(initial=0)) <= worst.get(kind, (1e-6,))[0]:
+                    continue
+                scenario, k = np.unravel_index(np.argmax(excess / limit.size), excess.shape)
+                held = values[scenario, limit.columns[k]]
+                place, text = _word(problem.brief, limit, int(k), held, excess[scenario, k])
+                name = problem.brief.scenarios["scenario"].iloc[scenario]
+                text += f" in period {stage.period + 1}, scenario '{name}'"
+                if problem.brief.case.uncertainty:
+                    text += f", growth path '{problem.brief.case.growth_paths[stage.path].name}'"
+                worst[kind] = size, Breach(kind, place, stage.period + 1, name, text)
+    return [breach for _, breach in sorted(worst.values(), key=lambda found: -found[0])]
+
+
+def _word(brief: Brief, limit: Limit, k: int, held: float, excess: float) -> tuple[str, str]:
+    """The place, and what happens there. `held` is the part within the limit."""
+    grid, index = brief.grid, limit.places[k]
+    if limit.kind == "room":
+        return "stations", (
+            f"there is no room for chargers to supply {excess:.3f} MW of the EV demand at the "
+            "candidate stations (see max_per_site and stations.buses)"
+        )
+    if limit.kind.startswith("line"):
+        kind = "transformer" if grid.branches.is_transformer[index] else "line"
+        place, rating = f"{kind} {grid.branches.names[index]}", grid.branches.rating_mva[index]
+    else:
+        place = f"bus {grid.buses[index]}"
+    if limit.kind.endswith("voltage"):
+        v_pu, most = np.sqrt(max(held + limit.sign * excess, 0)), np.sqrt(held)
+        side = "above" if limit.sign > 0 else "below"
+        return place, (
+            f"the voltage at {place} is {v_pu:.4f} pu, {abs(v_pu - most):.4f} pu {side} its "
+            f"limit of {most:.4g} pu"
+        )
+    if limit.kind == "export":
+        return place, (
+            f"the substation at {place} must export {excess:.3f} MW, with no "
+            "economics.export_price_per_mwh to allow it"
+        )
+    if limit.kind.startswith("substation"):
+        rating = grid.substations.mva[grid.substations.bus == index][0]
+        place = f"the substation at {place}"
+    flow = limit.size[k] + excess if limit.kind.endswith("flow") else np.sqrt(held + excess)
+    return place.removeprefix("the substation at "), (
+        f"{place} carries {flow / rating:.1%} of its limit of {rating:.3g} MVA"
+    )

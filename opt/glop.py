@@ -1,0 +1,99 @@
+"""A linear program that stays in GLOP, and restarts from its last basis."""
+
+import numpy as np
+from ortools.linear_solver import linear_solver_pb2, pywraplp
+from ortools.linear_solver.python import model_builder_helper
+
+from evsite.inputs.arrays import Floats, Ints
+from evsite.opt.answers import SolverError
+from evsite.opt.program import Program
+
+WARM = "use_preprocessing:false use_dual_simplex:true"
+CAREFUL = "use_preprocessing:true use_dual_simplex:false"
+
+
+def as_helper(program: Program, *, integers: bool) -> model_builder_helper.ModelBuilderHelper:
+    helper = model_builder_helper.ModelBuilderHelper()
+    helper.fill_model_from_sparse_data(
+        program.low, program.high, program.cost, program.row_low, program.row_high, program.matrix
+    )
+    for index in np.flatnonzero(program.integer & integers).tolist():
+        helper.set_var_integrality(index, True)
+    return helper
+
+
+def as_proto(program: Program, *, integers: bool = False) -> linear_solver_pb2.MPModelProto:
+    return model_builder_helper.to_mpmodel_proto(as_helper(program, integers=integers))
+
+
+def read_solution(solver: pywraplp.Solver) -> Floats:
+    response = linear_solver_pb2.MPSolutionResponse()
+    solver.FillSolutionResponseProto(response)
+    return np.array(response.variable_value)
+
+
+class Lp:
+    def __init__(self, program: Program) -> None:
+        self._load(as_proto(program))
+        self._given = np.zeros(0)
+
+    def _load(self, proto: linear_solver_pb2.MPModelProto, settings: str = WARM) -> None:
+        self._solver = pywraplp.Solver.CreateSolver("GLOP")
+        if error := self._solver.LoadModelFromProto(proto):
+            raise SolverError(f"GLOP refused the model: {error}")
+        self._solver.SetSolverSpecificParametersAsString(settings)
+        self._columns: dict[int, pywraplp.Variable] = {}
+
+    def _column(self, index: int) -> pywraplp.Variable:
+        if (column := self._columns.get(index)) is None:
+            column = self._columns[index] = self._solver.variable(index)
+        return column
+
+    def give(self, values: Floats) -> None:
+        """Fix the first columns."""
+        same_size = len(values) == len(self._given)
+        changed = np.flatnonzero(values != self._given) if same_size else np.arange(len(values))
+        self.bound(changed, values[changed], values[changed])
+        self._given = values
+
+    def bound(self, columns: Ints, low: Floats, high: Floats) -> None:
+        for index, least, most in zip(columns.tolist(), low.tolist(), high.tolist(), strict=True):
+            self._column(index).SetBounds(least, most)
+
+    def charge(self, columns: Ints, costs: Floats) -> None:
+        objective = self._solver.Objective()
+        for index, cost in zip(columns.tolist(), costs.tolist(), strict=True):
+            objective.SetCoefficient(self._column(index), cost)
+
+    def add_row(self, columns: Ints, coefficients: Floats, low: float) -> None:
+        row = self._solver.Constraint(low, np.inf)
+        for index, coefficient in zip(columns.tolist(), coefficients.tolist(), strict=True):
+            row.SetCoefficient(self._column(index), coefficient)
+
+    def solve(self) -> bool:
+        """Whether there is a solution."""
+        settled = (pywraplp.Solver.OPTIMAL, pywraplp.Solver.INFEASIBLE)
+        status = self._solver.Solve()
+        for settings in (WARM, CAREFUL):
+            if status not in settled:
+                proto = linear_solver_pb2.MPModelProto()
+                self._solver.ExportModelToProto(proto)
+                self._load(proto, settings)
+                status = self._solver.Solve()
+                self._solver.SetSolverSpecificParametersAsString(WARM)
+        if status not in settled:
+            raise SolverError("GLOP could not solve a linear program; check the case's units")
+        return bool(status == pywraplp.Solver.OPTIMAL)
+
+    @property
+    def objective(self) -> float:
+        return float(self._solver.Objective().Value())
+
+    def slopes(self) -> list[float]:
+        """How the objective changes with each given column."""
+        return [self._column(index).ReducedCost() for index in range(len(self._given))]
+
+    def values(self, columns: Ints | None = None) -> Floats:
+        if columns is not None:
+            return np.array([self._column(index).SolutionValue() for index in columns.tolist()])
+        return read_solution(self._solver)

@@ -1,0 +1,139 @@
+"""The first stage: what is built, where and when."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.case import Case
+from evsite.inputs.grid import Grid
+from evsite.inputs.plan import Built
+from evsite.inputs.schema.planning import Generation, Horizon
+from evsite.inputs.sites import Sites
+from evsite.opt.program import Builder
+
+
+def discounts(horizon: Horizon) -> Floats:
+    """What money spent at the start of each period is worth today."""
+    years = np.arange(horizon.periods) * horizon.years_per_period
+    return np.asarray((1 + horizon.interest_rate) ** -years)
+
+
+def yearly_weights(horizon: Horizon) -> Floats:
+    """What a cost in every year of each period is worth today."""
+    rate, years = horizon.interest_rate, horizon.years_per_period
+    annuity = -math.expm1(-years * math.log1p(rate)) / rate if rate else years
+    return annuity * discounts(horizon)
+
+
+@dataclass(frozen=True, eq=False)
+class Asset:
+    """One kind of thing to build. Arrays are by candidate."""
+
+    name: str
+    unit_cost: Floats
+    existing: Ints
+    most: Ints
+
+    def cost(self, standing: Ints, horizon: Horizon) -> float:
+        """Present cost of the units added: equations (2) and (3)."""
+        added = np.diff(standing, axis=0, prepend=self.existing[None]) * self.unit_cost
+        return float(added.reshape(len(added), -1).sum(axis=1) @ discounts(horizon))
+
+
+@dataclass(frozen=True, eq=False)
+class Assets:
+    stations: Asset
+    plugs: Asset
+    wind: Asset
+    pv: Asset
+
+    @classmethod
+    def of(cls, case: Case, grid: Grid, sites: Sites) -> "Assets":
+        def generation(name: str, section: Generation | None) -> Asset:
+            buses = grid.positions(section.buses if section else [])
+            cost = grid.override(f"{name}_unit_cost", buses, section.unit_cost if section else 0)
+            most = np.full(len(buses), section.max_per_bus if section else 0)
+            return Asset(name, cost, np.zeros_like(most), most)
+
+        site_cost = sites.site_cost * (1 + case.stations.operating_share)
+        stands = sites.existing_plugs.any(axis=1).astype(np.int64)
+        plug_cost = np.array([charger.cost for charger in case.stations.chargers])
+        return cls(
+            Asset("station", site_cost, stands, np.ones_like(stands)),
+            Asset("charger", plug_cost, sites.existing_plugs, sites.max_plugs),
+            generation("wind", case.wind),
+            generation("pv", case.pv),
+        )
+
+    def costs(self, built: Built, horizon: Horizon) -> dict[str, float]:
+        sites = self.stations.cost(built.stations, horizon)
+        return {
+            "stations": sites + self.plugs.cost(built.plugs, horizon),
+            "renewables": self.wind.cost(built.wind, horizon) + self.pv.cost(built.pv, horizon),
+        }
+
+
+def add_investments(
+    builder: Builder, case: Case, assets: Assets, fixed: dict[str, Ints], as_printed: bool
+) -> Built:
+    """The columns of all that stands in each period, within the limits (18)-(23)."""
+    columns = Built(
+        **{
+            field: add_asset(builder, asset, case.horizon, fixed.get(field), as_printed)
+            for field, asset in vars(assets).items()
+        }
+    )
+    chargers_need_station(builder, columns, assets.plugs.most)
+    for name, section, units in (("wind", case.wind, columns.wind), ("pv", case.pv, columns.pv)):
+        if section and section.max_total is not None:
+            builder.rows(f"{name}_total", len(units), (units, 1), high=section.max_total)
+    return columns
+
+
+def add_asset(
+    builder: Builder, asset: Asset, horizon: Horizon, fixed: Ints | None, as_printed: bool
+) -> Ints:
+    """What stands is what stood plus what is added, and never more than the limit: (18)-(20)."""
+    shape = (horizon.periods, *asset.most.shape)
+    low, high = (asset.existing, asset.most) if fixed is None else (fixed, fixed)
+    # The paper's integers are the units added; branching on what stands is quicker.
+    standing = builder.columns(f"{asset.name}_built", shape, low, high, integer=not as_printed)
+    added = builder.columns(f"{asset.name}_added", shape, 0, asset.most, integer=as_printed)
+    before = np.zeros(shape)
+    before[0] = asset.existing
+    rows = builder.equations(f"{asset.name}_sum", shape, (standing, 1), (added, -1), equal=before)
+    builder.add(rows[1:], standing[:-1], -1)
+    for period, discount in enumerate(discounts(horizon)):
+        builder.charge(added[period], discount * asset.unit_cost)
+    return standing
+
+
+def chargers_need_station(builder: Builder, columns: Built, most: Ints) -> None:
+    """Chargers stand only at a station built in that period or before: equation (21)."""
+    terms = (columns.plugs, 1), (columns.stations[:, :, None], -most)
+    builder.rows("charger_site", columns.plugs.shape, *terms, high=0)
+
+
+def count_chargers(
+    builder: Builder, columns: Built, most: Ints, charger_kw: Floats, peak_mw: Floats
+) -> None:
+    """Round each period's peak up to whole chargers and whole sites.
+
+    No plan is cut off, but most of the symmetry between sites goes.
+    """
+    watts = np.round(charger_kw * 1000)
+    if np.allclose(watts, charger_kw * 1000, rtol=0, atol=1e-6):
+        step_kw = math.gcd(*watts.astype(int).tolist()) / 1000
+        steps = _round_up(peak_mw * 1000 / step_kw)
+        terms = (columns.plugs, np.round(charger_kw / step_kw))
+        builder.rows("count_power", len(peak_mw), terms, low=steps)
+    if site_kw := (most @ charger_kw).max():
+        sites = _round_up(peak_mw * 1000 / site_kw)
+        builder.rows("count_sites", len(peak_mw), (columns.stations, 1), low=sites)
+
+
+def _round_up(values: ArrayLike) -> Floats:
+    return np.ceil(np.asarray(values) - 1e-7)

@@ -1,0 +1,107 @@
+"""Solving a master problem with SCIP, CP-SAT or HiGHS, so that Ctrl-C keeps the best found."""
+
+import threading
+from dataclasses import replace
+
+import numpy as np
+from ortools.linear_solver import pywraplp
+from scipy import sparse
+
+from evsite.inputs.arrays import Floats
+from evsite.opt.answers import Answer, Effort, SolverError, Status
+from evsite.opt.child import solve_in_child
+from evsite.opt.glop import as_proto, read_solution
+from evsite.opt.program import Program
+
+MOST_SOLUTIONS = 3
+CP_SAT_LARGEST = 1e12
+SCIP_SETTINGS = """
+misc/catchctrlc = FALSE
+limits/absgap = {gap}
+presolving/maxrestarts = 0
+separating/maxroundsroot = 5
+separating/maxrounds = 0
+separating/aggregation/freq = -1
+"""
+# One worker, so that the same case gives the same plan.
+CP_SAT_SETTINGS = (
+    "catch_sigint_signal:false num_workers:1 linearization_level:2 "
+    f"mip_max_bound:{CP_SAT_LARGEST:g} absolute_gap_limit:{{gap}}"
+)
+
+
+def solve_master(program: Program, effort: Effort, hint: Floats | None = None) -> Answer:
+    if effort.solver == "highs":
+        return solve_in_child(program, effort)
+    if effort.solver == "cp-sat":
+        return _solve_on_grid(program, effort, hint)
+    return _solve_here(program, "SCIP", SCIP_SETTINGS, effort, hint)
+
+
+def _solve_on_grid(program: Program, effort: Effort, hint: Floats | None) -> Answer:
+    """Count every column in its steps. Rounding costs up can raise the bound, so allow for it."""
+    step = program.step
+    whole = replace(
+        program,
+        matrix=program.matrix @ sparse.diags_array(step),
+        low=np.floor(np.maximum(program.low / step + 1e-6, -CP_SAT_LARGEST)),
+        high=np.ceil(np.minimum(program.high / step - 1e-6, CP_SAT_LARGEST)),
+        cost=program.cost * step,
+        integer=np.ones_like(program.integer),
+    )
+    start = None if hint is None else np.ceil(hint / step - 1e-6)
+    answer = _solve_here(whole, "CP_SAT", CP_SAT_SETTINGS, effort, start)
+    rounding = np.abs(whole.cost[step != 1]).sum()
+    return Answer(answer.status, answer.bound - rounding, [x * step for x in answer.solutions])
+
+
+def _solve_here(
+    program: Program, name: str, settings: str, effort: Effort, hint: Floats | None
+) -> Answer:
+    solver = pywraplp.Solver.CreateSolver(name)
+    if error := solver.LoadModelFromProto(as_proto(program, integers=True)):
+        raise SolverError(f"{effort.solver} refused the model: {error}")
+    solver.SetSolverSpecificParametersAsString(settings.format(gap=effort.absolute_gap))
+    solver.SetTimeLimit(max(int(effort.time_limit_s * 1000), 1))
+    if hint is not None:
+        solver.SetHint(solver.variables(), hint.tolist())
+    code, interrupted = _wait_for(solver, effort)
+    found = code in (solver.OPTIMAL, solver.FEASIBLE)
+    statuses: dict[int, Status] = {
+        solver.OPTIMAL: "optimal",
+        solver.FEASIBLE: "time_limit",
+        solver.NOT_SOLVED: "time_limit",
+        solver.INFEASIBLE: "infeasible",
+    }
+    status = "interrupted" if interrupted else statuses.get(code)
+    if status is None:
+        raise SolverError(f"{effort.solver} could not solve the master problem")
+    if not found:
+        return Answer(status, -np.inf)
+    bound, solutions = solver.Objective().BestBound(), [read_solution(solver)]
+    while len(solutions) < MOST_SOLUTIONS and solver.NextSolution():
+        solutions.append(read_solution(solver))
+    return Answer(status, bound, solutions)
+
+
+def _wait_for(solver: pywraplp.Solver, effort: Effort) -> tuple[int, bool]:
+    """A native solve never sees Ctrl-C, so this thread waits for one and passes it on."""
+    parameters = pywraplp.MPSolverParameters()
+    parameters.SetDoubleParam(parameters.RELATIVE_MIP_GAP, effort.relative_gap)
+    done, codes, interrupted = threading.Event(), [solver.ABNORMAL], False
+
+    def work() -> None:
+        try:
+            codes.append(solver.Solve(parameters))
+        finally:
+            done.set()
+
+    threading.Thread(target=work, daemon=True).start()
+    while not done.is_set():
+        try:
+            if interrupted:
+                solver.InterruptSolve()
+            done.wait(0.1)
+        except KeyboardInterrupt:
+            interrupted = True
+    return codes[-1], interrupted

@@ -1,0 +1,74 @@
+"""How far the linear pieces of each line's squared flow reach."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from evsite.inputs.arrays import Floats
+from evsite.inputs.grid import Grid
+from evsite.inputs.grids.topology import trees
+
+# Room for the losses downstream, which a sum of loads leaves out.
+LOSS_MARGIN = 1.1
+SMALLEST_SPAN_MVA = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Spans:
+    """By branch."""
+
+    p_mw: Floats
+    q_mvar: Floats
+    most_mva: Floats  # the limit of equations (13) and (14)
+
+
+@dataclass(frozen=True, eq=False)
+class Peaks:
+    """The most that each bus can draw or give in a period."""
+
+    demand_factor: float
+    other_mw: Floats  # EV demand whose place is known
+    station_mw: Floats
+    all_stations_mw: float
+    generation_mw: Floats
+    generation_mvar: Floats
+
+
+def size_pieces(grid: Grid, period: int, peaks: Peaks, v_max_pu: float, by_rating: bool) -> Spans:
+    """Span the rating, or the largest flow that a line can see. An unrated line takes the flow."""
+    lines = grid.branches
+    most = v_max_pu * lines.rating_mva
+    charging = np.bincount(lines.to_bus, np.abs(lines.b_pu), len(grid.buses))
+    drawn, stations, given, reactive = sum_downstream(
+        grid,
+        np.maximum(grid.load_mw[period], 0) * peaks.demand_factor
+        + np.maximum(grid.shunt_mw - grid.generation_mw, 0)
+        + peaks.other_mw,
+        peaks.station_mw,
+        np.maximum(-grid.load_mw[period], 0) * peaks.demand_factor
+        + np.maximum(grid.generation_mw, 0)
+        + peaks.generation_mw,
+        np.abs(grid.load_mvar[period]) * peaks.demand_factor
+        + np.abs(grid.shunt_mvar - grid.generation_mvar)
+        + charging
+        + peaks.generation_mvar,
+    )
+    p_mw = np.maximum((drawn + np.minimum(stations, peaks.all_stations_mw)) * LOSS_MARGIN, given)
+    q_mvar = reactive + (LOSS_MARGIN - 1) * p_mw
+
+    def span(flow: Floats) -> Floats:
+        by_flow = np.minimum(np.maximum(flow, SMALLEST_SPAN_MVA), most)
+        return np.where(by_rating & np.isfinite(most), most, by_flow)
+
+    return Spans(span(p_mw), span(q_mvar), most)
+
+
+def sum_downstream(grid: Grid, *by_bus: Floats) -> Floats:
+    """For each branch, the sum of each figure over the buses that it feeds."""
+    tree, totals = trees(grid), np.column_stack(by_bus)
+    by_branch = np.zeros((len(grid.branches.names), len(by_bus)))
+    for bus in tree.order[::-1]:
+        if tree.parent[bus] >= 0:
+            by_branch[tree.parent_branch[bus]] = totals[bus]
+            totals[tree.parent[bus]] += totals[bus]
+    return by_branch.T

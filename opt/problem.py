@@ -1,0 +1,229 @@
+"""The whole planning problem: investments, and the blocks that depend on them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.case import Case
+from evsite.inputs.grid import Grid
+from evsite.inputs.operating_limits import OperatingLimits
+from evsite.inputs.plan import Built
+from evsite.inputs.sites import Sites
+from evsite.opt.drivers import DriverColumns, DriverEstimates, add_drivers
+from evsite.opt.investments import Assets, add_investments, count_chargers, yearly_weights
+from evsite.opt.operation import Layout, Operation, build_operation
+from evsite.opt.pieces import Peaks, size_pieces
+from evsite.opt.program import Builder, Program
+
+
+@dataclass(frozen=True, eq=False)
+class Brief:
+    """All that the planner is told."""
+
+    case: Case
+    grid: Grid
+    sites: Sites
+    scenarios: pd.DataFrame
+    limits: OperatingLimits
+    home_shares: Floats  # by period and bus
+    drivers: DriverEstimates | None = None
+    # What fixed stations draw before `ev_growth`, by period, site and scenario.
+    station_mw: Floats | None = None
+    fixed: dict[str, Ints] = field(default_factory=dict)  # fields of `Built` that are settled
+
+    @property
+    def operator_routes_cars(self) -> bool:
+        return bool(len(self.sites)) and self.drivers is None and self.station_mw is None
+
+    @property
+    def charger_kw(self) -> Floats:
+        return np.array([charger.kw for charger in self.case.stations.chargers], dtype=np.float64)
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """The scenarios of one period on one growth path.
+
+    A scenario's given columns are base + factor × (link · x), for first-stage values x.
+    """
+
+    path: int
+    period: int
+    operation: Operation
+    base: Floats  # by scenario and given column
+    factor: Floats
+    link: sparse.csr_array
+    hours: Floats  # by scenario, in a year
+    yearly_weight: float  # the present value of one unit of money in each year
+    years: float
+
+    @property
+    def cost_weight(self) -> Floats:
+        return self.hours * self.yearly_weight
+
+    @property
+    def co2_weight(self) -> Floats:
+        return self.hours * self.years
+
+    def given(self, x: Floats) -> Floats:
+        return self.base + self.factor * np.maximum(self.link @ x[: self.link.shape[1]], 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    brief: Brief
+    assets: Assets
+    first_stage: Program
+    columns: Built
+    drivers: DriverColumns | None
+    stages: list[Stage]
+    rough_cost: float  # the order of the objective, for scaling
+
+    def built(self, x: Floats) -> Built:
+        whole = np.round(x).astype(np.int64)
+        return Built(**{name: whole[columns] for name, columns in vars(self.columns).items()})
+
+    def middle(self) -> Floats:
+        """A point with no extremes: half the wind and PV, and all stations sharing evenly."""
+        first = self.first_stage
+        x = np.where(first.integer, (first.low + np.minimum(first.high, 1e9)) / 2, 0)
+        x[self.columns.plugs] = first.high[self.columns.plugs]
+        if self.drivers:
+            x[self.drivers.share] = 1 / self.drivers.share.shape[1]
+        return x
+
+    @cached_property
+    def time_costs(self) -> Floats:
+        """The cost of drivers' time on each growth path, as coefficients of x."""
+        costs = np.zeros((len(self.brief.case.growth_paths), len(self.first_stage.cost)))
+        for path, terms in enumerate(self.drivers.time_costs if self.drivers else []):
+            for columns, coefficients in terms:
+                np.add.at(costs[path], columns, coefficients)
+        return costs
+
+    def settle(self, x: Floats) -> Floats:
+        """A solver's answer without its rounding noise, and with no slack in the drivers' waits."""
+        program = self.first_stage
+        x = x[: len(program.cost)]
+        x = np.round(x / program.step) * program.step
+        if self.drivers:
+            x[self.drivers.to_minimise] = 0
+            by_column = program.matrix.tocsc()
+            # The shortfalls come first in the list, and rest on the others.
+            for column in self.drivers.to_minimise[::-1]:
+                entries = slice(*by_column.indptr[column : column + 2])
+                rows, slopes = by_column.indices[entries], by_column.data[entries]
+                bound = np.where(slopes > 0, program.row_low[rows], program.row_high[rows])
+                x[column] = ((bound - program.matrix[rows] @ x) / slopes).max(initial=0)
+        return x
+
+
+def build_problem(brief: Brief, *, as_printed: bool = False) -> Problem:
+    """`as_printed` leaves out the rows that only speed the solve."""
+    case, builder = brief.case, Builder()
+    assets = Assets.of(case, brief.grid, brief.sites)
+    columns = add_investments(builder, case, assets, brief.fixed, as_printed)
+    if brief.operator_routes_cars and not as_printed:
+        peak_mw = brief.scenarios["ev_mw"].max() * np.array(case.highest_growth)
+        count_chargers(builder, columns, brief.sites.max_plugs, brief.charger_kw, peak_mw)
+    drivers = add_drivers(builder, case, assets, columns, brief.drivers) if brief.drivers else None
+    first_stage = builder.build()
+    stages = []
+    for period in range(case.horizon.periods):
+        operation = operate(brief, period)
+        link = _link(brief, operation, period, columns, drivers, len(first_stage.cost))
+        stages += [_stage(brief, p, period, operation, link) for p in range(len(case.growth_paths))]
+    return Problem(brief, assets, first_stage, columns, drivers, stages, _rough_cost(brief, assets))
+
+
+def _rough_cost(brief: Brief, assets: Assets) -> float:
+    """Buying all energy, and one of each asset."""
+    case, scenarios, prices = brief.case, brief.scenarios, brief.case.economics
+    load_mwh = np.abs(brief.grid.load_mw).sum(axis=1) * (scenarios.hours @ scenarios.demand_factor)
+    mwh = (load_mwh + scenarios.hours @ scenarios.ev_mw) @ yearly_weights(case.horizon)
+    per_mwh = prices.energy_price_per_mwh + prices.co2_price_per_t * prices.grid_co2_t_per_mwh
+    units = sum(asset.unit_cost.max(initial=0) for asset in vars(assets).values())
+    return float(mwh * per_mwh + units) or 1.0
+
+
+def operate(brief: Brief, period: int) -> Operation:
+    """The block of one period."""
+    case, grid, scenarios = brief.case, brief.grid, brief.scenarios
+    assert case.grid is not None
+    layout = Layout(
+        grid.positions(brief.sites.buses),
+        grid.positions(case.wind.buses if case.wind else []),
+        grid.positions(case.pv.buses if case.pv else []),
+        brief.home_shares[period],
+        brief.operator_routes_cars,
+    )
+    growth = case.highest_growth[period]
+    ev_mw = growth * scenarios["ev_mw"].max()
+    other_mw = growth * scenarios["home_mw"].max() * layout.home_shares
+    if not len(brief.sites):
+        other_mw = other_mw + ev_mw * grid.load_shares(period)
+    station_mw, generation_mw, generation_mvar = np.zeros((3, len(grid.buses)))
+    station_mw[layout.stations] = brief.sites.max_plugs @ brief.charger_kw / 1000
+    for section, buses in ((case.wind, layout.wind), (case.pv, layout.pv)):
+        if section:
+            most_mw = section.unit_mw * min(section.max_per_bus, section.max_total or np.inf)
+            generation_mw[buses] += most_mw
+            generation_mvar[buses] += most_mw * np.tan(np.arccos(section.power_factor))
+    demand = scenarios["demand_factor"].max()
+    peaks = Peaks(demand, other_mw, station_mw, ev_mw, generation_mw, generation_mvar)
+    spans = size_pieces(grid, period, peaks, case.grid.v_max_pu, case.pieces == "rating")
+    return build_operation(case, grid, period, layout, spans, brief.limits)
+
+
+def _link(
+    brief: Brief,
+    operation: Operation,
+    period: int,
+    columns: Built,
+    drivers: DriverColumns | None,
+    width: int,
+) -> sparse.csr_array:
+    """From what stands to megawatts, or to a station's share of demand."""
+    case, given, builder = brief.case, operation.given, Builder()
+    builder.columns("x", width)
+    builder.rows("given", given.size)
+    if case.wind:
+        builder.add(given.wind_available_mw, columns.wind[period], case.wind.unit_mw)
+        builder.add(given.wind_built_mw, columns.wind[period], case.wind.unit_mw)
+    if case.pv:
+        builder.add(given.pv_available_mw, columns.pv[period], case.pv.unit_mw)
+    if drivers:
+        builder.add(given.station_mw, drivers.share[period], 1)
+    elif brief.operator_routes_cars:
+        builder.add(given.station_mw[:, None], columns.plugs[period], brief.charger_kw / 1000)
+    return builder.build().matrix
+
+
+def _stage(
+    brief: Brief, path: int, period: int, operation: Operation, link: sparse.csr_array
+) -> Stage:
+    case, given = brief.case, operation.given
+    growth = case.growth_paths[path].ev_growth[period]
+
+    def of(column: str) -> Floats:
+        return np.asarray(brief.scenarios[[column]], dtype=np.float64)
+
+    base = np.zeros((len(brief.scenarios), given.size))
+    factor = np.ones_like(base)
+    base[:, given.demand_factor] = of("demand_factor")
+    base[:, given.home_mw] = growth * of("home_mw")
+    factor[:, given.wind_available_mw] = of("wind_factor")
+    factor[:, given.pv_available_mw] = of("pv_factor")
+    if brief.drivers:
+        factor[:, given.station_mw] = growth * brief.drivers.demand_mw[period].T
+    elif brief.station_mw is not None:
+        base[:, given.station_mw] = growth * brief.station_mw[period].T
+    else:
+        column = given.routed_ev_mw if len(brief.sites) else given.spread_ev_mw
+        base[:, column] = growth * of("ev_mw")
+    weight, years = yearly_weights(case.horizon)[period], case.horizon.years_per_period
+    return Stage(path, period, operation, base, factor, link, of("hours")[:, 0], weight, years)

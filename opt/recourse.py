@@ -1,0 +1,130 @@
+"""What it costs to run the grid under a given plan, with the CO2 cap held."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from evsite.inputs.arrays import Floats
+from evsite.opt.blocks import Blocks, Tangents
+from evsite.opt.problem import Problem
+from evsite.opt.risk import path_weights
+
+# CO2 this far past the cap, as a share of it, is the solvers' rounding.
+CAP_TOLERANCE = 1e-7
+MOST_PRICES = 30
+MOST_POINTS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """All stages of one growth path, run at one price of CO2 on top of the case's own."""
+
+    price: float
+    tangents: dict[int, Tangents]  # by stage
+    cost: float
+    co2_t: float
+
+    @property
+    def broken(self) -> bool:
+        return any(tangents.broken.any() for tangents in self.tangents.values())
+
+
+@dataclass(frozen=True, eq=False)
+class Pricing:
+    """`objective` is infinite if the plan is infeasible."""
+
+    x: Floats
+    objective: float
+    passes: list[Pass]
+    path_costs: Floats
+    # For each growth path, the passes that make up its dispatch, with their weights.
+    blends: list[list[tuple[float, Pass]]]
+    over_cap_t: float = 0.0
+
+
+@dataclass(eq=False)
+class WarmStart:
+    """Work that a related solve can reuse: bases, planes, and where they were last useful."""
+
+    blocks: dict[int, Blocks] = field(default_factory=dict)  # by period
+    points: list[Floats] = field(default_factory=list)
+
+    def fit(self, problem: Problem) -> None:
+        """Forget what does not hold for this problem."""
+        for stage in problem.stages:
+            if not (
+                stage.period in self.blocks and self.blocks[stage.period].suits(stage.operation)
+            ):
+                self.blocks[stage.period] = Blocks(stage.operation)
+        # Any point gives true cuts, and what stands comes first in every first stage.
+        width = len(problem.first_stage.cost)
+        self.points = [np.pad(x[:width], (0, max(width - len(x), 0))) for x in self.points]
+
+    def remember(self, x: Floats) -> None:
+        self.points = [*self.points[1 - MOST_POINTS :], x]
+
+
+def price_plan(problem: Problem, warm: WarmStart, x: Floats, *, keep: bool = False) -> Pricing:
+    """Run every block. With `keep`, the passes hold the blocks' solutions."""
+    case = problem.brief.case
+    passes: list[Pass] = []
+    blends = []
+    for path in range(len(case.growth_paths)):
+        blends.append(_hold_cap(problem, warm, x, path, keep, passes))
+    running = np.array([sum(weight * part.cost for weight, part in blend) for blend in blends])
+    costs = running + problem.time_costs @ x
+    objective = float(problem.first_stage.cost @ x + path_weights(case, costs) @ costs)
+    if any(part.broken for part in passes):
+        return Pricing(x, np.inf, passes, costs, blends)
+    cap = case.economics.co2_cap_t
+    co2_t = max(sum(weight * part.co2_t for weight, part in blend) for blend in blends)
+    over_t = co2_t - cap if cap is not None and _is_over(co2_t, cap) else 0.0
+    return Pricing(x, objective, passes, costs, blends, over_t)
+
+
+def _is_over(co2_t: float, cap: float) -> bool:
+    return co2_t > cap + CAP_TOLERANCE * max(cap, 1)
+
+
+def _hold_cap(
+    problem: Problem, warm: WarmStart, x: Floats, path: int, keep: bool, passes: list[Pass]
+) -> list[tuple[float, Pass]]:
+    """The cheapest dispatch under the cap is a blend of two that are cheapest at the same price."""
+    cap = problem.brief.case.economics.co2_cap_t
+
+    def run(price: float) -> Pass:
+        passes.append(_run_path(problem, warm, x, path, price, keep))
+        return passes[-1]
+
+    cheap = run(0.0)
+    if cheap.broken or cap is None or not _is_over(cheap.co2_t, cap):
+        return [(1.0, cheap)]
+    clean = run(np.inf)
+    if clean.broken or clean.co2_t >= cap:
+        return [(1.0, cheap if _is_over(clean.co2_t, cap) else clean)]
+    for _ in range(MOST_PRICES):
+        price = max((clean.cost - cheap.cost) / (cheap.co2_t - clean.co2_t), 1e-9)
+        between = run(price)
+        gain = cheap.cost - between.cost + price * (cheap.co2_t - between.co2_t)
+        if between.broken or gain <= 1e-9 * abs(cheap.cost):
+            break
+        cheap, clean = (between, clean) if between.co2_t > cap else (cheap, between)
+    weight = (cap - clean.co2_t) / (cheap.co2_t - clean.co2_t)
+    return [(weight, cheap), (1 - weight, clean)]
+
+
+def _run_path(
+    problem: Problem, warm: WarmStart, x: Floats, path: int, price: float, keep: bool
+) -> Pass:
+    with_co2 = keep or problem.brief.case.economics.co2_cap_t is not None
+    tangents, cost, co2_t = {}, 0.0, 0.0
+    for number, stage in enumerate(problem.stages):
+        if stage.path == path:
+            hourly_price = price * stage.years / stage.yearly_weight
+            found = warm.blocks[stage.period].solve(
+                stage.given(x), hourly_price, with_co2=with_co2, keep=keep
+            )
+            tangents[number] = found
+            cost += float(stage.cost_weight @ (found.cost * ~found.broken))
+            co2_t += float(stage.co2_weight @ found.co2_t)
+    return Pass(price, tangents, cost, co2_t)

@@ -1,0 +1,147 @@
+"""From a brief to a plan, with its costs and its dispatch."""
+
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.plan import Built
+from evsite.inputs.progress import Progress, silent
+from evsite.opt.answers import Answer, Effort, SolverError, Status
+from evsite.opt.child import solve_in_child
+from evsite.opt.decomposition import Decomposition
+from evsite.opt.direct import stack_blocks
+from evsite.opt.problem import Brief, Problem, Stage, build_problem
+from evsite.opt.recourse import Pricing, WarmStart, price_plan
+from evsite.opt.risk import path_weights, probabilities
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """With several growth paths, costs and CO2 are expected values."""
+
+    status: Status
+    bound: float
+    built: Built | None = None
+    objective: float = np.inf  # what the bound and the gap refer to
+    costs: dict[str, float] = field(default_factory=dict)
+    co2_t: float = np.nan
+    path_costs: Floats | None = None  # total cost on each growth path
+    path_co2_t: Floats | None = None
+    driver_cost: float = 0.0
+    shares: Floats | None = None  # by period and site, with the drivers' formulation
+    shortfall_share: float = 0.0  # by which the estimated service misses its target
+    dispatch: pd.DataFrame | None = None
+
+    @property
+    def total_cost(self) -> float:
+        return sum(self.costs.values())
+
+
+def solve(
+    brief: Brief,
+    warm: WarmStart | None = None,
+    progress: Progress = silent,
+    *,
+    absolute_gap: float = 0.0,
+    as_printed: bool = False,
+) -> Solution:
+    """`absolute_gap` is money that also ends the solve; `as_printed` is the direct baseline."""
+    settings, currency = brief.case.solver, brief.case.economics.currency
+    problem, warm = build_problem(brief, as_printed=as_printed), warm or WarmStart()
+    warm.fit(problem)
+
+    def watch(best: float, bound: float) -> None:
+        if np.isfinite(best - bound):
+            gap = max(best - bound, 0)
+            progress(f"Planning: gap {gap / max(abs(best), 1):.4%} ({gap:,.0f} {currency})")
+        elif np.isfinite(bound):
+            progress(f"Planning: no plan costs less than {bound:,.0f} {currency}")
+
+    progress("Planning")
+    # The products here are small: threads would only slow them, and vary their last digits.
+    with threadpool_limits(1):
+        if settings.method == "direct":
+            start, program = time.monotonic(), stack_blocks(problem)
+            left_s = settings.time_limit_s - (time.monotonic() - start)
+            effort = Effort(settings.name, left_s, settings.gap, absolute_gap)
+            answer = solve_in_child(program, effort, watch)
+        else:
+            answer = Decomposition(problem, settings, warm, watch, absolute_gap).solve()
+        if not answer.solutions:
+            return Solution(answer.status, answer.bound)
+        pricing = price_plan(problem, warm, problem.settle(answer.solutions[0]), keep=True)
+    if not np.isfinite(pricing.objective):
+        raise SolverError("the solver's plan breaks a limit by more than rounding")
+    return _describe(problem, answer, pricing)
+
+
+def _describe(problem: Problem, answer: Answer, pricing: Pricing) -> Solution:
+    case, x = problem.brief.case, pricing.x
+    built, chances = problem.built(x), probabilities(case)
+    costs = problem.assets.costs(built, case.horizon)
+    invested = sum(costs.values())
+    running = {term: np.zeros(len(chances)) for term in ("energy", "upkeep", "co2")}
+    co2_t, tables = np.zeros(len(chances)), []
+    for number, stage in enumerate(problem.stages):
+        values = np.zeros((len(stage.hours), len(stage.operation.co2_t)))
+        for weight, part in pricing.blends[stage.path]:
+            values += weight * np.asarray(part.tangents[number].solutions)
+        for term, cost in stage.operation.costs.items():
+            running[term][stage.path] += stage.cost_weight @ values @ cost
+        co2_t[stage.path] += stage.co2_weight @ values @ stage.operation.co2_t
+        tables.append(_dispatch_table(problem.brief, stage, values))
+    costs |= {term: float(chances @ by_path) for term, by_path in running.items()}
+    drivers = problem.drivers
+    shortfalls = x[drivers.shortfall] if drivers else np.zeros(1)
+    # The price of missing the service target steers the search, but is no one's cost.
+    penalty = drivers.shortfall_price * shortfalls.sum() if drivers else 0.0
+    objective = invested + float(path_weights(case, pricing.path_costs) @ pricing.path_costs)
+    return Solution(
+        status=answer.status,
+        bound=min(answer.bound - penalty, objective),
+        built=built,
+        objective=objective,
+        costs=costs,
+        co2_t=float(chances @ co2_t),
+        path_costs=invested + np.sum(list(running.values()), axis=0),
+        path_co2_t=co2_t,
+        driver_cost=float(chances @ problem.time_costs @ x),
+        shares=x[drivers.share] if drivers else None,
+        shortfall_share=float(shortfalls.max()),
+        dispatch=pd.concat(tables, ignore_index=True),
+    )
+
+
+def _dispatch_table(brief: Brief, stage: Stage, values: Floats) -> pd.DataFrame:
+    grid, operation = brief.grid, stage.operation
+    layout, given, outputs = operation.layout, operation.given, operation.outputs
+
+    def by_bus(name: str, buses: Ints) -> Floats:
+        spread = np.zeros((len(values), len(grid.buses)))
+        spread[:, buses] = values[:, outputs[name]]
+        return spread
+
+    supply = grid.substations.bus
+    figures = {
+        "v_pu": np.sqrt(values[:, outputs["v_squared"]]),
+        "import_mw": by_bus("import_mw", supply) - by_bus("export_mw", supply),
+        "wind_mw": by_bus("wind_mw", layout.wind),
+        "pv_mw": by_bus("pv_mw", layout.pv),
+        "ev_mw": by_bus("station_mw", layout.stations)
+        + values[:, given.spread_ev_mw] * grid.load_shares(stage.period),
+        "home_mw": values[:, given.home_mw] * layout.home_shares,
+        "load_mw": values[:, given.demand_factor] * grid.load_mw[stage.period],
+    }
+    return pd.DataFrame(
+        {
+            "path": brief.case.growth_paths[stage.path].name,
+            "period": stage.period + 1,
+            "scenario": np.repeat(brief.scenarios["scenario"].to_numpy(), len(grid.buses)),
+            "bus": np.tile(np.array(grid.buses, dtype=object), len(values)),
+            **{name: figure.ravel() for name, figure in figures.items()},
+        }
+    )
