@@ -32,7 +32,8 @@ class Hours:
         stamps, year = self.hour.astype("datetime64[h]"), self.year
         since = (stamps - stamps.astype("datetime64[Y]")).astype(np.int64)
         leap = (year % 4 == 0) & ((year % 100 != 0) | (year % 400 == 0))
-        return np.where(~leap & (since >= _LEAP_DAY.start), since + 24, since)
+        slot: Ints = since + 24 * (~leap & (since >= _LEAP_DAY.start))
+        return slot
 
 
 def hourly_means(start_s: Ints, step_s: int, values: Floats) -> Hours:
