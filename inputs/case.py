@@ -54,11 +54,17 @@ class Case(Section):
     study: Study = Study()
 
     _path: Path = PrivateAttr(Path("case.toml"))
+    _rule_classes: dict[str, type] = PrivateAttr({})
 
     @property
     def path(self) -> Path:
         """The file that the case came from."""
         return self._path
+
+    @property
+    def rule_classes(self) -> dict[str, type]:
+        """Rules that were given from Python as classes, by their `module:Class` names."""
+        return self._rule_classes
 
     @property
     def formulation(self) -> Literal["paper", "drivers"]:

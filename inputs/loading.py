@@ -26,7 +26,8 @@ Document = dict[str, Any]
 def load_case(path: str | Path = "bus24", overrides: Mapping[str, Any] | None = None) -> Case:
     """Read a case file, or a bundled example by its name.
 
-    `overrides` maps dotted keys to values, as in `{"fleet.size": 500}`.
+    `overrides` maps dotted keys to values, as in `{"fleet.size": 500}`. A rule may be given as
+    its class, as in `{"choice.model": MyRule}`.
     """
     file = _find(path)
     if file.stat().st_size > MAX_CASE_BYTES:
@@ -41,7 +42,9 @@ def load_case(path: str | Path = "bus24", overrides: Mapping[str, Any] | None = 
 
 def with_overrides(case: Case, overrides: Mapping[str, Any]) -> Case:
     """The case with some dotted keys changed, checked again."""
-    return _validate(case.model_dump(exclude_none=True), overrides, case.path) if overrides else case
+    changed = _validate(case.model_dump(exclude_none=True), overrides, case.path)
+    changed._rule_classes = case.rule_classes | changed.rule_classes
+    return changed
 
 
 def parse_setting(text: str, flag: str = "--set", *, many: bool = False) -> tuple[str, Any]:
@@ -82,8 +85,12 @@ def _find(path: str | Path) -> Path:
 
 def _validate(document: Document, overrides: Mapping[str, Any], file: Path) -> Case:
     document = copy.deepcopy(document)
+    classes = {}
     for key, value in overrides.items():
-        _assign(document, key, value, file)
+        if isinstance(value, type):
+            name = f"{value.__module__}:{value.__qualname__}"
+            classes[name], value = value, name
+        _assign(document, key, _plain(value), file)
     version = document.get("format_version", 1)
     if isinstance(version, int) and version > 1:
         raise InputError(f"{file}: format_version: {version} needs a newer evsite than this one")
@@ -101,8 +108,15 @@ def _validate(document: Document, overrides: Mapping[str, Any], file: Path) -> C
     problems += conflicts(case)
     if problems:
         raise InputError(*(f"{file}: {problem}" for problem in problems))
-    case._path = file
+    case._path, case._rule_classes = file, classes
     return case
+
+
+def _plain(value: Any) -> Any:
+    """Tuples and NumPy values as the lists and numbers that TOML would give."""
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _assign(document: Document, key: str, value: Any, file: Path) -> None:

@@ -9,6 +9,7 @@ import tomlkit
 
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
+from evsite.inputs.rule_files import rule_file
 
 CASE_FILE = "case.toml"
 INPUTS_FOLDER = "inputs"
@@ -26,6 +27,9 @@ class Snapshot:
         document = case.model_dump(exclude_none=True)
         document["model"] |= {"formulation": case.formulation, "pieces": case.pieces}
         document["horizon"].setdefault("ev_growth", [1.0] * case.horizon.periods)
+        for rule in (case.choice.model, case.fleet.charging_rule):
+            if file := rule_file(case, rule):
+                files[file.name] = file.read_bytes()
         text = tomlkit.dumps(_pack(document, files))
         return cls({CASE_FILE: text.encode(), **files})
 

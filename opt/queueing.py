@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import exprel
+from scipy.special import exprel, gammaincc, gammaln, xlogy
 
 from evsite.inputs.arrays import Floats
 
 # Planes end where less than this share of all needs would have to wait.
 NEGLIGIBLE_SHARE = 2e-5
-MOST_PLANES = 8
+MOST_PLANES = 10
 
 
 def erlang_queue(
@@ -20,10 +20,7 @@ def erlang_queue(
     This is Erlang C with endless patience and Erlang B with none, and it stays finite when the
     station is overloaded (Baccelli and Hebuterne, 1981).
     """
-    load = needs_per_h * charge_h
-    blocked = np.ones_like(load)
-    for servers in range(1, plugs):
-        blocked = load * blocked / (servers + load * blocked)
+    blocked = _erlang_b(plugs - 1, needs_per_h * charge_h)
     rate = plugs / charge_h
     # Past this overload everyone waits out their patience, and exp() would overflow.
     spare = np.maximum(rate - needs_per_h, -200 / max(patience_h, 1e-9))
@@ -37,6 +34,13 @@ def erlang_queue(
     busy = needs_per_h * blocked
     scale = busy / (1 + busy * (waits + gives_up))
     return scale * (waited + patience_h * gives_up), scale * (waits - in_time + gives_up)
+
+
+def _erlang_b(plugs: int, load: Floats) -> Floats:
+    at_most = gammaincc(plugs + 1, load)
+    exactly = np.exp(xlogy(plugs, load) - load - gammaln(plugs + 1))
+    overloaded = 1 - plugs / np.maximum(load, 1)
+    return np.where(at_most > 1e-250, exactly / np.maximum(at_most, 1e-250), overloaded)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +86,8 @@ def _convex_planes(plugs: Floats, share: float, values: Floats, by_share: Floats
     constant = values[:-1] - between * share - by_plug * plugs[:-1]
     # Left of the steepest fall the curve flattens, as drivers give up; no one plans there.
     convex = np.column_stack([constant, between, by_plug])[np.argmin(by_plug) :]
-    if len(convex) > MOST_PLANES:
-        return np.vstack([convex[: MOST_PLANES - 1], convex[(MOST_PLANES + len(convex)) // 2]])
-    return convex
+    if len(convex) <= MOST_PLANES:
+        return convex
+    steepness = np.log(np.maximum(-convex[:, 2], 1e-12))
+    wanted = np.linspace(steepness[0], steepness[-1], MOST_PLANES)
+    return convex[np.unique(np.abs(steepness - wanted[:, None]).argmin(axis=1))]

@@ -1,0 +1,76 @@
+"""A driver's random draws. They depend on the seed and the driver, and on nothing else."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from evsite.inputs.arrays import Floats
+from evsite.inputs.schema.drivers import WEEKDAYS, Fleet
+
+DAYS_AT_ONCE = 32
+# Steps of a Kronecker sequence, which fills a share far more evenly than independent draws do.
+STRIDES = np.array([(math.sqrt(5) - 1) / 2, math.sqrt(2) - 1, math.sqrt(3) - 1])
+
+# The day's km, the hour of its need, its zone, the hour of coming home, and three uniform draws.
+Day = tuple[float, float, int, float, float, float, float]
+
+
+class Traits(NamedTuple):
+    """Uniform draws that stay with a driver."""
+
+    vehicle: float
+    sees_queues: float
+    home_plug: float
+    initial_soc: float
+    home_zone: float
+
+
+class Diary:
+    """Turns uniform draws into days."""
+
+    def __init__(self, fleet: Fleet, seed: int, days: int, zone_weights: Floats) -> None:
+        self.fleet, self.seed, self.days = fleet, seed, days
+        self._offsets = np.random.default_rng(seed).random(len(STRIDES))
+        self._zones = _cumulative(zone_weights)
+        self._weekday = _cumulative(np.array(fleet.arrival_shares))
+        self._weekend = _cumulative(np.array(fleet.weekend_arrival_shares or fleet.arrival_shares))
+        self._is_weekend = (
+            np.arange(days) + WEEKDAYS.index(fleet.first_weekday or "monday")
+        ) % 7 > 4
+
+    def of(self, driver: int) -> tuple[Traits, Iterator[Day]]:
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(driver,)))
+        even = (self._offsets + driver * STRIDES) % 1
+        return Traits(*even.tolist(), *rng.random(2).tolist()), self._draw_days(rng)
+
+    def zone(self, draw: float) -> int:
+        return int(self._zones.searchsorted(draw, side="right")) - 1
+
+    def _draw_days(self, rng: np.random.Generator) -> Iterator[Day]:
+        (least_km, most_km), (early_h, late_h) = self.fleet.daily_km, self.fleet.home_arrival_h
+        for first in range(0, self.days, DAYS_AT_ONCE):
+            days = np.arange(first, min(first + DAYS_AT_ONCE, self.days))
+            km, when, zone, home, *rest = rng.random((len(days), 7)).T
+            hour = _hour(when, self._weekday)
+            if self.fleet.weekend_arrival_shares:
+                hour = np.where(self._is_weekend[days], _hour(when, self._weekend), hour)
+            # Memory views yield Python numbers one at a time, and hold far less than lists.
+            yield from zip(
+                (least_km + km * (most_km - least_km)).data,
+                (24 * days + hour).data,
+                (self._zones.searchsorted(zone, side="right") - 1).data,
+                (24 * days + early_h + home * (late_h - early_h)).data,
+                *(draws.data for draws in rest),
+                strict=True,
+            )
+
+
+def _cumulative(weights: Floats) -> Floats:
+    totals = np.append(0, weights.cumsum())
+    return totals / totals[-1]
+
+
+def _hour(draws: Floats, cumulative: Floats) -> Floats:
+    return np.asarray(np.interp(draws, cumulative, np.arange(25.0)))

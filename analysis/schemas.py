@@ -1,0 +1,200 @@
+"""The declared columns of every result table. `docs/results.md` is made from these."""
+
+from typing import NamedTuple
+
+import pyarrow as pa
+
+TEXT, WHOLE, REAL, FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
+
+
+class Schema(NamedTuple):
+    about: str
+    # A table holds those of its columns that apply to its run, in this order.
+    columns: dict[str, tuple[pa.DataType, str]]
+    is_open: bool = False  # it also has columns that depend on the experiment
+
+
+PERIOD = {"period": (WHOLE, "Counted from 1.")}
+HOUR = {"hour": (WHOLE, "Counted from 0 at the start of the year.")}
+BUS = {"bus": (TEXT, "The bus's name.")}
+CONDITIONS = {
+    "demand_factor": (REAL, "Load, as a share of the year's peak."),
+    "ev_mw": (REAL, "Public charging, before `ev_growth`."),
+    "wind_factor": (REAL, "Wind available, as a share of capacity."),
+    "pv_factor": (REAL, "PV available, as a share of capacity."),
+    "home_mw": (REAL, "Charging at home, before `ev_growth`."),
+}
+PLAN = {
+    **PERIOD,
+    **BUS,
+    "asset": (TEXT, "`station`, a charger's name, `wind` or `pv`."),
+    "units": (WHOLE, "Added in that period."),
+}
+SERVICE = {
+    "served_in_time_share": (REAL, "Needs that started within `max_wait_min`."),
+    "mean_wait_min": (REAL, "Over all needs."),
+}
+ENDS = {name: (REAL, "In the buses' coordinates.") for name in ("x1", "y1", "x2", "y2")}
+
+SCHEMAS = {
+    "sessions": Schema(
+        "One row for each need to charge. From `period` on, only with a plan.",
+        {
+            "driver": (WHOLE, "Counted from 0."),
+            "vehicle": (TEXT, "The kind of car."),
+            "need_h": (REAL, "When the need arose."),
+            "start_h": (REAL, "When the plug was taken; null if none was."),
+            "end_h": (REAL, "When it was free again."),
+            "energy_kwh": (REAL, "Into the battery."),
+            "soc_start": (REAL, "On taking the plug, or on giving up."),
+            "soc_end": (REAL, "On leaving."),
+            **PERIOD,
+            "zone": (TEXT, "Where the need arose."),
+            "bus": (TEXT, "The last station tried; null if stranded."),
+            "plug": (WHOLE, "Unique within its station."),
+            "arrival_h": (REAL, "At the last station tried."),
+            "travel_min": (REAL, "The drive to the first station."),
+            "wait_min": (REAL, "All queues, and the drive between them."),
+            "detour_km": (REAL, "Driven to all stations tried."),
+            "outcome": (TEXT, "`charged`, `gave_up` or `stranded`."),
+        },
+    ),
+    "drivers": Schema(
+        "Each driver's energy balance.",
+        {
+            **PERIOD,
+            "driver": (WHOLE, "Counted from 0."),
+            "vehicle": (TEXT, "The kind of car."),
+            "sees_queues": (FLAG, "Sees live queues, and does not learn from past waits."),
+            "charges_at_home": (FLAG, "Has a plug at home."),
+            "soc_start": (REAL, "On the first day."),
+            "soc_end": (REAL, "After the last."),
+            "driven_km": (REAL, "Trips and detours."),
+            "cancelled_km": (REAL, "Not driven, for want of a charge."),
+            "charged_kwh": (REAL, "Into the battery, away from home."),
+            "home_kwh": (REAL, "Into the battery, at home."),
+            "rescue_kwh": (REAL, "From roadside help."),
+        },
+    ),
+    "demand": Schema(
+        "Energy drawn in each hour; with a plan, by period and bus.",
+        {**PERIOD, **BUS, **HOUR, "ev_mw": (REAL, "Public."), "home_mw": (REAL, "At home.")},
+    ),
+    "soc": Schema(
+        "The paper's ten SOC categories.",
+        {
+            "category": (WHOLE, "1 is SOC up to 0.1, and 10 is above 0.9."),
+            "start_share": (REAL, "Charges that start in it."),
+            "end_share": (REAL, "Charges that end in it."),
+        },
+    ),
+    "day": Schema(
+        "Public charging on the average and the peak day; with a plan, in its last period.",
+        {
+            "hour": (WHOLE, "0 to 23."),
+            "average_mw": (REAL, "Over all days."),
+            "peak_day_mw": (REAL, "On the day with the highest hour."),
+        },
+    ),
+    "scenarios": Schema(
+        "What the planner sees of the year.",
+        {
+            "scenario": (TEXT, "Its name."),
+            "hours": (REAL, "Its weight; 0 for an hour that the AC check added."),
+            **CONDITIONS,
+        },
+    ),
+    "hours": Schema("The year.", {**HOUR, "scenario": (TEXT, "Its scenario."), **CONDITIONS}),
+    "plan": Schema("What to build. Also written as `plan.csv`.", PLAN),
+    "paper_plan": Schema("The plan of the paper's formulation, beside the loop's.", PLAN),
+    "dispatch": Schema(
+        "How the planner runs the grid.",
+        {
+            "path": (TEXT, "The growth path; only with `[uncertainty]`."),
+            **PERIOD,
+            "scenario": (TEXT, "Its name."),
+            **BUS,
+            "v_pu": (REAL, "Voltage."),
+            "import_mw": (REAL, "Bought at a substation; negative if sold."),
+            "wind_mw": (REAL, "Generated."),
+            "pv_mw": (REAL, "Generated."),
+            "ev_mw": (REAL, "Public charging."),
+            "home_mw": (REAL, "Charging at home."),
+            "load_mw": (REAL, "All other load."),
+        },
+    ),
+    "stations": Schema(
+        "Service at each open station. A need counts at the last station that it tried.",
+        {
+            **PERIOD,
+            **BUS,
+            "plugs": (WHOLE, "Standing, the existing ones included."),
+            "charges": (WHOLE, "Completed."),
+            "utilisation": (REAL, "Share of the time that its plugs are taken."),
+            **SERVICE,
+            "p95_wait_min": (REAL, "The 95th percentile."),
+        },
+    ),
+    "rounds": Schema(
+        "Each round of the loop.",
+        {
+            "round": (WHOLE, "Counted from 1."),
+            "step": (TEXT, "What it changed: `sites`, `plugs` or `grid`."),
+            "total_cost": (REAL, "Of its plan."),
+            "driver_cost": (REAL, "As simulated."),
+            "served_in_time_share": (REAL, "In its worst period."),
+            "stations": (WHOLE, "Open in the last period."),
+            "plugs": (WHOLE, "Standing in the last period."),
+            "hours_violating": (WHOLE, "In the AC check, where the round had one."),
+        },
+    ),
+    "check": Schema(
+        "The AC power flow of each hour. Figures are null where it did not converge.",
+        {
+            **PERIOD,
+            **HOUR,
+            "v_min_pu": (REAL, "Lowest voltage."),
+            "v_max_pu": (REAL, "Highest voltage."),
+            "max_loading": (REAL, "Of lines, transformers and substations; 1 is the limit."),
+            "losses_mw": (REAL, "In all branches."),
+            "import_mw": (REAL, "At all substations; negative if sold."),
+            "curtailed_mw": (REAL, "Wind and PV left unused."),
+            "redispatched": (FLAG, "The LP replaced the simple rule."),
+            "violating": (FLAG, "A limit is broken by more than 0.001 pu or 1%."),
+        },
+    ),
+    "injections": Schema(
+        "Net demand, so that another tool can repeat the check. Shunts belong to the grid.",
+        {**PERIOD, **HOUR, **BUS, "p_mw": (REAL, "Active."), "q_mvar": (REAL, "Reactive.")},
+    ),
+    "buses": Schema(
+        "The grid's buses in each period.",
+        {
+            **PERIOD,
+            **BUS,
+            "x": (REAL, "In km, or longitude; null if unknown."),
+            "y": (REAL, "In km, or latitude."),
+            "is_substation": (FLAG, "A supply point."),
+            "load_mw": (REAL, "At the year's peak."),
+            "v_min_pu": (REAL, "Lowest in the AC check, or else in the dispatch."),
+            "v_max_pu": (REAL, "Highest, likewise."),
+        },
+    ),
+    "lines": Schema(
+        "The grid's branches in each period.",
+        {
+            **PERIOD,
+            "line": (TEXT, "Its name."),
+            "from_bus": (TEXT, "One end."),
+            "to_bus": (TEXT, "The other."),
+            "max_loading": (REAL, "Highest in the AC check; null without one, or with no rating."),
+        },
+    ),
+    "roads": Schema("Road segments, for the map.", ENDS),
+    "results": Schema(
+        "For a sweep, one row a run, with each varied key and summary figure. For a study, one "
+        "row a plan.",
+        {},
+        is_open=True,
+    ),
+}

@@ -1,0 +1,118 @@
+"""A station: plugs of different power behind one first-come queue."""
+
+from bisect import bisect_left, insort
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+import simpy
+from simpy.resources.resource import Request
+
+from evsite.agents.car import ChargeCurve
+from evsite.agents.world import Network, Plug, Process, Routes, Stop
+from evsite.inputs.arrays import Ints
+from evsite.inputs.case import Case
+from evsite.inputs.places import Places
+from evsite.inputs.sites import Sites
+
+FIRST_GUESS_STAY_MIN = 30.0
+# The weight of the latest stay in a station's running mean.
+STAY_MEMORY = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The stations of one period."""
+
+    places: Places
+    sites: Sites
+    period: int  # counted from 0
+    plugs: Ints  # by site and charger
+
+    @property
+    def open_sites(self) -> Ints:
+        return np.flatnonzero(self.plugs.sum(axis=1))
+
+
+class ChargingStation(simpy.Resource):
+    def __init__(
+        self,
+        env: simpy.Environment,
+        plugs: Sequence[Plug],
+        live_wait_min: list[float],
+        index: int = 0,
+        bus: str = "",
+        price_per_kwh: float = 0.0,
+    ) -> None:
+        super().__init__(env, len(plugs))
+        self.index, self.bus, self.plugs, self.price_per_kwh = index, bus, len(plugs), price_per_kwh
+        self.all_plugs, self._free = list(plugs), sorted(plugs)
+        self._live_wait_min, self._stay_min, self._cars = live_wait_min, FIRST_GUESS_STAY_MIN, 0
+
+    def __repr__(self) -> str:
+        return f"Station(bus={self.bus!r}, plugs={self.plugs})"
+
+    def join(self) -> simpy.Event:
+        """A place in the queue, which is triggered once a plug is free for it."""
+        self._count_cars(1)
+        return self.request()
+
+    def wait_for_plug(self, turn: simpy.Event, patience_h: float) -> Process:
+        yield turn | self._env.timeout(patience_h)
+        if not turn.triggered:
+            cast(Request, turn).cancel()
+            self._count_cars(-1)
+
+    def take_plug(self, car_kw: float) -> Plug:
+        """The weakest free plug that gives the car all it can take, or else the strongest."""
+        free = self._free
+        return free.pop(bisect_left(free, (car_kw,), hi=len(free) - 1))
+
+    def leave(self, turn: simpy.Event, plug: Plug, stay_h: float) -> None:
+        insort(self._free, plug)
+        self._stay_min += STAY_MEMORY * (stay_h * 60 - self._stay_min)
+        self._count_cars(-1)
+        self.release(cast(Request, turn))
+
+    def _count_cars(self, change: int) -> None:
+        """A newcomer waits for one departure more than there are cars in the queue."""
+        self._cars += change
+        ahead = self._cars - self.plugs + 1
+        self._live_wait_min[self.index] = ahead * self._stay_min / self.plugs if ahead > 0 else 0.0
+
+
+def build_stations(env: simpy.Environment, case: Case, layout: Layout) -> list[ChargingStation]:
+    chargers, sites, live = case.stations.chargers, layout.sites, [0.0] * len(layout.open_sites)
+    curves = [
+        [ChargeCurve.of(v, c.kw, case.charging) for v in case.fleet.vehicles] for c in chargers
+    ]
+    stations = []
+    for index, site in enumerate(layout.open_sites):
+        kinds = np.repeat(np.arange(len(chargers)), layout.plugs[site])
+        plugs = [Plug(chargers[kind].kw, number, curves[kind]) for number, kind in enumerate(kinds)]
+        price = float(sites.price_per_kwh[site])
+        stations.append(ChargingStation(env, plugs, live, index, sites.buses[site], price))
+    return stations
+
+
+def connect(stations: list[ChargingStation], case: Case, layout: Layout) -> Network:
+    places, open_sites = layout.places, layout.open_sites
+
+    def routes(origin: int) -> Routes:
+        minutes, km = places.travel_min[origin, open_sites], places.distance_km[origin, open_sites]
+        connected: list[Stop] = [s for s in stations if np.isfinite(minutes[s.index])]
+        farthest_km = float(km[np.isfinite(minutes)].max(initial=0))
+        return Routes(minutes.tolist(), km.tolist(), connected, farthest_km)
+
+    return Network(
+        stations=stations,
+        zones=places.zones,
+        from_zone=[routes(zone) for zone in range(len(places.zones))],
+        from_station=[routes(len(places.zones) + site) for site in open_sites],
+        live_wait_min=stations[0]._live_wait_min if stations else [],
+        min_per_kwh=[
+            [sum(60 / min(p.kw, car.max_kw) for p in s.all_plugs) / s.plugs for s in stations]
+            for car in case.fleet.vehicles
+        ],
+    )
