@@ -34,7 +34,7 @@ SERVICE = {
     "served_in_time_share": (REAL, "Needs that started within `max_wait_min`."),
     "mean_wait_min": (REAL, "Over all needs."),
 }
-ENDS = {name: (REAL, "In the buses' coordinates.") for name in ("x1", "y1", "x2", "y2")}
+ENDS = dict.fromkeys(("x1", "y1", "x2", "y2"), (REAL, "In the buses' coordinates."))
 
 SCHEMAS = {
     "sessions": Schema(
@@ -191,6 +191,23 @@ SCHEMAS = {
         },
     ),
     "roads": Schema("Road segments, for the map.", ENDS),
+    "plans": Schema(
+        "The units of each plan of a study.", {"plan": (WHOLE, "Its row in `results`."), **PLAN}
+    ),
+    "fit": Schema(
+        "From `calibrate`: mean energy and SOC of the fitted days, the others and the simulation.",
+        {},
+        is_open=True,
+    ),
+    "arrivals": Schema(
+        "From `calibrate`: when charges start.",
+        {
+            "sample": (TEXT, "`fitted`, `left_out` or `simulated`."),
+            "weekend": (FLAG, "Saturday and Sunday."),
+            "hour": (WHOLE, "0 to 23."),
+            "share": (REAL, "Of that sample's charges on such days."),
+        },
+    ),
     "results": Schema(
         "For a sweep, one row a run, with each varied key and summary figure. For a study, one "
         "row a plan.",

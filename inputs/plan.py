@@ -1,18 +1,20 @@
 """A plan: what stands in each period, and the table of what is added."""
 
+import tempfile
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
-from evsite.inputs.errors import Problems, suggest
+from evsite.inputs.errors import InputError, Problems, suggest
 from evsite.inputs.grid import Grid
 from evsite.inputs.limits import MAX_PLUGS_PER_SITE, MAX_UNITS
 from evsite.inputs.schema.base import Source
 from evsite.inputs.sites import Sites
-from evsite.inputs.tables import read_table
+from evsite.inputs.tables import read_table, write_csv
 
 PLAN_COLUMNS = ["period", "bus", "asset", "units"]
 
@@ -25,6 +27,11 @@ class Built:
     plugs: Ints  # by period, site and charger; the existing ones included
     wind: Ints
     pv: Ints
+
+    def same_as(self, other: "Built") -> bool:
+        return all(
+            np.array_equal(units, getattr(other, name)) for name, units in vars(self).items()
+        )
 
 
 def plan_table(built: Built, case: Case, sites: Sites) -> pd.DataFrame:
@@ -71,8 +78,22 @@ def station_buses(plan: pd.DataFrame) -> list[str]:
     return list(plan.loc[~plan["asset"].isin(["wind", "pv"]), "bus"])
 
 
-def read_plan(source: Source, case: Case, grid: Grid) -> pd.DataFrame:
-    """A plan from its CSV or Parquet. It may build at any bus, and past the case's limits."""
+def read_plan(plan: str | Path | Source | pd.DataFrame, case: Case, grid: Grid) -> pd.DataFrame:
+    """A plan from a file or a table. It may build at any bus, and past the case's limits."""
+    if isinstance(plan, pd.DataFrame):
+        with tempfile.TemporaryDirectory(prefix="evsite-") as folder:
+            write_csv(plan, file := Path(folder, "plan.csv"))
+            try:
+                return read_plan(file, case, grid)
+            except InputError as error:
+                problems = (text.replace(str(file), "the plan") for text in error.problems)
+                raise InputError(*problems) from None
+    if not isinstance(plan, Source):
+        plan = Source(file=Path(plan, "plan.parquet") if Path(plan).is_dir() else Path(plan))
+    return _read_plan_file(plan, case, grid)
+
+
+def _read_plan_file(source: Source, case: Case, grid: Grid) -> pd.DataFrame:
     table = read_table(source, PLAN_COLUMNS)
     assets = ["station", *(charger.name for charger in case.stations.chargers)]
     assets += [name for name, section in (("wind", case.wind), ("pv", case.pv)) if section]

@@ -7,7 +7,8 @@ from evsite.inputs.schema.base import Source
 from evsite.inputs.tables import read_table
 
 CONDITIONS = ["demand_factor", "ev_mw", "wind_factor", "pv_factor", "home_mw"]
-HOURS_IN_YEAR = 8760
+DAYS_IN_YEAR = 365
+HOURS_IN_YEAR = 24 * DAYS_IN_YEAR
 HIGHEST = {
     "hours": 8784,
     "demand_factor": 10,

@@ -9,11 +9,11 @@ import numpy as np
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.plan import Built
+from evsite.inputs.scenarios import DAYS_IN_YEAR
 from evsite.opt.investments import Assets, yearly_weights
 from evsite.opt.program import Builder, Term
 from evsite.opt.queueing import Queue
 
-DAYS_IN_YEAR = 365
 # Shares are whole multiples of this, so that a solver with only integers holds them exactly.
 SHARE_STEP = 1e-5
 

@@ -16,7 +16,7 @@ from evsite.inputs.case import Case
 from evsite.inputs.grid import Grid
 from evsite.inputs.operating_limits import OperatingLimits
 from evsite.inputs.schema.planning import Generation
-from evsite.opt.pieces import Spans
+from evsite.opt.pieces import Spans, reactive_share
 from evsite.opt.program import Builder, Program
 
 
@@ -218,7 +218,7 @@ def run_generators(
     block.add(block.p_balance[buses], p, 1)
     block.add(block.q_balance[buses], q, 1)
     block.rows(f"{name}_available", count, (p, 1), (available, -1), high=0)
-    tangent = np.tan(np.arccos(section.power_factor if section else 1.0))
+    tangent = reactive_share(section)
     block.rows(f"{name}_lagging", count, (q, 1), (p, -tangent), high=0)
     block.rows(f"{name}_leading", count, (q, -1), (p, -tangent), high=0)
 

@@ -7,6 +7,7 @@ import numpy as np
 from evsite.inputs.arrays import Floats
 from evsite.inputs.grid import Grid
 from evsite.inputs.grids.topology import trees
+from evsite.inputs.schema.planning import Generation
 
 # Room for the losses downstream, which a sum of loads leaves out.
 LOSS_MARGIN = 1.1
@@ -32,6 +33,11 @@ class Peaks:
     all_stations_mw: float
     generation_mw: Floats
     generation_mvar: Floats
+
+
+def reactive_share(section: Generation | None) -> float:
+    """The most reactive power for each unit of active power."""
+    return float(np.tan(np.arccos(section.power_factor))) if section else 0.0
 
 
 def size_pieces(grid: Grid, period: int, peaks: Peaks, v_max_pu: float, by_rating: bool) -> Spans:

@@ -16,7 +16,7 @@ from evsite.inputs.sites import Sites
 from evsite.opt.drivers import DriverColumns, DriverEstimates, add_drivers
 from evsite.opt.investments import Assets, add_investments, count_chargers, yearly_weights
 from evsite.opt.operation import Layout, Operation, build_operation
-from evsite.opt.pieces import Peaks, size_pieces
+from evsite.opt.pieces import Peaks, reactive_share, size_pieces
 from evsite.opt.program import Builder, Program
 
 
@@ -172,7 +172,7 @@ def operate(brief: Brief, period: int) -> Operation:
         if section:
             most_mw = section.unit_mw * min(section.max_per_bus, section.max_total or np.inf)
             generation_mw[buses] += most_mw
-            generation_mvar[buses] += most_mw * np.tan(np.arccos(section.power_factor))
+            generation_mvar[buses] += most_mw * reactive_share(section)
     demand = scenarios["demand_factor"].max()
     peaks = Peaks(demand, other_mw, station_mw, ev_mw, generation_mw, generation_mvar)
     spans = size_pieces(grid, period, peaks, case.grid.v_max_pu, case.pieces == "rating")

@@ -1,0 +1,63 @@
+"""How far an AC power flow is past the grid's limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from evsite.analysis.powerflow import Flows
+from evsite.inputs.arrays import Bools, Floats
+from evsite.inputs.grid import Grid
+from evsite.inputs.schema.planning import GridSection
+
+VOLTAGE_TOLERANCE_PU = 0.001
+LOADING_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Breaches:
+    """By hour and place: the excess over each limit, in multiples of its tolerance."""
+
+    excess: dict[str, Floats]
+    substation_loading: Floats
+    converged: Bools
+
+    @classmethod
+    def of(cls, flows: Flows, grid: Grid, section: GridSection, may_export: bool) -> "Breaches":
+        supply = grid.substations
+        loading = np.hypot(flows.substation_mw, flows.substation_mvar) / supply.mva
+        # A substation holds its own voltage, whatever the band.
+        v_pu = flows.v_pu.copy()
+        v_pu[:, supply.bus] = np.nan
+        size_mva = np.where(np.isfinite(supply.mva), supply.mva, np.abs(grid.load_mw[0]).sum() or 1)
+        excess = {
+            "low voltage": (section.v_min_pu - v_pu) / VOLTAGE_TOLERANCE_PU,
+            "high voltage": (v_pu - section.v_max_pu) / VOLTAGE_TOLERANCE_PU,
+            "line": (flows.loading - 1) / LOADING_TOLERANCE,
+            "substation": (loading - 1) / LOADING_TOLERANCE,
+            "export": -flows.substation_mw / size_mva / LOADING_TOLERANCE * (not may_export),
+        }
+        excess = {kind: np.nan_to_num(by_place).clip(0) for kind, by_place in excess.items()}
+        return cls(excess, loading, flows.converged)
+
+    @property
+    def worst(self) -> Floats:
+        """By hour. Above 1 is a violation, and an hour with no solution is the worst of all."""
+        worst = np.max([by_place.max(axis=1, initial=0) for by_place in self.excess.values()], 0)
+        return np.where(self.converged, worst, np.inf)
+
+    def describe(self, hour: int, grid: Grid) -> str:
+        if not self.converged[hour]:
+            return "the power flow has no solution"
+        kind = max(self.excess, key=lambda kind: self.excess[kind][hour].max(initial=0))
+        place, size = int(np.argmax(self.excess[kind][hour])), self.excess[kind][hour].max()
+        if kind.endswith("voltage"):
+            side = "below" if kind.startswith("low") else "above"
+            by = f"{size * VOLTAGE_TOLERANCE_PU:.4f} pu"
+            return f"the voltage at bus {grid.buses[place]} is {by} {side} its limit"
+        by = f"{size * LOADING_TOLERANCE:.1%}"
+        if kind == "line":
+            return f"branch {grid.branches.names[place]} is {by} over its limit"
+        substation = f"the substation at bus {grid.buses[grid.substations.bus[place]]}"
+        if kind == "export":
+            return f"{substation} exports {by} of its size"
+        return f"{substation} is {by} over its limit"

@@ -1,0 +1,117 @@
+"""Reducing a year's hours to weighted scenarios."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evsite.analysis.renewables import pv_factor, wind_factor
+from evsite.inputs.arrays import Bools, Floats, Ints
+from evsite.inputs.case import Case
+from evsite.inputs.scenarios import CONDITIONS
+from evsite.inputs.schema.planning import PvCurve, WindCurve
+from evsite.inputs.year import Year
+
+NORTHERN_SUMMER = [4, 5, 6, 7, 8, 9]
+SOUTHERN_SUMMER = [10, 11, 12, 1, 2, 3]
+# "Little wind and sun" is the calmest and darkest tenth of the year.
+STILL_SHARE = 0.1
+
+
+def over_year(mw: Floats, hours: int) -> Floats:
+    """A simulation of fewer days is repeated, and one of more is cut."""
+    return mw[..., np.arange(hours) % mw.shape[-1]]
+
+
+def hourly_conditions(case: Case, year: Year, ev_mw: Floats, home_mw: Floats) -> pd.DataFrame:
+    hours = len(year.load_mw)
+    wind, pv = np.zeros((2, hours))
+    if year.wind_m_s is not None:
+        wind = wind_factor(year.wind_m_s, year.wind_height_m, case.wind or WindCurve())
+    if year.irradiance_w_m2 is not None and year.temperature_c is not None:
+        pv = pv_factor(year.irradiance_w_m2, year.temperature_c, case.pv or PvCurve())
+    columns = _scaled(year.load_mw), over_year(ev_mw, hours), wind, pv, over_year(home_mw, hours)
+    return pd.DataFrame({"hour": np.arange(hours), **dict(zip(CONDITIONS, columns, strict=True))})
+
+
+def make_scenarios(
+    case: Case, year: Year, hours: pd.DataFrame, peak_load_mw: float | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The scenarios, and the hours with the scenario of each."""
+    names = np.full(len(hours), "", dtype=object)
+    order = []
+    for name, hour in _extremes(hours, peak_load_mw) if case.scenarios.extremes else ():
+        if not names[hour]:
+            names[hour] = name
+            order.append(name)
+    features, clusters = _scaled(hours[CONDITIONS].to_numpy()), []
+    for block, inside in _blocks(case, year, len(hours)):
+        members = np.flatnonzero(inside & (names == ""))
+        labels = _cluster(features[members], case.scenarios.clusters, case.seed)
+        for label in range(labels.max(initial=-1) + 1):
+            clusters.append(f"{block}-{label + 1}")
+            names[members[labels == label]] = clusters[-1]
+    hours = hours.assign(scenario=names)
+    groups = hours.groupby("scenario")
+    scenarios = groups[CONDITIONS].mean().assign(hours=groups.size().astype(float))
+    return scenarios.loc[clusters + order].reset_index(), hours
+
+
+def scenario_errors(scenarios: pd.DataFrame, hours: pd.DataFrame) -> dict[str, Any]:
+    """The scenarios' mean and peak of each condition, beside the year's."""
+    return {
+        name: {
+            "year_mean": hours[name].mean(),
+            "scenario_mean": np.average(scenarios[name], weights=scenarios["hours"]),
+            "year_peak": hours[name].max(),
+            "scenario_peak": scenarios[name].max(),
+        }
+        for name in CONDITIONS
+    }
+
+
+def _scaled(values: Floats) -> Floats:
+    largest = values.max(axis=0)
+    return np.asarray(values / np.where(largest > 0, largest, 1))
+
+
+def _blocks(case: Case, year: Year, count: int) -> Iterator[tuple[str, Bools]]:
+    clock, months = (
+        pd.date_range(year.first_day, periods=count, freq="h"),
+        case.scenarios.summer_months,
+    )
+    if months is None:
+        months = SOUTHERN_SUMMER if year.southern else NORTHERN_SUMMER
+    summer, (dawn, dusk) = np.isin(clock.month, months), case.scenarios.day_hours
+    after, before = clock.hour >= dawn, clock.hour < dusk
+    day = after & before if dawn <= dusk else after | before
+    for season, in_season in (("summer", summer), ("winter", ~summer)):
+        yield f"{season}-day", in_season & day
+        yield f"{season}-night", in_season & ~day
+
+
+def _extremes(hours: pd.DataFrame, peak_load_mw: float | None) -> Iterator[tuple[str, int]]:
+    """Where the case has no grid to give the load a size, it counts as much as the cars."""
+    cars_mw = (hours["ev_mw"] + hours["home_mw"]).to_numpy()
+    load = _scaled(
+        hours["demand_factor"].to_numpy() * (peak_load_mw or cars_mw.max() or 1) + cars_mw
+    )
+    generation = _scaled(_scaled(hours[["wind_factor", "pv_factor"]].to_numpy()).sum(axis=1))
+    still = generation <= np.quantile(generation, STILL_SHARE)
+    yield "peak-ev", int(np.argmax(hours["ev_mw"]))
+    yield "peak-load", int(np.argmax(np.where(still, load, -np.inf)))
+    yield "peak-surplus", int(np.argmax(generation - load))
+
+
+def _cluster(features: Floats, clusters: int, seed: int) -> Ints:
+    """Labels from 0, in the order in which they first appear in the year."""
+    distinct, labels = np.unique(features.round(9), axis=0, return_inverse=True)
+    if len(distinct) > clusters:
+        from sklearn.cluster import KMeans
+        from threadpoolctl import threadpool_limits
+
+        # Threads would sum in a varying order, and the same seed must give the same tables.
+        with threadpool_limits(1):
+            labels = KMeans(clusters, n_init=4, random_state=seed % 2**32).fit_predict(features)
+    return np.asarray(pd.factorize(labels.ravel())[0], dtype=np.int64)

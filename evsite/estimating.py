@@ -1,0 +1,136 @@
+"""What the planner is told about drivers: first from formulas, then from their trials."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from evsite.agents.car import ChargeCurve
+from evsite.demand import Demand
+from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.case import Case
+from evsite.inputs.places import Places
+from evsite.opt.drivers import DriverEstimates
+from evsite.setting import Setting
+from evsite.trials import Trial
+
+SAMPLED_CHARGES = 2000
+# Needs' worth of trust in the period's overall figure, when a site has few of its own.
+PRIOR_SHARE = 0.1
+
+
+def first_estimates(setting: Setting, demand: Demand) -> DriverEstimates:
+    """Everyone goes to the nearest station, and queues there as Erlang says."""
+    case, sites, fleet = setting.case, setting.sites, demand.fleet
+    assert fleet is not None and setting.places is not None
+    hour = (fleet.sessions["need_h"].to_numpy() % 24).astype(np.int64)
+    needs_per_h = np.bincount(hour, minlength=24) / fleet.days
+    charge_h, usable_kw = _plug_figures(case, fleet.sessions)
+    weights, travel_min = _merge_zones(setting.places, case.model.max_zones)
+    ev_mw, shape = demand.scenarios["ev_mw"].to_numpy(), (case.horizon.periods, len(sites))
+    busy_plugs = needs_per_h.max() * charge_h.min() * max(case.highest_growth)
+    room = max(sites.max_plugs.sum(axis=1).mean(), 1)
+    # Only where the first planes touch: stations about 40% busy at the peak, were they full.
+    stations = np.clip(max(busy_plugs / (0.4 * room), np.sqrt(busy_plugs)), 1, len(sites))
+    return DriverEstimates(
+        zone_weights=weights,
+        travel_h=travel_min / 60,
+        needs_per_h=needs_per_h,
+        charge_h=charge_h,
+        usable_kw=usable_kw,
+        demand_mw=np.broadcast_to(ev_mw, (*shape, len(ev_mw))),
+        peak_mw=np.full(shape, ev_mw.max()),
+        usual_share=np.full(shape, 1 / stations),
+        wait_scale=np.ones(shape),
+        late_scale=np.ones(shape),
+        moved_share=np.zeros((*shape, len(sites))),
+        extra_travel_h=np.zeros(len(weights)),
+    )
+
+
+def correct(
+    estimates: DriverEstimates, case: Case, demand: Demand, plugs: Ints, trials: list[Trial]
+) -> DriverEstimates:
+    """Take each open station's share, hourly shape and service from its trial.
+
+    A closed site is taken to be like the average open one.
+    """
+    names = ("demand_mw", "peak_mw", "usual_share", "wait_scale", "late_scale")
+    new = {name: np.array(getattr(estimates, name)) for name in names}
+    worth = estimates.plug_worth(case)[1]
+    for period, trial in enumerate(trials):
+        used = np.flatnonzero(trial.share)
+        if not len(used):
+            continue
+        day_mw = np.tile(trial.day_mw.sum(axis=0) / trial.share.sum(), (len(trial.share), 1))
+        day_mw[used] = trial.day_mw[used] / trial.share[used, None]
+        new["demand_mw"][period] = _in_scenarios(day_mw, demand)
+        # Queues shave the rare peaks, so the plugs need only cover the usual one.
+        new["peak_mw"][period] = day_mw.max(axis=1)
+        new["usual_share"][period] = trial.share[used].mean()
+        new["usual_share"][period, used] = trial.share[used]
+        queue = estimates.queue(case, case.highest_growth[period])
+        counts = np.maximum(np.round(plugs[period] @ worth), 1).astype(int)
+        expected = np.zeros((2, len(trial.share)))
+        expected[:, used] = np.transpose([queue.outcome(counts[j], trial.share[j]) for j in used])
+        new["wait_scale"][period] = _ratios(trial.wait_h, expected[0], len(used))
+        new["late_scale"][period] = _ratios(trial.late_share, expected[1], len(used))
+    return replace(
+        estimates,
+        moved_share=np.array([trial.moved_share for trial in trials]),
+        extra_travel_h=np.array([trial.extra_travel_h for trial in trials]),
+        **new,
+    )
+
+
+def _ratios(seen: Floats, expected: Floats, stations: int) -> Floats:
+    """Each site's ratio, drawn toward the overall one where it rests on little."""
+    overall = (seen.sum() + 1e-6) / (expected.sum() + 1e-6)
+    prior = PRIOR_SHARE * expected.sum() / stations + 1e-9
+    return np.asarray(np.clip((seen + overall * prior) / (expected + prior), 0.02, 20))
+
+
+def _in_scenarios(day_mw: Floats, demand: Demand) -> Floats:
+    """Scale each scenario by what sites drew in its hours of the day, over what was foreseen."""
+    ev_mw, hours = demand.scenarios["ev_mw"].to_numpy(), demand.hours
+    if hours is None or "scenario" not in hours:
+        return np.tile(ev_mw, (len(day_mw), 1))
+    counts = pd.crosstab(hours["hour"] % 24, hours["scenario"])[demand.scenarios["scenario"]]
+    foreseen = hours["ev_mw"].to_numpy().reshape(-1, 24).mean(axis=0) @ counts.to_numpy()
+    return np.asarray(ev_mw * (day_mw @ counts.to_numpy()) / np.where(foreseen > 0, foreseen, 1))
+
+
+def _plug_figures(case: Case, sessions: pd.DataFrame) -> tuple[Floats, Floats]:
+    """For each charger: the mean time on its plug, and the mean power that cars can take."""
+    vehicles = case.fleet.vehicles
+    sample = sessions.iloc[:: len(sessions) // SAMPLED_CHARGES + 1]
+    kinds = sample["vehicle"].cat.codes.tolist() or [0]
+    socs = list(zip(sample["soc_start"], sample["soc_end"], strict=True)) or [(0.0, 1.0)]
+    charge_h, usable_kw = [], []
+    for charger in case.stations.chargers:
+        curves = [ChargeCurve.of(vehicle, charger.kw, case.charging) for vehicle in vehicles]
+        hours = np.array([curves[kind].hours(*soc) for kind, soc in zip(kinds, socs, strict=True)])
+        kw = np.array([min(vehicles[kind].max_kw, charger.kw) for kind in kinds])
+        charge_h.append(hours.mean() + case.charging.handling_min / 60)
+        usable_kw.append(kw.mean())
+    return np.array(charge_h), np.array(usable_kw)
+
+
+def _merge_zones(places: Places, most: int) -> tuple[Floats, Floats]:
+    """Zones' weights and minutes to each site, with zones that see the sites alike made one."""
+    travel_min = places.travel_min[: len(places.zones)]
+    if len(travel_min) <= most:
+        return places.weights, travel_min
+    from scipy.cluster.hierarchy import fcluster, ward
+    from scipy.spatial.distance import cdist
+
+    reached = np.isfinite(travel_min)
+    far = np.where(reached, travel_min, 10 * travel_min[reached].max(initial=1))
+    # Ward's method needs all pairs, so let a spread of zones stand for the rest.
+    sample = far[:: len(far) // 2000 + 1]
+    labels = fcluster(ward(sample), most, "maxclust")[cdist(far, sample).argmin(axis=1)]
+    member = np.equal.outer(np.unique(labels), labels)
+    mass = member * (places.weights.mean(axis=0) + 1e-12)
+    mass /= mass.sum(axis=1, keepdims=True)
+    merged = mass @ np.where(reached, travel_min, 0) / np.maximum(mass @ reached, 1e-12)
+    return places.weights @ member.T, np.where(mass @ reached > 0.5, merged, np.inf)

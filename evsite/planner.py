@@ -1,0 +1,83 @@
+"""The solves of one command, which share their scenarios, limits and warm start."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from evsite.analysis.scenarios import over_year
+from evsite.demand import Demand
+from evsite.estimating import first_estimates
+from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.operating_limits import OperatingLimits
+from evsite.opt.drivers import DriverEstimates
+from evsite.opt.problem import Brief
+from evsite.opt.recourse import WarmStart
+from evsite.opt.solving import Solution, solve
+from evsite.proof import Proof
+from evsite.record import Record
+
+
+class Planner:
+    def __init__(self, record: Record, demand: Demand) -> None:
+        self.record, self.setting, self.demand = record, record.setting, demand
+        case = self.setting.case
+        assert case.grid is not None
+        self.limits = OperatingLimits.of(case.grid, self.setting.grid)
+        self.scenarios, self.warm = demand.scenarios, WarmStart()
+        self.estimates = None
+        if self.setting.plans_for_drivers:
+            self.estimates = first_estimates(self.setting, demand)
+        # For the hours that the AC check added: as `DriverEstimates.demand_mw`.
+        self._added_mw = np.zeros((case.horizon.periods, len(self.setting.sites), 0))
+
+    def solve(self, brief: Brief, absolute_gap: float = 0.0) -> Solution:
+        with self.record.stage("planning"):
+            return solve(brief, self.warm, self.record.progress, absolute_gap=absolute_gap)
+
+    def paper_brief(self) -> Brief:
+        setting = self.setting
+        parts = setting.case, setting.grid, setting.sites, self.scenarios, self.limits
+        return Brief(*parts, setting.home_shares)
+
+    def brief(self) -> Brief:
+        """The case's own formulation, with all that has been learnt."""
+        if self.estimates is None:
+            return self.paper_brief()
+        estimates = replace(self.estimates, demand_mw=self._with_added(self.estimates))
+        return replace(self.paper_brief(), drivers=estimates)
+
+    def brief_around(self, plugs: Ints, shares: Floats, estimates: DriverEstimates) -> Brief:
+        """Wind and PV for stations that are settled, and that draw what their trials showed."""
+        brief = self.paper_brief()
+        growth = np.maximum(self.setting.case.highest_growth, 1e-9)
+        most_mw = plugs @ brief.charger_kw / 1000 / growth[:, None]
+        station_mw = np.minimum(shares[..., None] * self._with_added(estimates), most_mw[..., None])
+        fixed = {"plugs": plugs, "stations": plugs.any(axis=2).astype(np.int64)}
+        return replace(brief, station_mw=station_mw, fixed=fixed)
+
+    def add_hours(self, hours: list[int], proof: Proof | None, shares: Floats | None) -> None:
+        """Make these hours scenarios that weigh nothing, but that a plan must hold in."""
+        assert self.demand.hours is not None
+        rows = self.demand.hours.iloc[hours].assign(hours=0.0)
+        rows["scenario"] = [f"hour-{hour}" for hour in hours]
+        growth = np.maximum(self.setting.case.highest_growth, 1e-9)[:, None, None]
+        if proof:
+            count = len(self.demand.hours)
+            runs = proof.runs.values()
+            drawn_mw = np.array([over_year(r.ev_mw, count)[:, hours] for r in runs]) / growth
+            home_mw = np.array([over_year(r.home_mw, count)[:, hours].sum(0)[None] for r in runs])
+            total_mw = drawn_mw.sum(axis=1, keepdims=True)
+            rows["ev_mw"], rows["home_mw"] = total_mw.max(axis=0)[0], (home_mw / growth).max(0)[0]
+            if shares is not None:
+                own_mw = drawn_mw / np.maximum(shares, 1e-9)[..., None]
+                added_mw = np.where(shares[..., None] > 0, own_mw, total_mw)
+                self._added_mw = np.concatenate([self._added_mw, added_mw], axis=2)
+        # An hour that fails again, with other stations or on another seed, is a new scenario.
+        rows["scenario"] += np.where(
+            rows["scenario"].isin(self.scenarios["scenario"]), f"-{len(self.scenarios)}", ""
+        )
+        self.scenarios = pd.concat([self.scenarios, rows.drop(columns="hour")], ignore_index=True)
+
+    def _with_added(self, estimates: DriverEstimates) -> Floats:
+        return np.concatenate([estimates.demand_mw, self._added_mw], axis=2)

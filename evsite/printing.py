@@ -1,0 +1,179 @@
+"""The short summary that ends a command."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from evsite.analysis.results import REPORT_FILE, REPORTED_COMMANDS, Result
+
+Summary = dict[str, Any]
+MOST_ROWS = 40
+
+
+def troubles(summary: Summary) -> list[str]:
+    """What the user must see even when all else is quiet."""
+    interrupted = summary.get("status") == "interrupted"
+    stop = ["Interrupted. What was finished is saved."] if interrupted else []
+    reason = [summary["reason"]] if summary.get("reason") else []
+    return [*reason, *summary.get("shortfalls", []), *stop]
+
+
+def describe(summary: Summary, result: Result) -> str:
+    command = summary.get("command")
+    if command in ("run", "plan", "simulate", "scenarios", "check"):
+        parts = [_plan(summary), _cost(summary), _drivers(summary), _scenarios(summary)]
+        parts += [_grid(summary), _comparison(summary), _uncertainty(summary)]
+    elif command == "study":
+        parts = [_table(result.tables.get("results"), STUDY_COLUMNS), _findings(summary)]
+    elif command == "sweep":
+        parts = [_sweep(summary, result)]
+    elif command == "calibrate":
+        parts = [iter(result.files["fleet.toml"].decode().splitlines()), _facts(summary, FIT_KEYS)]
+    else:
+        parts = [_facts(summary, [key for key in summary if key not in UNSHOWN_KEYS])]
+    parts += [(f"Note: {note}" for note in summary.get("notes", [])), _files(summary)]
+    return "\n\n".join(filter(None, map("\n".join, parts)))
+
+
+STUDY_COLUMNS = ["case", "ev_scale", "status", "total_cost", "co2_t", "cost_per_t_avoided"]
+FIT_KEYS = ["fitted", "left_out", "simulated"]
+UNSHOWN_KEYS = ("format_version", "notes", "command", "out", "versions", "seconds", "input_hashes")
+
+
+def _plan(summary: Summary) -> Iterator[str]:
+    if "plan" not in summary or summary["command"] not in ("run", "plan"):
+        return
+    if not summary["plan"]:
+        yield "Build nothing."
+        return
+    plan = pd.DataFrame(summary["plan"])
+    for period, in_period in plan.groupby("period"):
+        yield f"Build in period {period}"
+        for asset, rows in in_period.groupby("asset", sort=False):
+            alone = (rows["units"] == 1).all()
+            places = rows["bus"] if alone else rows["bus"] + " (" + rows["units"].astype(str) + ")"
+            yield f"  {rows['units'].sum():>4} {asset:<8} at bus {', '.join(places)}"
+
+
+def _cost(summary: Summary) -> Iterator[str]:
+    if summary.get("total_cost") is None:
+        return
+    currency = summary["currency"]
+    yield f"Total cost   {summary['total_cost']:>14,.0f} {currency}"
+    for term, cost in summary["costs"].items():
+        yield f"  {term:<11}{cost:>14,.0f}"
+    if "driver_cost" in summary:
+        yield f"Drivers' time{summary['driver_cost']:>14,.0f} {currency}"
+    yield f"CO2          {summary['co2_t']:>14,.0f} t"
+    if summary["gap"] is not None:
+        given = " for these stations" if "siting" in summary else ""
+        gap = f"{summary['gap']:.4%} ({summary['gap_cost']:,.0f} {currency})"
+        yield f"Within {gap} of the best possible{given}; status: {summary['status']}."
+
+
+def _drivers(summary: Summary) -> Iterator[str]:
+    for period in summary.get("periods", []):
+        low, high = period["served_in_time_interval"]
+        yield (
+            f"Period {period['period']}: {period['served_in_time_share']:.1%} of needs start within "
+            f"{summary['max_wait_min']:g} min at {period['plugs']} plugs "
+            f"(95% interval {low:.1%} to {high:.1%}); {period['unserved_share']:.2%} go unserved."
+        )
+    if "charges" in summary and summary["command"] in ("simulate", "scenarios"):
+        yield (
+            f"{summary['charges']:,} charges and {summary['energy_mwh']:,.1f} MWh in "
+            f"{summary['days']} days; peak {summary['peak_mw']:.2f} MW on day {summary['peak_day']}."
+        )
+        if summary["charges"]:
+            yield (
+                f"{summary['start_soc_at_most_half_share']:.1%} start at SOC 0.5 or less, and "
+                f"{summary['end_soc_above_half_share']:.1%} end above it."
+            )
+
+
+def _scenarios(summary: Summary) -> Iterator[str]:
+    if summary["command"] == "scenarios" and "scenario_fit" in summary:
+        yield f"{summary['scenarios']} scenarios"
+        yield pd.DataFrame(summary["scenario_fit"]).T.to_string(float_format="{:.4f}".format)
+
+
+def _grid(summary: Summary) -> Iterator[str]:
+    if "hours_violating" not in summary:
+        return
+    yield f"AC check: {summary['hours_violating']:,} of {summary['hours_checked']:,} hours break a limit."
+    if summary["v_min_pu"] is not None:
+        voltage = f"{summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} pu"
+        yield f"Voltage {voltage}; highest loading {summary['max_loading']:.0%}."
+    if "scenario_cost_error_share" in summary:
+        error = summary["scenario_cost_error_share"]
+        yield f"The scenarios' running cost differs from the full year's by {error:+.2%}."
+
+
+def _comparison(summary: Summary) -> Iterator[str]:
+    if "comparison" not in summary:
+        return
+    rows = {
+        "total_cost": (f"cost, {summary['currency']}", ",.0f"),
+        "stations": ("stations", "d"),
+        "plugs": ("plugs", "d"),
+        "mean_detour_km": ("detour, km", ".2f"),
+        "served_in_time_share": ("served in time", ".1%"),
+    }
+    yield f"{'':<16}{'paper plan':>14}{'this plan':>14}"
+    for key, (label, form) in rows.items():
+        values = (summary["comparison"][side][key] for side in ("paper", "loop"))
+        cells = ("-" if value is None else format(value, form) for value in values)
+        yield f"{label:<16}" + "".join(f"{cell:>14}" for cell in cells)
+
+
+def _uncertainty(summary: Summary) -> Iterator[str]:
+    figures = summary.get("uncertainty")
+    if figures is None:
+        return
+    for path in figures["paths"]:
+        yield f"On path {path['name']}: {path['total_cost']:,.0f} {summary['currency']}"
+    if figures["mean_path_plan_fails"]:
+        yield f"A plan for the mean path fails: {figures['reason']}."
+    elif figures["saving"] is not None:
+        yield f"It saves {figures['saving']:,.0f} {summary['currency']} on a plan for the mean path."
+
+
+def _findings(summary: Summary) -> Iterator[str]:
+    yield from summary.get("findings", [])
+
+
+def _sweep(summary: Summary, result: Result) -> Iterator[str]:
+    yield from _facts(summary, ["stage", "runs", "runs_done", "runs_failed"])
+    effects = result.tables.get("effects")
+    if effects is not None and len(effects):
+        shown = effects[effects["figure"].isin(summary.get("headline_figures", []))]
+        yield from _table(
+            shown, [*summary["varied"], "figure", "mean", "low", "high", "difference"]
+        )
+
+
+def _table(table: pd.DataFrame | None, columns: list[str]) -> Iterator[str]:
+    def number(value: float) -> str:
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+    if table is not None and len(table):
+        shown = table[[column for column in columns if column in table]]
+        yield shown.to_string(index=False, float_format=number, na_rep="", max_rows=MOST_ROWS)
+
+
+def _facts(summary: Summary, keys: list[str]) -> Iterator[str]:
+    def word(value: Any) -> str:
+        if isinstance(value, dict):
+            return ", ".join(f"{key} {word(item)}" for key, item in value.items())
+        if isinstance(value, list):
+            return ", ".join(map(word, value))
+        return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+    yield from (f"{key}: {word(summary[key])}" for key in keys if summary.get(key) is not None)
+
+
+def _files(summary: Summary) -> Iterator[str]:
+    if "out" in summary:
+        report = f"; open {REPORT_FILE} there" if summary["command"] in REPORTED_COMMANDS else ""
+        yield f"Saved in {summary['out']}{report}"

@@ -1,0 +1,112 @@
+"""Short simulations of candidate stations, all on the same random draws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from evsite.analysis.service import in_time, service_figures
+from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.progress import Progress
+from evsite.inputs.scenarios import DAYS_IN_YEAR
+from evsite.opt.investments import yearly_weights
+from evsite.opt.risk import probabilities
+from evsite.proof import derived_seed
+from evsite.setting import Setting
+from evsite.sim.fleet import FleetRun, simulate_fleet
+from evsite.sim.stations import Layout
+
+# Cars start fuller than they later are, so the first days flatter a plan.
+WARM_UP_DAYS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One period. Arrays are by site, and count for each need of the whole fleet."""
+
+    served_share: float
+    served_margin: float
+    driver_cost_per_year: float
+    share: Floats
+    wait_h: Floats
+    wait_cost_per_year: Floats  # of all its needs
+    late_share: Floats
+    moved_share: Floats  # by nearest open site, and the site that drivers went to
+    extra_travel_h: float
+    day_mw: Floats  # by site and hour of the average day, before `ev_growth`
+
+
+class Trials:
+    def __init__(self, setting: Setting, progress: Progress) -> None:
+        self.setting, self.case, self.progress = setting, setting.case, progress
+        self.days = min(self.case.loop.trial_days, self.case.fleet.days)
+        self.extra_margin = 0.0  # raised when a proof falls short of what trials promised
+        self._done: dict[tuple[int, float, bytes], Trial] = {}
+
+    def __len__(self) -> int:
+        return len(self._done)
+
+    def of(self, plugs: Ints, period: int, growth: float | None = None) -> Trial:
+        growth = self.case.highest_growth[period] if growth is None else growth
+        key = (period, growth, plugs[period].tobytes())
+        if key not in self._done:
+            assert self.setting.places is not None
+            self.progress(f"Trying stations on the drivers: trial {len(self) + 1}")
+            layout = Layout(self.setting.places, self.setting.sites, period, plugs[period])
+            seed = derived_seed(self.case.seed, 0)
+            run = simulate_fleet(self.case, layout, growth=growth, days=self.days, seed=seed)
+            self._done[key] = self._measure(run, layout, growth)
+        return self._done[key]
+
+    def by_period(self, plugs: Ints) -> list[Trial]:
+        return [self.of(plugs, period) for period in range(len(plugs))]
+
+    def driver_cost(self, plugs: Ints) -> float:
+        """Its expected present value."""
+        yearly = [
+            [
+                self.of(plugs, p, growth).driver_cost_per_year
+                for p, growth in enumerate(path.ev_growth)
+            ]
+            for path in self.case.growth_paths
+        ]
+        return float(probabilities(self.case) @ yearly @ yearly_weights(self.case.horizon))
+
+    def shortfall(self, plugs: Ints) -> float:
+        """How far the periods are below the target, counting sampling error against them."""
+        target = self.case.service.target_share
+        # The margin may use up to half of what the target allows, or no plan could meet it.
+        return sum(
+            max(
+                target
+                + min(t.served_margin + self.extra_margin, (1 - target) / 2)
+                - t.served_share,
+                0,
+            )
+            for t in self.by_period(plugs)
+        )
+
+    def _measure(self, run: FleetRun, layout: Layout, growth: float) -> Trial:
+        skipped = WARM_UP_DAYS if run.days > 3 * WARM_UP_DAYS else 0
+        sessions = run.sessions[run.sessions["need_h"] >= 24 * skipped]
+        figures = service_figures(sessions, self.case, run.days - skipped)
+        visits, needs = sessions[sessions["bus"].notna()], max(len(sessions), 1)
+        site, zone = visits["bus"].cat.codes.to_numpy(np.int64), visits["zone"].cat.codes
+        sites = len(layout.sites)
+        to_open = np.where(layout.plugs.any(axis=1), layout.places.travel_min, np.inf)
+        moves = to_open.argmin(axis=1)[zone] * sites + site
+        extra_min = visits["travel_min"].sum() - to_open.min(axis=1)[zone].sum()
+        share, (low, _) = figures["served_in_time_share"], figures["served_in_time_interval"]
+        wait_h = np.bincount(site, visits["wait_min"] / 60, sites)
+        per_year = self.case.choice.value_of_time_per_h * DAYS_IN_YEAR / (run.days - skipped)
+        return Trial(
+            served_share=share,
+            served_margin=share - low,
+            driver_cost_per_year=figures["driver_cost_per_year"],
+            share=np.bincount(site, minlength=sites) / needs,
+            wait_h=wait_h / needs,
+            wait_cost_per_year=wait_h * per_year,
+            late_share=np.bincount(site, ~in_time(visits, self.case), sites) / needs,
+            moved_share=np.bincount(moves, minlength=sites**2).reshape(sites, sites) / needs,
+            extra_travel_h=float(extra_min) / 60 / needs,
+            day_mw=run.ev_mw.reshape(sites, -1, 24)[:, skipped:].mean(axis=1) / (growth or 1),
+        )
