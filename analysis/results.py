@@ -1,11 +1,13 @@
 """Results: a summary and tables, saved whole or not at all."""
 
+import html
 import json
+import logging
 import math
 import shutil
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -50,14 +52,23 @@ class Result:
     def __repr__(self) -> str:
         return f"<evsite result of {self.summary.get('command')}: {', '.join(self.tables)}>"
 
+    def _repr_html_(self) -> str:
+        from evsite.analysis.reporting.page import render_for_notebook
+
+        return render_for_notebook(self)
+
     def save(self, directory: str | Path, *, force: bool = False, report: bool = True) -> Path:
         """Write a new folder. `force` replaces an earlier run's, but never any other."""
+        destination = Path(directory).resolve()
         with _replacing(Path(directory), force) as folder:
-            self.write_into(folder, report=report)
+            self.write_into(folder, report=False)
+        # The tables are in place first, so that not even Ctrl-C while drawing loses them.
+        if report:
+            self._draw_into(destination)
         return Path(directory)
 
     def write_into(self, folder: Path, *, report: bool = True) -> None:
-        """The summary goes last, so that a folder with one is whole."""
+        """The summary follows the tables, so that a folder with one has them all."""
         write_files(self.files, folder)
         for name, table in self.tables.items():
             write_parquet(name, table, folder / f"{name}.parquet")
@@ -66,6 +77,36 @@ class Result:
         contents = {"tables": list(self.tables), "files": list(self.files)}
         text = json.dumps({**self.summary, "contents": contents}, indent=2, allow_nan=False)
         (folder / SUMMARY_FILE).write_text(text + "\n", encoding="utf-8")
+        if report:
+            self._draw_into(folder)
+
+    def _draw_into(self, folder: Path) -> None:
+        """A fault in drawing is logged and written in the report's place, but not raised."""
+        if self.summary.get("command") not in REPORTED_COMMANDS:
+            return
+        try:
+            from evsite.analysis.reporting.page import render
+
+            write_report(render(self), folder)
+        except Exception as error:
+            message = (
+                f"The report could not be drawn ({type(error).__name__}: {error}). "
+                "The tables are saved, and `evsite report` on their folder tries again."
+            )
+            logging.getLogger("evsite").warning("%s: %s", folder / REPORT_FILE, message)
+            head = '<!DOCTYPE html><meta charset="utf-8"><title>No report</title>'
+            with suppress(OSError):
+                write_report(f"{head}<p>{html.escape(message)}</p>\n", folder)
+
+
+def write_report(page: str, folder: Path) -> None:
+    """A reader sees the earlier report or this one, and never a part."""
+    scratch = folder / f".{REPORT_FILE}.{uuid.uuid4().hex[:8]}"
+    try:
+        scratch.write_bytes(page.encode("utf-8", "replace"))
+        scratch.replace(folder / REPORT_FILE)
+    finally:
+        scratch.unlink(missing_ok=True)
 
 
 def load_results(directory: str | Path) -> Result:

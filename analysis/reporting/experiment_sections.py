@@ -1,0 +1,144 @@
+"""The body of the report of a study or a sweep."""
+
+from functools import partial
+
+import pandas as pd
+
+from evsite.analysis.reporting.experiments import plot_fleet_costs, plot_frontier, plot_sweep
+from evsite.analysis.reporting.parts import Card, Section, Table, drawn, tabled
+from evsite.analysis.reporting.units import Quantity, setting_text
+from evsite.analysis.reporting.wording import MISSING, brief_percent, is_number, number, whole
+from evsite.analysis.results import Result
+
+CASES = {
+    "I": "I: no stations",
+    "II": "II: joint",
+    "sequential": "Renewables first",
+    "III": "III: CO₂ capped",
+    "IV": "IV: other fleets",
+}
+# Beyond this many points in all, only the headline figures are drawn.
+MOST_SWEEP_POINTS = 20_000
+
+
+def study_sections(result: Result) -> list[Section]:
+    plans, currency = result.tables.get("results"), result.summary["currency"]
+    if plans is None:
+        return []
+    cards = [
+        *drawn(
+            "What less CO₂ costs",
+            "Case III: the cheapest plan under each of a series of caps.",
+            partial(plot_frontier, result),
+        ),
+        *drawn(
+            "What more cars cost",
+            "Case IV: the cheapest plan for each size of fleet.",
+            partial(plot_fleet_costs, result),
+        ),
+    ]
+    figures = {
+        f"Total cost ({currency})": "total_cost",
+        f"Drivers' time ({currency})": "driver_cost",
+        "CO₂ (t)": "co2_t",
+        f"{currency} per t avoided": "cost_per_t_avoided",
+        "Stations": "stations",
+        "Plugs": "plugs",
+        "Wind units": "wind_units",
+        "PV units": "pv_units",
+    }
+    figures = {h: c for h, c in figures.items() if c in plans and plans[c].notna().any()}
+    rows = [
+        [
+            *(CASES.get(plan["case"], plan["case"]), plan["status"].replace("_", " ")),
+            brief_percent(plan["ev_scale"]),
+            *(number(plan[column], 3) for column in figures.values()),
+            brief_percent(plan["gap"], 2) if is_number(plan.get("gap")) else MISSING,
+        ]
+        for plan in plans.to_dict("records")
+    ]
+    table = Table(["Case", "Status", "EV demand", *figures, "Gap"], rows, text_columns=2)
+    every = tabled("Each plan", "Its units by bus are in plans.parquet.", table, is_wide=True)
+    every += _reasons(plans, ["plan", "case", "ev_scale"], "Plans that do not exist")
+    return [Section("Trade-offs", "", cards), Section("Plans", "", every)]
+
+
+def sweep_sections(result: Result) -> list[Section]:
+    summary, effects = result.summary, result.tables.get("effects")
+    varied, runs = summary["varied"], result.tables.get("results")
+    failures = [] if runs is None else _reasons(runs, ["run", "seed", *varied], "What stopped them")
+    failed = Section("Failed runs", "", failures)
+    if effects is None or effects.empty:
+        return [failed]
+    effects = effects[effects["mean"].notna()]
+    by_figure = dict(list(effects.groupby("figure", sort=False)))
+    headline = [figure for figure in summary["headline_figures"] if figure in by_figure]
+    quantities = {
+        figure: Quantity.of(figure, summary["currency"], rows["mean"])
+        for figure, rows in by_figure.items()
+    }
+
+    def cards(figures: list[str]) -> list[Card]:
+        return [
+            card
+            for figure in figures
+            for key in varied or [None]
+            for card in drawn(
+                quantities[figure].title,
+                f"Against {key}" if len(varied) > 1 else "",
+                partial(plot_sweep, result, figure, key),
+            )
+        ]
+
+    others = [figure for figure in by_figure if figure not in headline]
+    same = [f for f in others if len(set(by_figure[f][["low", "mean", "high"]].stack())) == 1]
+    moving, rest = [figure for figure in others if figure not in same], ""
+    if len(effects) * len(varied) > MOST_SWEEP_POINTS:
+        moving, rest = [], "The others are too many to draw; they are in effects.parquet."
+    constants = [
+        [quantities[f].heading, number(quantities[f].factor * by_figure[f]["mean"].iloc[0])]
+        for f in same
+    ]
+    unmoved = tabled("The same in every run", "", Table(["Figure", "Value"], constants))
+    lead = "Points are means over the seeds, and whiskers their 95% intervals."
+    lead = lead if varied and effects["low"].notna().any() else ""
+    tables = [
+        card
+        for figure in headline
+        for card in tabled(
+            quantities[figure].heading, "", _effects(by_figure[figure], varied, quantities[figure])
+        )
+    ]
+    about = "A difference is from the first setting, seed by seed. Brackets hold 95% intervals."
+    return [
+        Section("Effects", lead, cards(headline)),
+        Section("In numbers", about if varied else "", tables),
+        failed,
+        Section("Other figures", rest, cards(moving) + unmoved),
+    ]
+
+
+def _effects(rows: pd.DataFrame, varied: list[str], quantity: Quantity) -> Table:
+    def estimate(*values: float | None) -> str:
+        mean, low, high = (number(v * quantity.factor if v is not None else None) for v in values)
+        return mean if low in (MISSING, high) else f"{mean} [{low}, {high}]"
+
+    cells = [
+        [
+            *(setting_text(row[key]) for key in varied),
+            whole(row["n"]),
+            estimate(row["mean"], row["low"], row["high"]),
+            estimate(row["difference"], row["difference_low"], row["difference_high"]),
+        ][: None if varied else -1]
+        for row in rows.to_dict("records")
+    ]
+    header = [*varied, "Seeds", "Mean", *["Difference"] * bool(varied)]
+    return Table(header, cells, text_columns=len(varied))
+
+
+def _reasons(table: pd.DataFrame, columns: list[str], title: str) -> list[Card]:
+    if "reason" not in table:
+        return []
+    failed = table.loc[table["reason"].fillna("").astype(bool), [*columns, "reason"]]
+    rows = [[setting_text(value) for value in row] for row in failed.itertuples(index=False)]
+    return tabled(title, "", Table([*columns, "Reason"], rows, len(columns) + 1), is_wide=True)

@@ -1,0 +1,144 @@
+"""Figures of a study and of a sweep."""
+
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+
+from evsite.analysis.reporting.reading import NothingToDraw, table_of
+from evsite.analysis.reporting.style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    SERIES,
+    Figure,
+    axis,
+    chart,
+    curve,
+    literal,
+    money_scale,
+    numbers,
+)
+from evsite.analysis.reporting.units import Quantity, key_title, setting_text
+from evsite.analysis.reporting.wording import is_number
+from evsite.analysis.results import Result
+from evsite.inputs.errors import InputError, suggest
+
+SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "x", "cross")
+MOST_SERIES = 12
+MOST_TICKS = 8
+
+
+def plot_frontier(result: Result) -> Figure:
+    """A study's cost against CO2, from the cheapest plan to the cleanest: the paper's figure 5."""
+    plans = _plans(result, "III")
+    costs, title = plans["total_cost"], "Total cost"
+    # The frontier is one of what was minimised; total cost alone may fall along it.
+    if plans["driver_cost"].notna().all():
+        costs, title = costs + plans["driver_cost"], "With drivers' time"
+    scale, unit = money_scale(costs, result.summary["currency"])
+    x, y = plans["co2_t"], costs / scale
+    ring = {"symbol": "circle-open", "size": 15, "color": INK}
+    traces = [
+        curve("Under a CO₂ cap", x, y, BLUE, mode="lines+markers"),
+        curve("Least cost", x.iloc[:1], y.iloc[:1], INK, mode="markers", marker=ring),
+    ]
+    x_axis = axis("CO₂ over the horizon (t)", nticks=5)
+    return chart(traces, 340, xaxis=x_axis, yaxis=axis(f"{title} ({unit})"))
+
+
+def plot_fleet_costs(result: Result) -> Figure:
+    """A study's cost against the size of the fleet: the paper's figure 6."""
+    plans = _plans(result, "IV").sort_values("ev_scale")
+    scale, unit = money_scale(plans["total_cost"], result.summary["currency"])
+    x, costs = 100 * plans["ev_scale"], plans["total_cost"] / scale
+    traces = [curve("Total cost", x, costs, BLUE, mode="lines+markers")]
+    if plans["driver_cost"].notna().any():
+        both = costs + plans["driver_cost"] / scale
+        traces.append(curve("With drivers' time", x, both, ORANGE, mode="lines+markers"))
+    x_axis = axis("EV demand (% of the case's)")
+    return chart(traces, 340, xaxis=x_axis, yaxis=axis(f"Cost ({unit})"))
+
+
+def _plans(result: Result, case: str) -> pd.DataFrame:
+    plans = table_of(result, "results", "case", "total_cost")
+    plans = plans[(plans["case"] == case) & plans["total_cost"].notna()]
+    if plans.empty:
+        raise NothingToDraw.lacking(result, f"plan of Case {case}")
+    return plans
+
+
+def plot_sweep(result: Result, figure: str, key: str | None = None) -> Figure:
+    """A sweep's mean of one summary figure against one varied key, with 95% intervals.
+
+    `key` is by default the first that was varied. Each setting of the others is a series; beyond
+    twelve they are grey and unnamed. Where nothing was varied, the figure is drawn by seed.
+    """
+    effects, varied = table_of(result, "effects"), result.summary["varied"]
+    rows = effects[(effects["figure"] == figure) & effects["mean"].notna()]
+    if rows.empty:
+        near = suggest(figure, effects["figure"].unique())
+        raise NothingToDraw.lacking(result, f"figure '{figure}' in its table 'effects'{near}")
+    if key is not None and key not in varied:
+        raise InputError(f"key: '{key}' was not varied; these were: {', '.join(varied) or 'none'}")
+    quantity = Quantity.of(figure, result.summary["currency"], rows["mean"])
+    y_axis = axis(literal(quantity.axis_title, 40))
+    if not varied:
+        runs = table_of(result, "results", figure)
+        x, y = np.arange(1, len(runs) + 1), quantity.factor * runs[figure].astype(float)
+        seeds = [f"Seed {seed}" for seed in runs["seed"]]
+        mean = [quantity.factor * rows["mean"].iloc[0]] * 2
+        traces = [
+            curve("Each seed", x, y, BLUE, mode="markers", hovertext=seeds, hoverinfo="y+text"),
+            curve("Mean", [0.5, len(runs) + 0.5], mean, GREY),
+        ]
+        return chart(traces, xaxis=axis("Run", dtick=max(len(runs) // 8, 1)), yaxis=y_axis)
+
+    key = key or varied[0]
+    settings = list(dict.fromkeys(effects[key]))
+    is_numeric = all(map(is_number, settings))
+    x_axis = axis(literal(key_title(key, result.summary["currency"]), 44))
+    if not is_numeric:
+        ticks = [literal(setting_text(value), 20) for value in settings]
+        x_axis |= {"tickvals": list(range(len(ticks))), "ticktext": ticks}
+        x_axis |= {"range": [-0.5, len(ticks) - 0.5]}
+    elif len(settings) <= MOST_TICKS and _spread_out(settings):
+        x_axis |= {"tickvals": settings}
+    others = [other for other in varied if other != key]
+    groups = list(rows.groupby(others, sort=False, dropna=False)) if others else [((), rows)]
+    is_crowded, traces = len(groups) > MOST_SERIES, []
+    looks = zip(cycle([GREY] if is_crowded else SERIES), cycle(SYMBOLS), strict=False)
+    for k, ((values, group), (colour, symbol)) in enumerate(zip(groups, looks, strict=False)):
+        if is_numeric:
+            group = group.sort_values(key)
+            x = group[key].to_numpy(dtype=float)
+        else:
+            # Series stand side by side, or their intervals would hide each other.
+            aside = 0.5 * ((k + 0.5) / len(groups) - 0.5)
+            x = np.array([settings.index(value) for value in group[key]]) + aside
+        mean, low, high = (
+            quantity.factor * group[c].astype(float) for c in ("mean", "low", "high")
+        )
+        name = ", ".join(f"{o} = {setting_text(v)}" for o, v in zip(others, values, strict=True))
+        trace = curve(literal(name or "Mean", 120), x, mean, colour)
+        trace |= {
+            "x": numbers(x, 12),
+            "y": numbers(mean, 8),
+            "mode": "lines+markers" if is_numeric else "markers",
+            "marker": {"symbol": symbol, "size": 8, "color": colour},
+            "showlegend": bool(others) and not is_crowded,
+            "hovertext": [literal(name, 120)] * len(x),
+            "hoverinfo": "y+text",
+        }
+        if low.notna().any():
+            reach = {"array": numbers(high - mean, 8), "arrayminus": numbers(mean - low, 8)}
+            trace["error_y"] = {**reach, "color": colour, "thickness": 1.25, "width": 4}
+        traces.append(trace)
+    return chart(traces, xaxis=x_axis, yaxis=y_axis)
+
+
+def _spread_out(values: list[float]) -> bool:
+    """Whether each has room for a tick of its own."""
+    gaps = np.diff(np.sort(values))
+    return bool(not len(gaps) or gaps.min() >= gaps.sum() / MOST_TICKS)

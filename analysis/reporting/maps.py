@@ -1,0 +1,224 @@
+"""The map: roads, the grid at its worst, and what stands on it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evsite.analysis.reporting.placing import Placing, place
+from evsite.analysis.reporting.reading import case_value, period_of, periods_shown, standing
+from evsite.analysis.reporting.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    MUTED,
+    ORANGE,
+    RED,
+    Figure,
+    Trace,
+    chart,
+    curve,
+    literal,
+    numbers,
+)
+from evsite.analysis.reporting.wording import count, number, percent
+from evsite.analysis.results import Result
+from evsite.inputs.arrays import Bools, Floats
+
+MOST_NAMED_BUSES = 60
+HALO = ", ".join(f"{x}px {y}px 1px white" for x in (-1, 1) for y in (-1, 1))
+# Each grade is darker or wider than the one before, so that none depends on hue alone.
+LOADING_GRADES = (
+    ("Line loaded under 50%", 0.5, "#a9b6c2", 1.75),
+    ("Line 50–80%", 0.8, "#52677a", 2.75),
+    ("Line 80–100%", 1.0, ORANGE, 4),
+    ("Line overloaded", np.inf, RED, 5.5),
+)
+# By the room left to the nearer limit, as a share of the band's width.
+VOLTAGE_GRADES = (
+    ("Voltage clear of its limits", 0.25, "#c3ced8"),
+    ("Voltage within {} pu of a limit", 0.1, "#52677a"),
+    ("Voltage within {} pu of a limit", -1e-9, ORANGE),
+    ("Voltage past a limit", -np.inf, RED),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """One period's grid, placed."""
+
+    buses: pd.DataFrame  # with `plugs`, `wind` and `pv`
+    lines: pd.DataFrame
+    placing: Placing
+
+    @classmethod
+    def of(cls, result: Result, period: int | None) -> "Scene":
+        if period is None and isinstance(result, Result):
+            period = max(periods_shown(result), default=None)
+        buses, period = period_of(result, "buses", period)
+        lines = result.lines[result.lines["period"] == period]
+        built = standing(result, period).reindex(buses["bus"], fill_value=0)
+        buses = buses.assign(**{name: built[name].to_numpy() for name in built})
+        geographic = bool(result.summary.get("geographic"))
+        return cls(buses, lines, place(buses, lines, result.tables.get("roads"), geographic))
+
+    @property
+    def is_small(self) -> bool:
+        return len(self.buses) <= MOST_NAMED_BUSES
+
+    @property
+    def segments(self) -> Floats:
+        return self.placing.xy[self.placing.ends].reshape(-1, 4)
+
+    def at(self, name: str, chosen: Any, **options: Any) -> Trace:
+        x, y = self.placing.xy[chosen].T
+        points = {"x": numbers(x), "y": numbers(y), "mode": "markers", "hoverinfo": "skip"}
+        return {"type": "scatter", "name": name, **points, **options}
+
+    def draw(self, traces: list[Trace], height: int) -> Figure:
+        low, high = self.placing.xy.min(axis=0), self.placing.xy.max(axis=0)
+        span = (high - low).max() if self.placing.is_in_km else np.maximum(high - low, 1)
+        low, high = low - 0.08 * span, high + 0.06 * span
+        x, y = ({"visible": False, "range": ends} for ends in np.c_[low, high].tolist())
+        layout = {"margin": dict.fromkeys("lrtb", 0), "dragmode": "pan", "meta": "map"}
+        if self.placing.is_in_km:
+            y |= {"scaleanchor": "x"}
+            layout |= _scale_bar(float(span), low + 0.01 * span)
+        traces = [_strokes("Road", self.placing.roads, "#eeeae1", self._road_px), *traces]
+        return chart((t for t in traces if t["x"]), height, xaxis=x, yaxis=y, **layout)
+
+    @property
+    def _road_px(self) -> float:
+        return 7 if len(self.placing.roads) < 150 else 3 if len(self.placing.roads) < 1500 else 1
+
+    def plain_grid(self) -> Trace:
+        return _strokes("Line", self.segments, GREY, 1.25)
+
+
+def plot_map(result: Result, period: int | None = None) -> Figure:
+    """The grid and roads in a period (default: the last), with its stations, wind and PV.
+
+    Lines are coloured by their highest loading, and buses by their worst voltage.
+    """
+    scene = Scene.of(result, period)
+    buses = scene.buses
+    plugs, is_substation = buses["plugs"].to_numpy(), buses["is_substation"].to_numpy(dtype=bool)
+    station_px = np.where(plugs > 0, 14 + 11 * np.sqrt(plugs / max(plugs.max(), 8)), 0)
+    # A station covers its bus, which shows as a ring around it.
+    plain_px = 9 if scene.is_small else 6 if len(buses) < 400 else 3.5
+    bus_px = np.maximum(station_px + 6 * (plugs > 0), np.where(is_substation, 12, plain_px))
+    traces = [*_lines(scene), *_buses(result, scene, bus_px, ~is_substation)]
+    square = {"symbol": "square", "color": INK, "size": numbers(bus_px[is_substation], 1)}
+    traces.append(scene.at("Substation", is_substation, marker=square | {"opacity": 1}, legendrank=3))
+    # `standoff` moves a marker off its bus, and `angle` turns it about the bus.
+    for asset, name, colour, symbol, angle in (
+        ("wind", "Wind", GREEN, "triangle-up", 120),
+        ("pv", "PV", "#f0d030", "diamond", 270),
+    ):
+        units = buses[asset].to_numpy()
+        size_px = 8 + 4 * np.sqrt(units[units > 0] / max(units.max(), 1))
+        marker = {"color": colour, "symbol": symbol, "size": numbers(size_px, 1), "opacity": 1}
+        marker |= {"angle": angle, "standoff": numbers(bus_px[units > 0] / 2 + 8, 1)}
+        marker |= {"line": {"color": INK, "width": 0.6}}
+        traces.append(scene.at(name, units > 0, marker=marker, legendrank=2))
+    named = (plugs > 0) | is_substation | scene.is_small
+    unseen = {"showlegend": False, "hoverinfo": "text"}
+    traces += [
+        scene.at(
+            "Bus names",
+            named,
+            mode="markers+text",
+            text=[literal(bus, 16) for bus in buses["bus"][named]],
+            textposition="bottom center",
+            textfont={"size": 11, "color": MUTED, "shadow": HALO},
+            marker={"size": numbers(0.8 * bus_px[named], 1), "opacity": 0},
+            showlegend=False,
+        ),
+        scene.at(
+            "Station, with its plugs",
+            plugs > 0,
+            mode="markers+text",
+            text=[str(n) for n in plugs[plugs > 0]],
+            textfont={"size": 11, "color": "white", "weight": 700},
+            marker=disc(BLUE, station_px[plugs > 0]),
+            legendrank=1,
+        ),
+        scene.at(
+            "Buses", slice(None), hovertext=_about(result, buses), marker={"opacity": 0}, **unseen
+        ),
+    ]
+    return scene.draw(traces, 480 if scene.is_small else 620)
+
+
+def disc(colour: str, size_px: Floats) -> dict[str, Any]:
+    rim = {"color": "white", "width": 1}
+    return {"color": colour, "size": numbers(size_px, 1), "opacity": 1, "line": rim}
+
+
+def _strokes(name: str, segments: Floats, colour: str, width_px: float) -> Trace:
+    gaps = np.full(len(segments), np.nan)
+    x, y = (np.c_[segments[:, k], segments[:, k + 2], gaps].ravel() for k in (0, 1))
+    return curve(name, x, y, colour, line={"width": width_px}, hoverinfo="skip")
+
+
+def _lines(scene: Scene) -> Iterator[Trace]:
+    loading, segments = scene.lines["max_loading"].to_numpy(dtype=float), scene.segments
+    rated, least = ~np.isnan(loading), -np.inf
+    name = "Line with no rating" if rated.any() else "Line"
+    yield _strokes(name, segments[~rated], "#c3ced8" if rated.any() else GREY, 1.25)
+    for name, most, colour, width_px in LOADING_GRADES:
+        yield _strokes(name, segments[(loading > least) & (loading <= most)], colour, width_px)
+        least = most
+    x, y = (segments[rated, :2] + segments[rated, 2:]).T / 2
+    about = [
+        f"{literal(line)}<br>Highest loading {percent(share)}"
+        for line, share in zip(scene.lines["line"][rated], loading[rated], strict=True)
+    ]
+    unseen = {"mode": "markers", "marker": {"opacity": 0}, "showlegend": False}
+    yield curve("Lines", x, y, GREY, hovertext=about, hoverinfo="text", **unseen)
+
+
+def _buses(result: Result, scene: Scene, size_px: Floats, left: Bools) -> Iterator[Trace]:
+    low, high = result.summary["voltage_band_pu"]
+    room_pu = np.minimum(scene.buses["v_min_pu"] - low, high - scene.buses["v_max_pu"]).to_numpy()
+    most_pu = 0.0
+    for name, least, colour in VOLTAGE_GRADES:
+        chosen = left & (room_pu >= least * (high - low))
+        yield scene.at(
+            name.format(number(most_pu, 2)), chosen, marker=disc(colour, size_px[chosen])
+        )
+        left, most_pu = left & ~chosen, least * (high - low)
+    yield scene.at("Bus", left, marker=disc("#c3ced8", size_px[left]))
+
+
+def _about(result: Result, buses: pd.DataFrame) -> list[str]:
+    unit_mw = {asset: case_value(result, f"{asset}.unit_mw", np.nan) for asset in ("wind", "pv")}
+    texts = []
+    for bus in buses.itertuples():
+        lines = [f"{'Substation' if bus.is_substation else 'Bus'} {literal(bus.bus)}"]
+        if bus.plugs:
+            lines.append(count(bus.plugs, "plug"))
+        for asset, name in (("wind", "Wind"), ("pv", "PV")):
+            if units := getattr(bus, asset):
+                lines.append(f"{name} {number(units * unit_mw[asset])} MW")
+        if bus.load_mw:
+            lines.append(f"Peak load {number(bus.load_mw, 3)} MW")
+        if np.isfinite(bus.v_min_pu):
+            lines.append(f"{bus.v_min_pu:.3f} to {bus.v_max_pu:.3f} pu")
+        texts.append("<br>".join(lines))
+    return texts
+
+
+def _scale_bar(span_km: float, corner: Floats) -> dict[str, Any]:
+    decade = 10 ** np.floor(np.log10(span_km / 5))
+    km = float(max(step * decade for step in (1, 2, 5) if step * decade <= span_km / 4.99))
+    x, y = corner.tolist()
+    bar = {"type": "line", "x0": x, "x1": x + km, "y0": y, "y1": y}
+    label = {"x": x + km / 2, "y": y, "text": f"{number(km)} km", "yanchor": "bottom"}
+    return {
+        "shapes": [{**bar, "line": {"color": MUTED, "width": 1.5}}],
+        "annotations": [{**label, "showarrow": False, "font": {"size": 11}}],
+    }

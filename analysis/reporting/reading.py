@@ -1,0 +1,94 @@
+"""What the figures take from a result, and what they say when it is not there."""
+
+import tomllib
+from functools import lru_cache
+from typing import Any
+
+import pandas as pd
+
+from evsite.analysis.results import Result
+from evsite.inputs.errors import InputError
+from evsite.inputs.schema.planning import RESERVED_ASSETS
+from evsite.inputs.snapshot import CASE_FILE
+
+
+class NothingToDraw(InputError):
+    """The result lacks what a figure shows. The report leaves such a figure out."""
+
+    @classmethod
+    def lacking(cls, result: Result, what: str) -> "NothingToDraw":
+        return cls(f"this result of `{result.summary.get('command')}` has no {what}")
+
+
+def table_of(result: Result, name: str, *columns: str) -> pd.DataFrame:
+    """A table that has rows, and values in each of `columns`."""
+    if not isinstance(result, Result):
+        raise TypeError("expected a result: give that of a command, or evsite.load_results(dir)")
+    table = result.tables.get(name)
+    if table is None:
+        others = ", ".join(result.tables) or "none"
+        raise NothingToDraw.lacking(result, f"table '{name}'; it has: {others}")
+    if table.empty:
+        raise NothingToDraw.lacking(result, f"rows in its table '{name}'")
+    for column in columns:
+        if column not in table or table[column].isna().all():
+            raise NothingToDraw.lacking(result, f"'{column}' in its table '{name}'")
+    return table
+
+
+def period_of(
+    result: Result, name: str, period: int | None, *columns: str
+) -> tuple[pd.DataFrame, int]:
+    """The rows of one period, by default the last, and its number."""
+    table = table_of(result, name, *columns, "period")
+    period = int(table["period"].max()) if period is None else period
+    rows = table[table["period"] == period]
+    if rows.empty:
+        known = ", ".join(map(str, sorted(table["period"].unique())))
+        raise NothingToDraw.lacking(
+            result, f"period {period} in its table '{name}'; it has: {known}"
+        )
+    return rows, period
+
+
+def periods_shown(result: Result) -> list[int]:
+    """Those that were simulated, or else all."""
+    if simulated := result.summary.get("periods"):
+        return [figures["period"] for figures in simulated]
+    buses = result.tables.get("buses")
+    return [] if buses is None else sorted(buses["period"].unique().tolist())
+
+
+def case_value(result: Result, key: str, default: Any = None) -> Any:
+    """A dotted key of the case as it was run."""
+    value: Any = _parse(result.files.get(CASE_FILE, b""))
+    for part in key.split("."):
+        if part not in value:
+            return default
+        value = value[part]
+    return value
+
+
+@lru_cache(maxsize=1)
+def _parse(text: bytes) -> dict[str, Any]:
+    return tomllib.loads(text.decode("utf-8-sig"))
+
+
+def plugs_added(plan: pd.DataFrame) -> "pd.Series[int]":
+    """By bus."""
+    chargers = plan[~plan["asset"].isin(RESERVED_ASSETS) & (plan["units"] > 0)]
+    return chargers.groupby("bus", sort=False)["units"].sum()
+
+
+def standing(result: Result, period: int) -> pd.DataFrame:
+    """`plugs`, and units of `wind` and `pv`, at each bus that has any by `period`."""
+    plan = result.tables.get("plan", pd.DataFrame(columns=["period", "bus", "asset", "units"]))
+    plan = plan[plan["period"] <= period]
+    columns = {"plugs": plugs_added(plan)}
+    stations = result.tables.get("stations")
+    # Only this table knows of the plugs that stood before the plan.
+    if stations is not None and (here := stations["period"] == period).any():
+        columns["plugs"] = stations[here].set_index("bus")["plugs"]
+    for asset in ("wind", "pv"):
+        columns[asset] = plan[plan["asset"] == asset].groupby("bus", sort=False)["units"].sum()
+    return pd.DataFrame(columns, dtype=float).fillna(0).astype(int)

@@ -1,0 +1,90 @@
+"""Titles and units for a sweep's figures and keys, read from their names."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from evsite.analysis.reporting.wording import is_number, number
+
+# The longer of two endings comes first. A `¤` is the case's currency.
+UNITS = {
+    "_cost_per_year": "¤ a year",
+    "_price_per_mwh": "¤/MWh",
+    "_cost_per_mwh": "¤/MWh",
+    "_price_per_kwh": "¤/kWh",
+    "_price_per_t": "¤/t",
+    "_time_per_h": "¤/h",
+    "_t_per_mwh": "t/MWh",
+    "_per_min": "1/min",
+    "_per_km": "",
+    "_per_c": "1/°C",
+    "_cost": "¤",
+    "_objective": "¤",
+    "_bound": "¤",
+    "_mwh": "MWh",
+    "_kwh": "kWh",
+    "_mw": "MW",
+    "_kw": "kW",
+    "_kmh": "km/h",
+    "_km": "km",
+    "_kv": "kV",
+    "_m_s": "m/s",
+    "_min": "min",
+    "_pu": "pu",
+    "_t": "t",
+    "_h": "h",
+    "_s": "s",
+    "_m": "m",
+    "_fleet_size": "cars",
+}
+SHARES = ("_share", "_gap", "_loading")
+WORDS = {"co2": "CO₂", "soc": "SOC", "ev": "EV", "pv": "PV", "v": "voltage"}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A summary figure, which is multiplied by `factor` to be in `unit`."""
+
+    title: str
+    unit: str
+    factor: float
+
+    @classmethod
+    def of(cls, name: str, currency: str, values: ArrayLike) -> "Quantity":
+        unit, factor, words = _unit(name), 1.0, name.replace(".", "_").split("_")
+        if f"_{name}".endswith(SHARES):
+            unit, factor = "%", 100
+        elif name.startswith("costs"):
+            unit = "¤"
+        if len(words) > 1 and words[-1] in ("share", unit.lower()):
+            words.pop()
+        if unit.startswith("¤") and np.nanmax(np.abs(np.asarray(values, float)), initial=0) >= 2e6:
+            unit, factor = f"million {unit}", 1e-6
+        title = " ".join(WORDS.get(word, word) for word in words)
+        return cls(title[:1].upper() + title[1:], unit.replace("¤", currency), factor)
+
+    @property
+    def heading(self) -> str:
+        return f"{self.title} ({self.unit})" if self.unit else self.title
+
+    @property
+    def axis_title(self) -> str:
+        return self.heading if len(self.heading) <= 36 else self.unit or self.title
+
+
+def _unit(name: str) -> str:
+    name = "_" + name.replace(".", "_")
+    return next((unit for ending, unit in UNITS.items() if name.endswith(ending)), "")
+
+
+def key_title(key: str, currency: str) -> str:
+    """A key keeps its name, since that is what the user typed."""
+    unit = _unit(key).replace("¤", currency)
+    return f"{key} ({unit})" if unit else key
+
+
+def setting_text(value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    return number(float(value), 8) if is_number(value) else str(value)  # type: ignore[arg-type]
