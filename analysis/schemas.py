@@ -214,4 +214,18 @@ SCHEMAS = {
         {},
         is_open=True,
     ),
+    "effects": Schema(
+        "For a sweep, one row for each setting and figure. The varied keys come first.",
+        {
+            "figure": (TEXT, "A column of `results`."),
+            "n": (WHOLE, "Seeds that gave it; failed and infeasible runs give none."),
+            "mean": (REAL, "Over those seeds."),
+            "low": (REAL, "Of the mean's 95% t interval; null with one seed."),
+            "high": (REAL, "Likewise."),
+            "difference": (REAL, "From the first setting, over the seeds that both have."),
+            "difference_low": (REAL, "Of the paired difference's 95% t interval."),
+            "difference_high": (REAL, "Likewise."),
+        },
+        is_open=True,
+    ),
 }
