@@ -1,0 +1,167 @@
+"""Rules that no file beside the case holds: how they travel, and how a change is noticed."""
+
+import dis
+import hashlib
+import io
+import pickle
+import sys
+import sysconfig
+from collections.abc import Iterator, Mapping
+from functools import cached_property, lru_cache
+from pathlib import Path
+from types import CodeType, FunctionType, MappingProxyType, ModuleType
+from typing import Any
+
+import cloudpickle  # type: ignore[import-untyped]
+
+from evsite.agents.rules import find_rules
+from evsite.inputs.case import Case
+from evsite.inputs.errors import InputError
+from evsite.inputs.rule_files import rule_file
+
+INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+# What Python keeps on a class that says nothing of its behaviour.
+BOOKKEEPING = ("_abc_impl", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__")
+
+
+def pack_rules(case: Case) -> tuple[bytes, dict[str, str]]:
+    """The pickled classes by name, and a hash of each that is the same in every process."""
+    rules, classes, hashes = find_rules(case), {}, {}
+    named = {case.choice.model: rules.choice, case.fleet.charging_rule: rules.charging}
+    by_value: set[ModuleType] = set()
+    try:
+        for name, rule in named.items():
+            if ":" in name and not rule_file(case, name):
+                walk = _Walk()
+                digest = hashlib.sha256(b"\0".join(walk.parts(rule)))
+                if (file := _file(rule.__module__)) and not _is_users(rule.__module__):
+                    digest.update(Path(file).read_bytes())
+                classes[name], hashes[name] = rule, digest.hexdigest()
+                by_value |= walk.modules
+        return _pickled(classes, by_value), hashes
+    except (TypeError, ValueError, RecursionError, pickle.PicklingError) as error:
+        names = ", ".join(name for name in named if ":" in name)
+        raise InputError(
+            f"{case.path}: the rule {names} cannot be sent to a worker: {error}; "
+            "make such things in the rule's __init__"
+        ) from None
+
+
+def _pickled(classes: Mapping[str, type], modules: set[ModuleType]) -> bytes:
+    """With the code of these modules inside, since workers need not have them."""
+    already = cloudpickle.list_registry_pickle_by_value()
+    modules = {module for module in modules if module.__name__ not in already}
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        _Pickler(file := io.BytesIO()).dump(classes)
+        return file.getvalue()
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        """The caches of `functools` would go by name, which a worker cannot look up."""
+        if isinstance(value, cached_property):
+            return cached_property, (value.func,), {"attrname": value.attrname}
+        if type(value).__name__ == "_lru_cache_wrapper" and _is_users(value.__module__):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _cached(function: FunctionType, parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
+
+
+def _file(module_name: str) -> str | None:
+    return getattr(sys.modules.get(module_name), "__file__", None)
+
+
+def _is_users(module_name: str) -> bool:
+    """Written by the user, as against installed."""
+    if module_name == "__main__" or module_name not in sys.modules:
+        return True
+    file = _file(module_name)
+    if file is None or not file.endswith(".py") or module_name.partition(".")[0] == "evsite":
+        return False
+    return not (file.startswith(INSTALLED) or "site-packages" in Path(file).parts)
+
+
+class _Walk:
+    """Through the user's code and all the values that it refers to.
+
+    A pickle will not do for a hash: it holds random ids, line numbers and a notebook's cell names.
+    """
+
+    def __init__(self) -> None:
+        self.modules: set[ModuleType] = set()
+        self._inside: list[int] = []
+
+    def parts(self, value: Any) -> Iterator[bytes]:
+        if value is None or type(value) in (bool, int, float, complex, str, bytes, bytearray):
+            yield repr(value).encode()
+        elif id(value) in self._inside:
+            yield b"^%d" % self._inside.index(id(value))
+        else:
+            self._inside.append(id(value))
+            yield b"(" + type(value).__name__.encode()
+            for item in self._contents(value):
+                yield from self.parts(item)
+            yield b")"
+            self._inside.pop()
+
+    def _contents(self, value: Any) -> list[Any]:
+        if type(value) in (list, tuple):
+            return list(value)
+        if type(value) in (dict, MappingProxyType):
+            return list(value.items())
+        if type(value) in (set, frozenset):
+            return sorted(b"".join(self.parts(item)) for item in value)
+        if isinstance(value, CodeType):
+            return [value.co_code, value.co_consts, value.co_names]
+        if isinstance(value, staticmethod | classmethod):
+            return [value.__func__]
+        if isinstance(value, property):
+            return [value.fget, value.fset]
+        if isinstance(value, ModuleType):
+            if not self._travels(value.__name__):
+                return [value.__name__]
+            return [item for item in vars(value).items() if not item[0].startswith("__")]
+        if isinstance(value, type | FunctionType):
+            if not self._travels(value.__module__):
+                return [value.__module__, value.__qualname__]
+            if isinstance(value, FunctionType):
+                return _function_contents(value)
+            members = [item for item in vars(value).items() if item[0] not in BOOKKEEPING]
+            return [value.__name__, value.__bases__, *sorted(members, key=lambda item: item[0])]
+        # What `functools.cache` and `cached_property` wrap.
+        for name in ("__wrapped__", "func"):
+            if type(value).__module__ == "functools" and hasattr(value, name):
+                return [getattr(value, key, None) for key in (name, "args", "keywords")]
+        reduced = value.__reduce_ex__(4)
+        return [list(item) if isinstance(item, Iterator) else item for item in reduced]
+
+    def _travels(self, module_name: str) -> bool:
+        if not _is_users(module_name):
+            return False
+        if module_name != "__main__" and module_name in sys.modules:
+            self.modules.add(sys.modules[module_name])
+        return True
+
+
+def _function_contents(function: FunctionType) -> list[Any]:
+    def names(code: CodeType) -> Iterator[str]:
+        # Not `co_names`, where an attribute may share the name of a notebook's variable.
+        for step in dis.get_instructions(code):
+            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+                yield step.argval
+        for constant in code.co_consts:
+            if isinstance(constant, CodeType):
+                yield from names(constant)
+
+    scope = function.__globals__
+    used = {name: scope[name] for name in names(function.__code__) if name in scope}
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, cells, used]

@@ -1,0 +1,138 @@
+"""An experiment: every combination of some keys' values, on the same seeds."""
+
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from evsite.analysis.results import Result
+from evsite.inputs.case import Case
+from evsite.inputs.errors import InputError
+from evsite.inputs.progress import Progress, silent
+from evsite.inputs.snapshot import Snapshot
+from evsite.record import versions
+from evsite.setting import PlanSource
+from evsite.sweep_design import Design, check_count, design_sweep
+from evsite.sweep_process import Outcome, Stage
+from evsite.sweep_store import MANIFEST_FILE, Store
+from evsite.sweep_tables import SweepTables
+
+
+def sweep(
+    case: Case,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    seeds: int | None = None,
+    *,
+    stage: Stage | None = None,
+    plan: PlanSource | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    keep_tables: bool = False,
+    out: str | Path | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Run each combination of `vary`, as in `{"fleet.size": [500, 1000]}`, on `seeds` seeds.
+
+    `vary`, `seeds`, `stage` and `plan` default to the case's `[sweep]`. Each run is saved in
+    `out` as it ends, and the same call does only those that are left; `force` starts again.
+    The runs go to `workers` local processes, one a core by default, or to a Dask `scheduler`.
+    """
+    progress, started = progress or silent, time.perf_counter()
+    _check_cluster(workers, scheduler)
+    design = design_sweep(case, vary, seeds, stage, plan, progress)
+    store = Store(Path("runs", f"sweep-{design.digest[:12]}") if out is None else Path(out), design)
+    with store.opened(force):
+        checked = time.perf_counter()
+        left = [run for run in design.runs_by_seed() if not store.has(run, keep_tables)]
+        status, shortfalls = "done", []
+        try:
+            if lost := _run(design, store, left, workers, scheduler, keep_tables, progress):
+                status = "unfinished"
+                shortfalls = [f"The sweep stopped early: {lost}. The same command does the rest."]
+        except KeyboardInterrupt:
+            status = "interrupted"
+        seconds = {"checking": checked - started, "runs": time.perf_counter() - checked}
+        progress("Saving")
+        ending = {
+            "status": status,
+            "runs_resumed": design.runs - len(left),
+            "shortfalls": shortfalls,
+            "seconds": {name: round(value, 3) for name, value in seconds.items()},
+        }
+        result = _result(design, store, ending)
+        store.finish(result)
+    result.summary["out"] = str(store.folder)
+    return result
+
+
+def _check_cluster(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None:
+        check_count("--workers", workers)
+    if scheduler is None:
+        return
+    if not (isinstance(scheduler, str) and scheduler.strip()):
+        raise InputError(f"--scheduler {scheduler!r}: should be an address, as tcp://HOST:PORT")
+    if workers is not None:
+        raise InputError("--workers: is for the local cluster; a --scheduler has its own workers")
+
+
+def _run(
+    design: Design,
+    store: Store,
+    runs: list[int],
+    workers: int | None,
+    scheduler: str | None,
+    keep_tables: bool,
+    progress: Progress,
+) -> str | None:
+    """Do and save the runs. Says why, if the cluster could not finish them."""
+    if not runs:
+        return None
+    from dask.system import CPU_COUNT
+
+    from evsite.sweep_cluster import ClusterLost, open_cluster
+
+    finished = design.runs - len(runs)
+
+    def save(run: int, outcome: Outcome) -> None:
+        nonlocal finished
+        store.save(run, outcome)
+        finished += 1
+
+    def tell(workers: int) -> None:
+        where = f"workers: {workers}" if workers else "waiting for the scheduler to have a worker"
+        progress(f"Runs: {finished:,} of {design.runs:,} finished; {where}")
+
+    progress("Starting workers" if scheduler is None else f"Connecting to {scheduler}")
+    try:
+        with open_cluster(min(int(workers or CPU_COUNT), len(runs)), scheduler) as cluster:
+            cluster.carry_out(((run, design.order(run, keep_tables)) for run in runs), save, tell)
+    except ClusterLost as error:
+        return str(error)
+    return None
+
+
+def _result(design: Design, store: Store, ending: dict[str, Any]) -> Result:
+    case, tables = design.case, SweepTables(design, store)
+    failed = int(tables.failed.sum())
+    summary = {
+        "command": "sweep",
+        "title": case.title or case.path.stem,
+        "seed": case.seed,
+        "currency": case.economics.currency,
+        "stage": design.stage,
+        "varied": list(design.vary),
+        "seeds": design.seeds,
+        "runs": design.runs,
+        "runs_done": len(tables.results) - failed,
+        "runs_failed": failed,
+        **ending,
+        "headline_figures": tables.headline_figures(),
+        "notes": list(tables.notes()),
+        "assumptions": case.notes,
+        "versions": versions(),
+        "input_hashes": Snapshot(design.files).hashes,
+    }
+    files = design.files | {MANIFEST_FILE: store.manifest}
+    return Result(summary, {"results": tables.results, "effects": tables.effects}, files)
