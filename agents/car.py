@@ -59,4 +59,4 @@ def soc_after(soc: Floats, hours: Floats, curves: Floats) -> Floats:
     soc_per_h, knee, zero = curves.T
     steady, bend = soc + soc_per_h * hours, np.maximum(soc, knee)
     tapered = zero - (zero - bend) * np.exp(-np.maximum(steady - bend, 0) / (zero - knee))
-    return np.where(steady <= knee, steady, tapered)
+    return np.asarray(np.where(steady <= knee, steady, tapered))

@@ -69,7 +69,7 @@ class Diary:
 
 def _cumulative(weights: Floats) -> Floats:
     totals = np.append(0, weights.cumsum())
-    return totals / totals[-1]
+    return np.asarray(totals / totals[-1])
 
 
 def _hour(draws: Floats, cumulative: Floats) -> Floats:

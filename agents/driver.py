@@ -111,7 +111,8 @@ class Driver(mesa.Agent):  # type: ignore[misc]
         if need_h > env.now:
             yield env.timeout(need_h - env.now)
         need_h, need.zone, need.target_soc = env.now, network.zones[zone], target_soc
-        routes, tried, outcome = network.from_zone[zone], [], STRANDED
+        routes, outcome = network.from_zone[zone], STRANDED
+        tried: list[Stop] = []
         index = plug_number = -1
         arrival_h = start_h = end_h = nan
         travel_min = detour_km = 0.0
@@ -165,7 +166,7 @@ class Driver(mesa.Agent):  # type: ignore[misc]
         chosen = self.world.choice.choose(need, stations)
         if chosen not in stations:
             raise self.broken_rule("choice.model", f"{chosen!r}, not one of the stations offered")
-        return chosen  # type: ignore[return-value]
+        return chosen
 
     def remember_wait(self, index: int, wait_min: float) -> None:
         """Old waits fade, or one bad day would put a driver off a station for good."""

@@ -11,7 +11,7 @@ from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.scenarios import CONDITIONS
 from evsite.inputs.schema.planning import PvCurve, WindCurve
-from evsite.inputs.year import Year
+from evsite.inputs.year import USUAL_AIR_C, Year
 
 NORTHERN_SUMMER = [4, 5, 6, 7, 8, 9]
 SOUTHERN_SUMMER = [10, 11, 12, 1, 2, 3]
@@ -29,8 +29,9 @@ def hourly_conditions(case: Case, year: Year, ev_mw: Floats, home_mw: Floats) ->
     wind, pv = np.zeros((2, hours))
     if year.wind_m_s is not None:
         wind = wind_factor(year.wind_m_s, year.wind_height_m, case.wind or WindCurve())
-    if year.irradiance_w_m2 is not None and year.temperature_c is not None:
-        pv = pv_factor(year.irradiance_w_m2, year.temperature_c, case.pv or PvCurve())
+    if year.irradiance_w_m2 is not None:
+        air_c = np.full(hours, USUAL_AIR_C) if year.temperature_c is None else year.temperature_c
+        pv = pv_factor(year.irradiance_w_m2, air_c, case.pv or PvCurve())
     columns = _scaled(year.load_mw), over_year(ev_mw, hours), wind, pv, over_year(home_mw, hours)
     return pd.DataFrame({"hour": np.arange(hours), **dict(zip(CONDITIONS, columns, strict=True))})
 

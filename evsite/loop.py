@@ -98,7 +98,6 @@ class Loop:
             if not self.corrects_stations:
                 return self.add_round("sites" if first else "grid", brief, solution)
             self.record.summary["siting"] = {
-                "status": solution.status,
                 **solution_figures(solution),
             }
             plugs = solution.built.plugs

@@ -10,6 +10,7 @@ from evsite.demand import Demand
 from evsite.estimating import first_estimates
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.operating_limits import OperatingLimits
+from evsite.inputs.plan import has_station
 from evsite.opt.drivers import DriverEstimates
 from evsite.opt.problem import Brief
 from evsite.opt.recourse import WarmStart
@@ -31,9 +32,9 @@ class Planner:
         # For the hours that the AC check added: as `DriverEstimates.demand_mw`.
         self._added_mw = np.zeros((case.horizon.periods, len(self.setting.sites), 0))
 
-    def solve(self, brief: Brief, absolute_gap: float = 0.0) -> Solution:
+    def solve(self, brief: Brief, rough_gap: float = 0.0) -> Solution:
         with self.record.stage("planning"):
-            return solve(brief, self.warm, self.record.progress, absolute_gap=absolute_gap)
+            return solve(brief, self.warm, self.record.progress, rough_gap=rough_gap)
 
     def paper_brief(self) -> Brief:
         setting = self.setting
@@ -53,7 +54,7 @@ class Planner:
         growth = np.maximum(self.setting.case.highest_growth, 1e-9)
         most_mw = plugs @ brief.charger_kw / 1000 / growth[:, None]
         station_mw = np.minimum(shares[..., None] * self._with_added(estimates), most_mw[..., None])
-        fixed = {"plugs": plugs, "stations": plugs.any(axis=2).astype(np.int64)}
+        fixed = {"plugs": plugs, "stations": has_station(plugs)}
         return replace(brief, station_mw=station_mw, fixed=fixed)
 
     def add_hours(self, hours: list[int], proof: Proof | None, shares: Floats | None) -> None:

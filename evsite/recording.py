@@ -108,7 +108,7 @@ def record_solution(record: Record, brief: Brief, solution: Solution) -> None:
         gap = record.summary["gap"]
         found = "before any plan was found" if gap is None else f"at a gap of {gap:.4%}"
         record.shortfalls["gap"] = (
-            f"The solve stopped at its time limit of {case.solver.time_limit_s:g} s, {found}."
+            f"The solve stopped {found}; its time limit is {case.solver.time_limit_s:g} s."
         )
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from evsite.inputs.snapshot import Snapshot
 from evsite.inputs.year import Year
 
 Command = Literal["simulate", "scenarios", "plan", "check", "run", "study"]
-PlanSource = str | Path | Source | pd.DataFrame
+PlanSource: TypeAlias = str | Path | Source | pd.DataFrame
 
 
 @dataclass(eq=False)

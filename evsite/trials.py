@@ -96,7 +96,7 @@ class Trials:
         moves = to_open.argmin(axis=1)[zone] * sites + site
         extra_min = visits["travel_min"].sum() - to_open.min(axis=1)[zone].sum()
         share, (low, _) = figures["served_in_time_share"], figures["served_in_time_interval"]
-        wait_h = np.bincount(site, visits["wait_min"] / 60, sites)
+        wait_h = np.bincount(site, visits["wait_min"] / 60, sites).astype(np.float64)
         per_year = self.case.choice.value_of_time_per_h * DAYS_IN_YEAR / (run.days - skipped)
         return Trial(
             served_share=share,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evsite.inputs.arrays import Ints
+from evsite.inputs.plan import has_station
 from evsite.opt.investments import Assets, yearly_weights
 from evsite.trials import Trials
 
@@ -36,7 +37,7 @@ class Tuner:
         self.chargers = best_charger_first
 
     def investment(self, plugs: Ints) -> float:
-        stations = self.assets.stations.cost(plugs.any(axis=2).astype(np.int64), self.case.horizon)
+        stations = self.assets.stations.cost(has_station(plugs), self.case.horizon)
         return stations + self.assets.plugs.cost(plugs, self.case.horizon)
 
     def score(self, plugs: Ints) -> Score:
@@ -67,7 +68,8 @@ class Tuner:
     def _improve(
         self, plugs: Ints, site: int, change: int, lost: set[tuple[Move, bytes]]
     ) -> Ints | None:
-        now, options = self.score(plugs), []
+        now = self.score(plugs)
+        options: list[tuple[Score, int, Ints]] = []
         if change < 0 and now.shortfall:
             return None
         for move, moved in self._moves(plugs, site, change):

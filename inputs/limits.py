@@ -1,6 +1,6 @@
 """Sizes past which input is refused at once. All are well above real use."""
 
-MAX_FILE_BYTES = 500_000_000
+MAX_FILE_BYTES = 200_000_000
 MAX_CASE_BYTES = 5_000_000
 MAX_TITLE_ROWS = 100
 MAX_TABLE_COLUMNS = 2_000

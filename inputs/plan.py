@@ -37,7 +37,7 @@ class Built:
 def plan_table(built: Built, case: Case, sites: Sites) -> pd.DataFrame:
     """The units added in each period."""
     before_plugs = sites.existing_plugs
-    assets = [("station", sites.buses, built.stations, before_plugs.any(axis=1).astype(int))]
+    assets = [("station", sites.buses, built.stations, has_station(before_plugs))]
     for kind, charger in enumerate(case.stations.chargers):
         assets.append((charger.name, sites.buses, built.plugs[:, :, kind], before_plugs[:, kind]))
     for name, section, units in (("wind", case.wind, built.wind), ("pv", case.pv, built.pv)):
@@ -71,7 +71,12 @@ def standing_mw(plan: pd.DataFrame, asset: str, case: Case, grid: Grid) -> Float
     """Capacity of `wind` or `pv` by period and bus."""
     section = case.wind if asset == "wind" else case.pv
     units = standing_units(plan, asset, grid.buses, case.horizon.periods)
-    return units * (section.unit_mw if section else 0.0)
+    return units.astype(np.float64) * (section.unit_mw if section else 0.0)
+
+
+def has_station(plugs: Ints) -> Ints:
+    """1 where a site has any plug, from plugs by site and charger."""
+    return np.asarray(plugs.any(axis=-1), dtype=np.int64)
 
 
 def station_buses(plan: pd.DataFrame) -> list[str]:

@@ -5,6 +5,9 @@ from datetime import date
 
 from evsite.inputs.arrays import Floats
 
+# For PV, where the weather has no temperatures.
+USUAL_AIR_C = 20.0
+
 
 @dataclass(frozen=True, eq=False)
 class Year:

@@ -22,13 +22,18 @@ NEGLIGIBLE_BREACH = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
+class Planes:
+    """Each row bounds every part's objective from below: its constant + its slopes · given."""
+
+    constants: Floats  # by row and part
+    slopes: Floats  # by row and given column
+
+
+@dataclass(frozen=True, eq=False)
 class Tangents:
-    """For each scenario a plane, a constant and then slopes, that touches its objective from below.
+    """By scenario. Where one is infeasible, its planes sum to that of its breach of the limits."""
 
-    Where a scenario is infeasible, the plane is that of its breach of the limits.
-    """
-
-    planes: Floats
+    planes: Planes
     broken: Bools
     cost: Floats
     co2_t: Floats
@@ -39,9 +44,11 @@ class Blocks:
     def __init__(self, operation: Operation) -> None:
         self.operation = operation
         self._priced = np.flatnonzero((operation.program.cost != 0) | (operation.co2_t != 0))
+        self._in_part = np.eye(operation.parts)[operation.part]
+        self.given_in_part = self._in_part[: operation.given.size]
         # Dispatches for cost and for CO2 differ, so each keeps its own basis.
         self._lps: dict[bool, Lp] = {}
-        self._planes: dict[float, Floats] = {}  # by price: 0 or infinite
+        self._planes: dict[float, Planes] = {}  # by price: 0 or infinite
 
     def suits(self, operation: Operation) -> bool:
         """Whether this is the same block, so that its bases and planes still hold."""
@@ -53,60 +60,74 @@ class Blocks:
             and not (old.matrix != new.matrix).nnz
         )
 
-    def solve(
-        self, given: Floats, co2_price: float = 0.0, *, with_co2: bool = False, keep: bool = False
-    ) -> Tangents:
+    def solve(self, given: Floats, co2_price: float = 0.0, *, keep: bool = False) -> Tangents:
         """Minimise cost + `co2_price` × CO2, or at an infinite price CO2 alone."""
-        cost, co2_t = self.operation.program.cost[self._priced], self.operation.co2_t[self._priced]
+        operation, priced = self.operation, self._priced
+        cost, co2_t = operation.program.cost[priced], operation.co2_t[priced]
         objective = co2_t if np.isinf(co2_price) else cost + co2_price * co2_t
-        count, width = len(given), len(self.operation.program.cost)
-        (value, spent, emitted), broken = np.zeros((3, count)), np.zeros(count, dtype=bool)
-        slopes, solutions = np.zeros_like(given), np.zeros((count, width)) if keep else None
+        count, width = len(given), len(operation.program.cost)
+        values, slopes, breach = (
+            np.zeros((count, len(priced))),
+            np.zeros_like(given),
+            np.zeros(count),
+        )
+        solutions = np.zeros((count, width)) if keep else None
         if bool(co2_price) not in self._lps:
-            self._lps[bool(co2_price)] = Lp(self.operation.program)
-        self._lps[bool(co2_price)].charge(self._priced, objective)
+            self._lps[bool(co2_price)] = Lp(operation.program)
+        self._lps[bool(co2_price)].charge(priced, objective)
         for scenario in _chain(given):
-            lp, values = self._lps[bool(co2_price)], given[scenario]
-            lp.give(values)
+            lp = self._lps[bool(co2_price)]
+            lp.give(given[scenario])
             if not lp.solve():
-                lp, broken[scenario] = self._measure_breach(values, objective)
-            value[scenario], slopes[scenario] = lp.objective, lp.slopes()
-            if with_co2:
-                spent[scenario], emitted[scenario] = (cost, co2_t) @ lp.values(self._priced)
+                lp, breach[scenario] = self._measure_breach(given[scenario], objective)
+            slopes[scenario] = lp.slopes()
+            if not breach[scenario]:
+                values[scenario] = lp.values(priced)
             if solutions is not None:
                 solutions[scenario] = lp.values()[:width]
-        planes = np.column_stack([value - (slopes * given).sum(axis=1), slopes])
+        constants = (values * objective) @ self._in_part[priced]
+        constants -= (slopes * given) @ self.given_in_part
+        constants[:, 0] += breach
+        broken = breach > 0
         if co2_price in (0, np.inf):
-            kept = self._planes.get(co2_price, planes[:0])[-MOST_PLANES:]
-            self._planes[co2_price] = np.vstack([kept, planes[~broken]])
-        return Tangents(planes, broken, spent if with_co2 else value, emitted, solutions)
+            old = self._planes.get(co2_price, Planes(constants[:0], slopes[:0]))
+            self._planes[co2_price] = Planes(
+                np.vstack([old.constants[-MOST_PLANES:], constants[~broken]]),
+                np.vstack([old.slopes[-MOST_PLANES:], slopes[~broken]]),
+            )
+        return Tangents(Planes(constants, slopes), broken, values @ cost, values @ co2_t, solutions)
 
-    def recall(self, given: Floats, co2_price: float) -> Floats | None:
-        """For each scenario the highest plane yet seen in any scenario, with no LP solved."""
-        planes = self._planes.get(co2_price, given[:0])
-        if not len(planes):
+    def recall(self, given: Floats, co2_price: float) -> Planes | None:
+        """For each scenario and part the highest plane yet seen anywhere, with no LP solved."""
+        seen = self._planes.get(co2_price)
+        if seen is None or not len(seen.slopes):
             return None
-        return planes[np.argmax(given @ planes[:, 1:].T + planes[:, 0], axis=1)]
+        best = Planes(np.empty((len(given), self.operation.parts)), np.empty_like(given))
+        for part, own in enumerate(self.given_in_part.T > 0):
+            slopes = seen.slopes[:, own]
+            rows = np.argmax(given[:, own] @ slopes.T + seen.constants[:, part], axis=1)
+            best.constants[:, part], best.slopes[:, own] = seen.constants[rows, part], slopes[rows]
+        return best
 
     @cached_property
     def _elastic(self) -> tuple[Program, Lp]:
         program = make_elastic(self.operation).program
         return program, Lp(program)
 
-    def _measure_breach(self, given: Floats, objective: Floats) -> tuple[Lp, bool]:
+    def _measure_breach(self, given: Floats, objective: Floats) -> tuple[Lp, float]:
         """The least breach; or, if that is mere rounding, the block with that much let through."""
         program, lp = self._elastic
         lp.give(given)
         if not lp.solve():
             raise SolverError("the grid's equations have no solution, even with no limits")
         if lp.objective > NEGLIGIBLE_BREACH:
-            return lp, True
+            return lp, lp.objective
         twins = program.cost > 0
         high, cost = program.high.copy(), np.zeros_like(program.cost)
         high[twins], cost[self._priced] = 2 * NEGLIGIBLE_BREACH / program.cost[twins], objective
         lenient = Lp(replace(program, high=high, cost=cost))
         lenient.give(given)
-        return (lenient, False) if lenient.solve() else (lp, True)
+        return (lenient, 0.0) if lenient.solve() else (lp, NEGLIGIBLE_BREACH)
 
 
 def _chain(given: Floats) -> list[int]:

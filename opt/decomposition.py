@@ -1,7 +1,7 @@
 """Benders decomposition: a master proposes plans, and the blocks answer with cuts."""
 
 import time
-from contextlib import suppress
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
@@ -16,9 +16,9 @@ from evsite.opt.recourse import Pricing, WarmStart, price_plan
 
 MOST_RELAXED_ROUNDS = 60
 RECALLS = 3
-DIVES = 2
 # Gaps below this share of the cost are the solvers' rounding.
 FINEST_GAP = 1e-8
+ROUNDING_SHARE = 1e-5
 
 
 class Finished(Exception):
@@ -35,22 +35,26 @@ class Decomposition:
         solver: Solver,
         warm: WarmStart,
         watch: Watcher,
-        absolute_gap: float = 0.0,
+        rough_gap: float = 0.0,
     ) -> None:
         self.problem, self.solver, self.warm, self.watch = problem, solver, warm, watch
-        self.absolute_gap = absolute_gap
+        self.rough = rough_gap
         self.deadline = time.monotonic() + solver.time_limit_s
         self.master = Master(problem, warm)
         self.bound, self.best_cost = -np.inf, np.inf
         self.best: Floats | None = None
         self.tried: set[bytes] = set()
+        self.explored: set[bytes] = set()
+        self.siting = np.append(problem.columns.stations, problem.columns.plugs)
+        self.lumpy = np.setdiff1d(np.flatnonzero(problem.first_stage.integer), problem.columns.pv)
 
     def solve(self) -> Answer:
         status: Status
         try:
             self.tighten_relaxation()
-            for _ in range(DIVES):
-                self.dive()
+            self.dive()
+            if self.problem.drivers:
+                self.site_first()
             self.branch()
         except Finished as finished:
             status = finished.status
@@ -65,7 +69,7 @@ class Decomposition:
         known = [abs(cost) for cost in (self.best_cost, self.bound) if np.isfinite(cost)]
         cost = min(known, default=self.problem.rough_cost)
         finest = FINEST_GAP * self.problem.rough_cost
-        return max(self.solver.gap * cost, self.absolute_gap, finest)
+        return max(self.solver.gap * cost, self.rough, finest)
 
     @property
     def precision(self) -> float:
@@ -117,40 +121,69 @@ class Decomposition:
             self.price(self.problem.middle())
         relaxed = self.raise_bound()
         point = relaxed.values
+        bounds = []
         for _ in range(MOST_RELAXED_ROUNDS):
             pricing = self.price(point)
             relaxed = self.raise_bound()
-            near = 0.3 * self.precision
-            within_cap = pricing.over_cap_t <= near / self.master.money * self.master.tonnes / 3
-            if pricing.objective - self.bound <= near and within_cap:
+            bounds.append(self.bound)
+            stalled = len(bounds) > 5 and self.bound - bounds[-5] < 0.05 * self.precision
+            if stalled or self.master.worth(pricing) - self.bound <= 0.3 * self.precision:
                 break
             # The way back from an infeasible point is all infeasible, so do not linger on it.
             point = (point + relaxed.values) / 2 if pricing.objective < np.inf else relaxed.values
-        self.master.drop_slack_cuts(relaxed.values, 0.3 * self.precision)
+        self.master.cuts.drop(relaxed.values, 0.3 * self.precision / self.master.money)
 
     def dive(self) -> None:
         """Round the relaxed answer one column at a time, the lumpiest assets first."""
-        columns, first = self.problem.columns, self.problem.first_stage
-        relaxed: Relaxed | None = self.raise_bound()
-        for family in (columns.wind, columns.stations, columns.plugs):
-            if relaxed and family.size and (rounded := self.round_columns(family.ravel(), relaxed)):
-                if rounded is not relaxed:
+        columns = self.problem.columns
+        with self.master.released():
+            relaxed: Relaxed | None = self.raise_bound()
+            for family in (columns.wind, columns.stations, columns.plugs):
+                rounded = relaxed and self.round_columns(family.ravel(), relaxed)
+                if rounded and rounded is not relaxed:
                     self.price(rounded.values)
+                relaxed = rounded and self.relax()
+            if relaxed:
+                self.finish_plan(relaxed)
+        self.raise_bound()
+
+    def explore(self, values: Floats) -> bool:
+        """Find the best PV for the rest of these values. Gives whether they were new."""
+        choice = np.round(values[self.lumpy])
+        if (key := choice.astype(np.int64).tobytes()) in self.explored:
+            return False
+        self.explored.add(key)
+        with self.master.released():
+            self.master.hold(self.lumpy, choice, choice)
+            cost = np.inf
+            for _ in range(8):
                 relaxed = self.relax()
-            elif family.size:
-                relaxed = None
+                if relaxed is None or relaxed.objective > self.best_cost - 0.1 * self.tolerance:
+                    return True
+                if cost - relaxed.objective < 0.2 * self.tolerance:
+                    break
+                cost = self.master.worth(self.price(relaxed.values))
+                self.checkpoint()
+            if relaxed:
+                self.finish_plan(relaxed)
+        return True
+
+    def finish_plan(self, relaxed: Relaxed) -> None:
+        """With all else held, round the PV."""
+        pv, first, before = (
+            self.problem.columns.pv.ravel(),
+            self.problem.first_stage,
+            self.best_cost,
+        )
         # The first plan may miss a limit by a little, which its cuts then teach.
         for _ in range(3):
-            pv, cost_before = columns.pv.ravel(), self.best_cost
-            rounded = relaxed and self.round_columns(pv, relaxed)
-            if not rounded or rounded.objective >= cost_before or not self.try_plan(rounded.values):
-                break
-            if self.best_cost < cost_before:
-                break
+            rounded = self.round_columns(pv, relaxed)
+            if not rounded or rounded.objective >= before or not self.try_plan(rounded.values):
+                return
             self.master.hold(pv, first.low[pv], first.high[pv])
-            relaxed = self.relax()
-        self.master.hold(np.arange(self.master.width), first.low, first.high)
-        self.master.drop_slack_cuts(self.raise_bound().values, 3 * self.precision)
+            if self.best_cost < before or not (again := self.relax()):
+                return
+            relaxed = again
 
     def round_columns(self, columns: Ints, relaxed: Relaxed) -> Relaxed | None:
         """Make these columns whole and hold them so, or give None at a dead end."""
@@ -176,31 +209,64 @@ class Decomposition:
             relaxed, (low[column], high[column]) = min(branches, key=lambda b: b[0].objective)
             self.master.hold(column, low[column], high[column])
 
-    def branch(self) -> NoReturn:
-        """Solve the master with integers, more finely each time that it repeats itself."""
-        master, share = self.master, 0.5
-        while True:
-            gap = self.best_cost - self.bound
-            wanted = share * max(self.tolerance, gap if np.isfinite(gap) else 0)
-            effort = Effort(
-                self.solver.name,
-                self.deadline - time.monotonic(),
-                absolute_gap=max(wanted, 1.6 * share * self.tolerance) / master.money,
-            )
-            hint = None if self.best is None else master.complete(self.best)
-            answer = solve_master(master.program(), effort, hint.values if hint else None)
-            if answer.status == "infeasible":
-                raise Finished("infeasible" if self.best is None else "optimal")
+    def ask_master(self, whole: Ints, gap: float, around: Floats | None = None) -> list[Floats]:
+        """Solve with `whole` as the only integers; `around` holds the stations as they are there."""
+        master = self.master
+        program = master.cuts.program()
+        integer, low, high = np.zeros_like(program.integer), program.low.copy(), program.high.copy()
+        integer[whole] = True
+        hint = None
+        if around is not None:
+            low[self.siting] = high[self.siting] = np.round(around[self.siting])
+        elif self.best is not None:
+            hint = master.complete(self.best)
+        left_s = self.deadline - time.monotonic()
+        answer = solve_master(
+            replace(program, integer=integer, low=low, high=high),
+            Effort(self.solver.name, left_s, absolute_gap=gap / master.money),
+            hint.values if hint else None,
+            branch_first=self.problem.columns.stations.ravel() if self.problem.drivers else None,
+        )
+        if around is None and answer.status == "infeasible":
+            raise Finished("infeasible" if self.best is None else "optimal")
+        if around is None:
             self.bound = max(self.bound, answer.bound * master.money)
-            if answer.status != "optimal":
-                with suppress(Finished):
-                    any(map(self.try_plan, answer.solutions))
-                done = self.best_cost - self.bound <= self.tolerance
-                raise Finished("optimal" if done else answer.status)
-            self.checkpoint()
-            is_new = [self.try_plan(values) for values in answer.solutions]
-            if not is_new[0]:
-                # The cuts are exact at a plan that was priced, so only rounding is left.
-                if share < 1e-3:
-                    raise Finished("infeasible" if self.best is None else "optimal")
+        if answer.status == "interrupted":
+            raise KeyboardInterrupt
+        self.checkpoint()
+        return answer.solutions
+
+    def site_first(self) -> None:
+        """Drivers decide the stations, and wind hardly does: branch on each alone before both."""
+        for values in self.ask_master(self.siting, 0.5 * self.tolerance)[:1]:
+            self.choose_wind(values)
+        if self.rough and self.best is not None:
+            raise Finished("optimal")
+
+    def choose_wind(self, around: Floats) -> None:
+        while self.explore_all(self.ask_master(self.lumpy, 0.3 * self.tolerance, around)):
+            pass
+
+    def explore_all(self, solutions: list[Floats]) -> bool:
+        """Whether the master's best was new."""
+        return any([self.explore(values) for values in solutions][:1])
+
+    def branch(self) -> NoReturn:
+        """PV comes in small units, so leave it fractional for as long as that raises the bound."""
+        while self.explore_all(solutions := self.ask_master(self.lumpy, self.master_gap(0.5))):
+            if self.problem.drivers:
+                self.choose_wind(solutions[0])
+        share, whole = 0.5, np.flatnonzero(self.problem.first_stage.integer)
+        while share > 1e-4:
+            solutions = self.ask_master(whole, self.master_gap(share))
+            if not any([self.try_plan(values) for values in solutions][:1]):
                 share /= 8
+        # Cuts are exact at a plan that was priced, so what is left is the solvers' rounding.
+        if self.best_cost - self.bound > self.tolerance + ROUNDING_SHARE * self.problem.rough_cost:
+            raise Finished("time_limit")
+        raise Finished("optimal")
+
+    def master_gap(self, share: float) -> float:
+        """Early masters are wrong by more than the tolerance, so solving them finely is wasted."""
+        gap = self.best_cost - self.bound
+        return share * max(self.tolerance, gap / 2 if np.isfinite(gap) else 0)

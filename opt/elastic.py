@@ -28,4 +28,5 @@ def make_elastic(operation: Operation) -> Operation:
         np.append(program.step, np.ones(count)),
     )
     costs, co2_t = {"energy": elastic.cost}, np.zeros_like(elastic.cost)
-    return replace(operation, program=elastic, costs=costs, co2_t=co2_t)
+    part = np.concatenate([operation.part, *(operation.part[limit.columns] for limit in limits)])
+    return replace(operation, program=elastic, costs=costs, co2_t=co2_t, part=part)

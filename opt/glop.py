@@ -35,14 +35,20 @@ def read_solution(solver: pywraplp.Solver) -> Floats:
 class Lp:
     def __init__(self, program: Program) -> None:
         self._load(as_proto(program))
-        self._given = np.zeros(0)
+        self._given, self._own_rows = np.zeros(0), len(program.row_low)
 
     def _load(self, proto: linear_solver_pb2.MPModelProto, settings: str = WARM) -> None:
         self._solver = pywraplp.Solver.CreateSolver("GLOP")
         if error := self._solver.LoadModelFromProto(proto):
             raise SolverError(f"GLOP refused the model: {error}")
-        self._solver.SetSolverSpecificParametersAsString(settings)
+        self._configure(settings)
         self._columns: dict[int, pywraplp.Variable] = {}
+
+    def _configure(self, settings: str) -> None:
+        # From a stale basis GLOP can cycle for ever; cut short, it is started afresh.
+        size = self._solver.NumVariables() + self._solver.NumConstraints()
+        limits = f"max_number_of_iterations:{5 * size + 2000} max_number_of_reoptimizations:5"
+        self._solver.SetSolverSpecificParametersAsString(f"{settings} {limits}")
 
     def _column(self, index: int) -> pywraplp.Variable:
         if (column := self._columns.get(index)) is None:
@@ -65,8 +71,13 @@ class Lp:
         for index, cost in zip(columns.tolist(), costs.tolist(), strict=True):
             objective.SetCoefficient(self._column(index), cost)
 
-    def add_row(self, columns: Ints, coefficients: Floats, low: float) -> None:
-        row = self._solver.Constraint(low, np.inf)
+    def set_row(self, number: int, columns: Ints, coefficients: Floats, low: float) -> None:
+        """Write row `number` of those that follow the program's own, or add it."""
+        if self._own_rows + number == self._solver.NumConstraints():
+            self._solver.Constraint()
+        row = self._solver.constraint(int(self._own_rows + number))
+        row.Clear()
+        row.SetBounds(low, np.inf)
         for index, coefficient in zip(columns.tolist(), coefficients.tolist(), strict=True):
             row.SetCoefficient(self._column(index), coefficient)
 
@@ -80,7 +91,7 @@ class Lp:
                 self._solver.ExportModelToProto(proto)
                 self._load(proto, settings)
                 status = self._solver.Solve()
-                self._solver.SetSolverSpecificParametersAsString(WARM)
+                self._configure(WARM)
         if status not in settled:
             raise SolverError("GLOP could not solve a linear program; check the case's units")
         return bool(status == pywraplp.Solver.OPTIMAL)

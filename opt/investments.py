@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.grid import Grid
-from evsite.inputs.plan import Built
+from evsite.inputs.plan import Built, has_station
 from evsite.inputs.schema.planning import Generation, Horizon
 from evsite.inputs.sites import Sites
 from evsite.opt.program import Builder
@@ -59,7 +59,7 @@ class Assets:
             return Asset(name, cost, np.zeros_like(most), most)
 
         site_cost = sites.site_cost * (1 + case.stations.operating_share)
-        stands = sites.existing_plugs.any(axis=1).astype(np.int64)
+        stands = has_station(sites.existing_plugs)
         plug_cost = np.array([charger.cost for charger in case.stations.chargers])
         return cls(
             Asset("station", site_cost, stands, np.ones_like(stands)),
@@ -99,15 +99,24 @@ def add_asset(
     """What stands is what stood plus what is added, and never more than the limit: (18)-(20)."""
     shape = (horizon.periods, *asset.most.shape)
     low, high = (asset.existing, asset.most) if fixed is None else (fixed, fixed)
-    # The paper's integers are the units added; branching on what stands is quicker.
     standing = builder.columns(f"{asset.name}_built", shape, low, high, integer=not as_printed)
-    added = builder.columns(f"{asset.name}_added", shape, 0, asset.most, integer=as_printed)
-    before = np.zeros(shape)
-    before[0] = asset.existing
-    rows = builder.equations(f"{asset.name}_sum", shape, (standing, 1), (added, -1), equal=before)
-    builder.add(rows[1:], standing[:-1], -1)
-    for period, discount in enumerate(discounts(horizon)):
-        builder.charge(added[period], discount * asset.unit_cost)
+    if as_printed:
+        # The paper's integers are the units added; branching on what stands is quicker.
+        added = builder.columns(f"{asset.name}_added", shape, 0, asset.most, integer=True)
+        before = np.zeros(shape)
+        before[0] = asset.existing
+        rows = builder.equations(
+            f"{asset.name}_sum", shape, (standing, 1), (added, -1), equal=before
+        )
+        builder.add(rows[1:], standing[:-1], -1)
+    else:
+        terms = (standing[1:], 1), (standing[:-1], -1)
+        builder.rows(f"{asset.name}_stays", standing[1:].shape, *terms, low=0)
+    # Units added, at their period's discount, are what stands less what stood.
+    for period, weight in enumerate(-np.diff(discounts(horizon), append=0)):
+        builder.charge(standing[period], weight * asset.unit_cost)
+    if sunk := float((asset.existing * asset.unit_cost).sum()):
+        builder.charge(builder.columns(f"{asset.name}_existing", (), 1, 1), -sunk)
     return standing
 
 
@@ -136,4 +145,4 @@ def count_chargers(
 
 
 def _round_up(values: ArrayLike) -> Floats:
-    return np.ceil(np.asarray(values) - 1e-7)
+    return np.asarray(np.ceil(np.asarray(values) - 1e-7))

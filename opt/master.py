@@ -1,13 +1,15 @@
 """The master problem: the first stage, with cuts in place of the grid."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from numpy.typing import ArrayLike
 
 from evsite.inputs.arrays import Floats, Ints
-from evsite.opt.blocks import Tangents
-from evsite.opt.glop import Lp
+from evsite.opt.blocks import Planes, Tangents
+from evsite.opt.cuts import CutPool
 from evsite.opt.problem import Problem, Stage
 from evsite.opt.program import Builder, Program, Term
 from evsite.opt.recourse import CAP_TOLERANCE, Pricing, WarmStart
@@ -31,22 +33,22 @@ class Master:
         self.problem, self.warm = problem, warm
         self.width = len(problem.first_stage.cost)
         self.money = UNIT_SHARE * problem.rough_cost
-        cap = problem.brief.case.economics.co2_cap_t
-        self.tonnes = UNIT_SHARE * max(cap or 0, 1)
+        self.tonnes = UNIT_SHARE * max(problem.brief.case.economics.co2_cap_t or 0, 1)
         self._groups = _group_scenarios(problem.stages[0])
-        self._program, self._cost, self._co2 = self._frame()
-        self._lp = Lp(self._program)
-        self._cuts: list[tuple[Ints, Floats, float]] = []
-        self._in_lp = 0
+        program, self._cost, self._co2 = self._frame()
+        self._linked = np.unique(np.concatenate([stage.link.indices for stage in problem.stages]))
+        self._links = [stage.link[:, self._linked].toarray() for stage in problem.stages]
+        self._columns = np.concatenate([self._linked, self._cost.ravel(), self._co2.ravel()])
+        self.cuts = CutPool(program, self._columns)
 
     def _frame(self) -> tuple[Program, Ints, Ints]:
         problem, builder = self.problem, Builder()
-        case, shape = problem.brief.case, (len(problem.stages), len(self._groups))
+        case, parts = problem.brief.case, problem.stages[0].operation.parts
+        shape, cap = (len(problem.stages), len(self._groups), parts), case.economics.co2_cap_t
         x = builder.include("", problem.first_stage)
         builder.charge(x, problem.first_stage.cost / self.money)
         floors = [self._groups @ (s.cost_weight * _least_cost(problem, s)) for s in problem.stages]
-        cost = builder.columns("cost", shape, np.array(floors) / self.money, step=STEP)
-        cap = case.economics.co2_cap_t
+        cost = builder.columns("cost", shape, np.array(floors)[..., None] / self.money, step=STEP)
         co2 = builder.columns("co2", shape if cap is not None else 0, step=STEP / 100)
         costs: list[list[Term]] = []
         for path, time_cost in enumerate(problem.time_costs):
@@ -62,113 +64,101 @@ class Master:
         for run in pricing.passes:
             for number, tangents in run.tangents.items():
                 if tangents.broken.any():
-                    self._cut_off_breaches(number, tangents, pricing.x)
+                    self.cuts.add(*self._against_breaches(number, tangents, pricing.x))
                 elif 0 < run.price < np.inf:
-                    self.bound_groups(number, tangents.planes, run.price)
+                    self.cuts.add(*self._on_groups(number, tangents.planes, run.price))
         self.recall(pricing.x)
 
-    def recall(self, x: Floats, values: Floats | None = None, least: float = 0) -> int:
-        """Cut at x with the planes seen so far. Gives the number of cuts added.
+    def recall(self, values: Floats, least: float | None = None) -> int:
+        """Cut at these values with the planes seen so far. Gives the number of cuts added.
 
-        Given the master's `values`, add only cuts that they break by `least` money or more.
+        With `least`, add only the cuts that the master's values break by that much money.
         """
-        before = len(self._cuts)
+        before = len(self.cuts)
         for number, stage in enumerate(self.problem.stages):
             for price in (0.0, np.inf) if self._co2.size else (0.0,):
-                planes = self.warm.blocks[stage.period].recall(stage.given(x), price)
-                if planes is not None:
-                    self.bound_groups(number, planes, price)
-        if values is not None:
-            self._cuts[before:] = [
-                (columns, coefficients, low)
-                for columns, coefficients, low in self._cuts[before:]
-                if low - coefficients @ values[columns] > least / self.money
-            ]
-        return len(self._cuts) - before
+                if planes := self.warm.blocks[stage.period].recall(stage.given(values), price):
+                    rows, low = self._on_groups(number, planes, price)
+                    if least is not None:
+                        broken = low - rows @ values[self._columns] > least / self.money
+                        rows, low = rows[broken], low[broken]
+                    self.cuts.add(rows, low)
+        return len(self.cuts) - before
 
-    def bound_groups(self, number: int, planes: Floats, price: float) -> None:
-        """One cut for each group, on cost + price × CO2, from a plane for each scenario."""
+    def _on_groups(self, number: int, planes: Planes, price: float) -> tuple[Floats, Floats]:
+        """One cut for each group and part, on cost + price × CO2, from each scenario's plane."""
+        stage, on_co2 = self.problem.stages[number], np.isinf(price)
+        weights = stage.co2_weight / self.tonnes if on_co2 else stage.cost_weight / self.money
+        constants, slopes = self._in_first_stage(number, planes, self._groups * weights)
+        rows, low = self._as_rows(constants.ravel(), slopes.reshape(constants.size, -1))
+        each = np.arange(len(low))
+        cost = len(self._linked) + number * len(low) + each
+        if not on_co2:
+            rows[each, cost] = 1
+        if price:
+            rows[each, cost + self._cost.size] = 1 if on_co2 else price * self.tonnes / self.money
+        return rows, low
+
+    def _against_breaches(
+        self, number: int, tangents: Tangents, x: Floats
+    ) -> tuple[Floats, Floats]:
+        """The worst few scenarios' breaches, in thousandths of a limit, must be zero."""
+        chosen = 1000 * np.eye(len(tangents.broken))[tangents.broken]
+        by_part = self._in_first_stage(number, tangents.planes, chosen)
+        constants, slopes = (figures.sum(axis=1) for figures in by_part)
+        worst = np.argsort(-(constants + slopes @ x[self._linked]), kind="stable")[:3]
+        return self._as_rows(constants[worst], slopes[worst])
+
+    def _in_first_stage(
+        self, number: int, planes: Planes, weights: Floats
+    ) -> tuple[Floats, Floats]:
+        """Weighted sums of the scenarios' planes, as constants and slopes, by sum and part."""
         stage = self.problem.stages[number]
-        weights = (
-            stage.co2_weight / self.tonnes if np.isinf(price) else stage.cost_weight / self.money
-        )
-        constants, slopes = _in_first_stage(stage, planes, self._groups * weights)
-        for group, (constant, slope) in enumerate(zip(constants, slopes, strict=True)):
-            if np.isinf(price):
-                self._add(slope, constant, {self._co2[number, group]: 1.0})
-                continue
-            bounded = {self._cost[number, group]: 1.0}
-            if price:
-                bounded[self._co2[number, group]] = price * self.tonnes / self.money
-            self._add(slope, constant, bounded)
+        in_part = self.warm.blocks[stage.period].given_in_part
+        constants = weights @ (planes.constants + (planes.slopes * stage.base) @ in_part)
+        slopes = (weights @ (planes.slopes * stage.factor))[:, None] * in_part.T
+        return constants, slopes @ self._links[number]
 
-    def _cut_off_breaches(self, number: int, tangents: Tangents, x: Floats) -> None:
-        """The worst few scenarios' breaches must be zero."""
-        chosen = np.eye(len(tangents.planes))[tangents.broken]
-        constants, slopes = _in_first_stage(self.problem.stages[number], tangents.planes, chosen)
-        breaches = constants + slopes @ x
-        for worst in np.argsort(-breaches, kind="stable")[:3]:
-            self._add(1000 * slopes[worst], 1000 * constants[worst], {})
-
-    def _add(self, slope: Floats, constant: float, bounded: dict[int, float]) -> None:
-        """Σ bounded ≥ constant + slope · x. A tiny slope is dropped at its weakest value."""
-        first = self.problem.first_stage
-        tiny = (slope != 0) & (np.abs(slope) < 1e-8)
-        constant += np.minimum(slope[tiny] * first.low[tiny], slope[tiny] * first.high[tiny]).sum()
-        kept = np.flatnonzero(np.abs(slope) >= 1e-8)
-        columns = np.append(kept, list(bounded)).astype(np.int64)
-        self._cuts.append((columns, np.append(-slope[kept], list(bounded.values())), constant))
+    def _as_rows(self, constants: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+        """0 ≥ constant + slopes · x. A tiny slope is dropped, at its weakest value."""
+        tiny = np.abs(slopes) < 1e-8
+        weakest = np.minimum(slopes * tiny, 0) @ self.problem.first_stage.high[self._linked]
+        rows = np.zeros((len(constants), len(self._columns)))
+        rows[:, : len(self._linked)] = np.where(tiny, 0, -slopes)
+        return rows, constants + weakest
 
     def relax(self, recalls: int = 0, least: float = 0) -> Relaxed | None:
         """The answer with no integers, sharpened by `recall`; None if there is none."""
-        while True:
-            for cut in self._cuts[self._in_lp :]:
-                self._lp.add_row(*cut)
-            self._in_lp = len(self._cuts)
-            if not self._lp.solve():
-                return None
-            answer = Relaxed(self._lp.objective * self.money, self._lp.values())
+        while (values := self.cuts.solve()) is not None:
             recalls -= 1
-            if recalls < 0 or not self.recall(answer.values[: self.width], answer.values, least):
-                return answer
+            if recalls < 0 or not self.recall(values, least):
+                return Relaxed(self.cuts.lp.objective * self.money, values)
+        return None
 
-    def hold(self, columns: Ints, low: Floats, high: Floats) -> None:
-        """Change bounds for `relax` only."""
-        self._lp.bound(columns, low, high)
+    def hold(self, columns: Ints, low: ArrayLike, high: ArrayLike) -> None:
+        """Change bounds, for `relax` only."""
+        self.cuts.lp.bound(columns, *np.broadcast_arrays(low, high, columns)[:2])
+
+    @contextmanager
+    def released(self) -> Iterator[None]:
+        """Undo, on leaving, all that is held inside."""
+        try:
+            yield
+        finally:
+            first = self.problem.first_stage
+            whole = np.flatnonzero(first.integer)
+            self.hold(whole, first.low[whole], first.high[whole])
+
+    def worth(self, pricing: Pricing) -> float:
+        """A point's cost, with a rough price on CO2 past the cap: for judging when cuts are close."""
+        return pricing.objective + pricing.over_cap_t / self.tonnes * self.money
 
     def complete(self, x: Floats) -> Relaxed | None:
-        """All of the master's values for a plan, as a hint."""
-        every, first = np.arange(self.width), self.problem.first_stage
-        self.hold(every[first.integer], x[first.integer], x[first.integer])
-        answer = self.relax()
-        self.hold(every, first.low, first.high)
-        return answer
-
-    def drop_slack_cuts(self, values: Floats, most_slack: float) -> None:
-        self._cuts = [
-            (columns, coefficients, low)
-            for columns, coefficients, low in self._cuts
-            if columns[-1:].sum() < self.width
-            or coefficients @ values[columns] - low <= most_slack / self.money
-        ]
-        self._lp, self._in_lp = Lp(self.program()), len(self._cuts)
-
-    def program(self) -> Program:
-        if not self._cuts:
-            return self._program
-        columns, coefficients, low = zip(*self._cuts, strict=True)
-        starts = np.cumsum([0, *map(len, columns)])
-        shape = (len(low), len(self._program.cost))
-        cuts = sparse.csr_array(
-            (np.concatenate(coefficients), np.concatenate(columns), starts), shape
-        )
-        return self._program.with_rows(cuts, np.array(low), np.inf)
-
-
-def _in_first_stage(stage: Stage, planes: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Weighted sums of the scenarios' planes, as constants and slopes in x."""
-    constants = planes[:, 0] + (planes[:, 1:] * stage.base).sum(axis=1)
-    return weights @ constants, (weights @ (planes[:, 1:] * stage.factor)) @ stage.link
+        """All of the master's values for a plan."""
+        whole = np.flatnonzero(self.problem.first_stage.integer)
+        with self.released():
+            self.hold(whole, x[whole], x[whole])
+            return self.relax()
 
 
 def _least_cost(problem: Problem, stage: Stage) -> Floats:
@@ -187,5 +177,5 @@ def _group_scenarios(stage: Stage) -> Floats:
     given = stage.operation.given
     sources = np.concatenate([given.wind_available_mw, given.pv_available_mw])
     order = np.argsort(stage.factor[:, sources].sum(axis=1), kind="stable")
-    parts = np.array_split(order, min(GROUPS, len(order)))
-    return np.array([np.isin(np.arange(len(order)), part) for part in parts], dtype=np.float64)
+    groups = np.array_split(order, min(max(GROUPS // stage.operation.parts, 2), len(order)))
+    return np.array([np.isin(np.arange(len(order)), group) for group in groups], dtype=np.float64)

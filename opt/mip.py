@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 from ortools.linear_solver import pywraplp
+from ortools.linear_solver.linear_solver_pb2 import MPModelProto
 from scipy import sparse
 
-from evsite.inputs.arrays import Floats
+from evsite.inputs.arrays import Floats, Ints
 from evsite.opt.answers import Answer, Effort, SolverError, Status
 from evsite.opt.child import solve_in_child
 from evsite.opt.glop import as_proto, read_solution
 from evsite.opt.program import Program
 
-MOST_SOLUTIONS = 3
+MOST_SOLUTIONS = 4
 CP_SAT_LARGEST = 1e12
 SCIP_SETTINGS = """
 misc/catchctrlc = FALSE
@@ -22,7 +23,18 @@ presolving/maxrestarts = 0
 separating/maxroundsroot = 5
 separating/maxrounds = 0
 separating/aggregation/freq = -1
-"""
+branching/relpscost/maxreliable = 1
+constraints/linear/propfreq = 0
+conflict/enable = FALSE
+""" + "".join(
+    # Dives and sub-MIPs take most of a small master's time, and the decomposition dives itself.
+    f"heuristics/{name}/freq = -1\n"
+    for name in (
+        *("alns", "rins", "rens", "gins", "crossover", "feaspump", "scheduler", "farkasdiving"),
+        *("conflictdiving", "distributiondiving", "fracdiving", "guideddiving", "veclendiving"),
+        *("linesearchdiving", "objpscostdiving", "rootsoldiving", "adaptivediving", "locks"),
+    )
+)
 # One worker, so that the same case gives the same plan.
 CP_SAT_SETTINGS = (
     "catch_sigint_signal:false num_workers:1 linearization_level:2 "
@@ -30,12 +42,17 @@ CP_SAT_SETTINGS = (
 )
 
 
-def solve_master(program: Program, effort: Effort, hint: Floats | None = None) -> Answer:
+def solve_master(
+    program: Program, effort: Effort, hint: Floats | None = None, branch_first: Ints | None = None
+) -> Answer:
     if effort.solver == "highs":
         return solve_in_child(program, effort)
     if effort.solver == "cp-sat":
         return _solve_on_grid(program, effort, hint)
-    return _solve_here(program, "SCIP", SCIP_SETTINGS, effort, hint)
+    proto = as_proto(program, integers=True)
+    for column in [] if branch_first is None else branch_first.tolist():
+        proto.variable[column].branching_priority = 1
+    return _solve_here(proto, "SCIP", SCIP_SETTINGS, effort, hint)
 
 
 def _solve_on_grid(program: Program, effort: Effort, hint: Floats | None) -> Answer:
@@ -50,16 +67,16 @@ def _solve_on_grid(program: Program, effort: Effort, hint: Floats | None) -> Ans
         integer=np.ones_like(program.integer),
     )
     start = None if hint is None else np.ceil(hint / step - 1e-6)
-    answer = _solve_here(whole, "CP_SAT", CP_SAT_SETTINGS, effort, start)
+    answer = _solve_here(as_proto(whole, integers=True), "CP_SAT", CP_SAT_SETTINGS, effort, start)
     rounding = np.abs(whole.cost[step != 1]).sum()
     return Answer(answer.status, answer.bound - rounding, [x * step for x in answer.solutions])
 
 
 def _solve_here(
-    program: Program, name: str, settings: str, effort: Effort, hint: Floats | None
+    proto: MPModelProto, name: str, settings: str, effort: Effort, hint: Floats | None
 ) -> Answer:
     solver = pywraplp.Solver.CreateSolver(name)
-    if error := solver.LoadModelFromProto(as_proto(program, integers=True)):
+    if error := solver.LoadModelFromProto(proto):
         raise SolverError(f"{effort.solver} refused the model: {error}")
     solver.SetSolverSpecificParametersAsString(settings.format(gap=effort.absolute_gap))
     solver.SetTimeLimit(max(int(effort.time_limit_s * 1000), 1))

@@ -10,10 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.grid import Grid
+from evsite.inputs.grids.topology import trees
 from evsite.inputs.operating_limits import OperatingLimits
 from evsite.inputs.schema.planning import Generation
 from evsite.opt.pieces import Spans, reactive_share
@@ -33,7 +36,10 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Given:
-    """The first columns of the block, which a scenario and a plan fix."""
+    """The first columns of the block, which a scenario and a plan fix.
+
+    The first four are the same figure once for each part of the grid.
+    """
 
     demand_factor: Ints
     routed_ev_mw: Ints  # for the operator to share among the stations
@@ -70,6 +76,12 @@ class Operation:
     costs: dict[str, Floats]
     co2_t: Floats
     limits: list[Limit]
+    # By column. Substations' trees are separate problems, unless the operator routes cars.
+    part: Ints
+
+    @property
+    def parts(self) -> int:
+        return len(self.given.demand_factor)
 
 
 class Block(Builder):
@@ -78,7 +90,10 @@ class Block(Builder):
     def __init__(self, grid: Grid, blocks: int, layout: Layout) -> None:
         super().__init__()
         self.grid, self.blocks, self.layout = grid, blocks, layout
-        sizes = [1, 1, 1, 1, len(layout.stations), *[len(layout.wind)] * 2, len(layout.pv)]
+        roots = trees(grid).root * (not layout.operator_routes_cars)
+        self.bus_part = np.unique(roots, return_inverse=True)[1]
+        parts = self.bus_part.max() + 1
+        sizes = [*[parts] * 4, len(layout.stations), *[len(layout.wind)] * 2, len(layout.pv)]
         self.given = Given(
             *(self.columns(f.name, size) for f, size in zip(fields(Given), sizes, strict=True))
         )
@@ -117,11 +132,11 @@ def build_operation(
 
 def serve_load(block: Block, period: int) -> None:
     """All load is served: the right-hand sides of (7) and (8)."""
-    grid, given = block.grid, block.given
-    block.add(block.p_balance, given.demand_factor, -grid.load_mw[period])
-    block.add(block.q_balance, given.demand_factor, -grid.load_mvar[period])
-    block.add(block.p_balance, given.spread_ev_mw, -grid.load_shares(period))
-    block.add(block.p_balance, given.home_mw, -block.layout.home_shares)
+    grid, given, part = block.grid, block.given, block.bus_part
+    block.add(block.p_balance, given.demand_factor[part], -grid.load_mw[period])
+    block.add(block.q_balance, given.demand_factor[part], -grid.load_mvar[period])
+    block.add(block.p_balance, given.spread_ev_mw[part], -grid.load_shares(period))
+    block.add(block.p_balance, given.home_mw[part], -block.layout.home_shares)
 
 
 def hold_voltages(block: Block, limits: OperatingLimits) -> None:
@@ -262,4 +277,15 @@ def price_operation(block: Block, case: Case) -> Operation:
             upkeep[out[name]], co2_t[out[name]] = section.om_cost_per_mwh, section.co2_t_per_mwh
     costs = {"energy": energy, "upkeep": upkeep, "co2": co2_t * economics.co2_price_per_t}
     program.cost[:] = sum(costs.values())
-    return Operation(program, block.layout, block.given, out, costs, co2_t, block.limits)
+    return Operation(
+        program, block.layout, block.given, out, costs, co2_t, block.limits, _parts(block, program)
+    )
+
+
+def _parts(block: Block, program: Program) -> Ints:
+    """Each column's part, which is that of the buses' balances that it is tied to."""
+    ties = sparse.block_array([[None, program.matrix], [program.matrix.T, None]])
+    count, group = connected_components(ties, directed=False)
+    part = np.zeros(count, dtype=np.int64)
+    part[group[block.p_balance]] = block.bus_part
+    return np.asarray(part[group[program.matrix.shape[0] :]])

@@ -70,7 +70,8 @@ class Stage:
         return self.hours * self.years
 
     def given(self, x: Floats) -> Floats:
-        return self.base + self.factor * np.maximum(self.link @ x[: self.link.shape[1]], 0)
+        linked: Floats = self.link @ x[: self.link.shape[1]]
+        return self.base + self.factor * np.maximum(linked, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +91,7 @@ class Problem:
     def middle(self) -> Floats:
         """A point with no extremes: half the wind and PV, and all stations sharing evenly."""
         first = self.first_stage
-        x = np.where(first.integer, (first.low + np.minimum(first.high, 1e9)) / 2, 0)
+        x = np.where(first.integer, (first.low + np.minimum(first.high, 1e9)) / 2, first.low)
         x[self.columns.plugs] = first.high[self.columns.plugs]
         if self.drivers:
             x[self.drivers.share] = 1 / self.drivers.share.shape[1]

@@ -90,4 +90,4 @@ def _convex_planes(plugs: Floats, share: float, values: Floats, by_share: Floats
         return convex
     steepness = np.log(np.maximum(-convex[:, 2], 1e-12))
     wanted = np.linspace(steepness[0], steepness[-1], MOST_PLANES)
-    return convex[np.unique(np.abs(steepness - wanted[:, None]).argmin(axis=1))]
+    return np.asarray(convex[np.unique(np.abs(steepness - wanted[:, None]).argmin(axis=1))])

@@ -1,12 +1,14 @@
 """What it costs to run the grid under a given plan, with the CO2 cap held."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from evsite.inputs.arrays import Floats
 from evsite.opt.blocks import Blocks, Tangents
-from evsite.opt.problem import Problem
+from evsite.opt.problem import Problem, Stage
 from evsite.opt.risk import path_weights
 
 # CO2 this far past the cap, as a share of it, is the solvers' rounding.
@@ -116,15 +118,15 @@ def _hold_cap(
 def _run_path(
     problem: Problem, warm: WarmStart, x: Floats, path: int, price: float, keep: bool
 ) -> Pass:
-    with_co2 = keep or problem.brief.case.economics.co2_cap_t is not None
-    tangents, cost, co2_t = {}, 0.0, 0.0
-    for number, stage in enumerate(problem.stages):
-        if stage.path == path:
-            hourly_price = price * stage.years / stage.yearly_weight
-            found = warm.blocks[stage.period].solve(
-                stage.given(x), hourly_price, with_co2=with_co2, keep=keep
-            )
-            tangents[number] = found
-            cost += float(stage.cost_weight @ (found.cost * ~found.broken))
-            co2_t += float(stage.co2_weight @ found.co2_t)
+    stages = {number: stage for number, stage in enumerate(problem.stages) if stage.path == path}
+
+    def run(stage: Stage) -> Tangents:
+        hourly_price = price * stage.years / stage.yearly_weight
+        return warm.blocks[stage.period].solve(stage.given(x), hourly_price, keep=keep)
+
+    # Periods share no LP, and GLOP lets other threads run.
+    with ThreadPoolExecutor(min(len(stages), os.cpu_count() or 1)) as pool:
+        tangents = dict(zip(stages, pool.map(run, stages.values()), strict=True))
+    cost = sum(float(stages[n].cost_weight @ found.cost) for n, found in tangents.items())
+    co2_t = sum(float(stages[n].co2_weight @ found.co2_t) for n, found in tangents.items())
     return Pass(price, tangents, cost, co2_t)

@@ -46,10 +46,13 @@ def solve(
     warm: WarmStart | None = None,
     progress: Progress = silent,
     *,
-    absolute_gap: float = 0.0,
+    rough_gap: float = 0.0,
     as_printed: bool = False,
 ) -> Solution:
-    """`absolute_gap` is money that also ends the solve; `as_printed` is the direct baseline."""
+    """`as_printed` is the baseline. `rough_gap` is money: how finely stations are worth choosing.
+
+    A rough solve may end further than that from its bound, which is true all the same.
+    """
     settings, currency = brief.case.solver, brief.case.economics.currency
     problem, warm = build_problem(brief, as_printed=as_printed), warm or WarmStart()
     warm.fit(problem)
@@ -67,10 +70,10 @@ def solve(
         if settings.method == "direct":
             start, program = time.monotonic(), stack_blocks(problem)
             left_s = settings.time_limit_s - (time.monotonic() - start)
-            effort = Effort(settings.name, left_s, settings.gap, absolute_gap)
+            effort = Effort(settings.name, left_s, settings.gap, rough_gap)
             answer = solve_in_child(program, effort, watch)
         else:
-            answer = Decomposition(problem, settings, warm, watch, absolute_gap).solve()
+            answer = Decomposition(problem, settings, warm, watch, rough_gap).solve()
         if not answer.solutions:
             return Solution(answer.status, answer.bound)
         pricing = price_plan(problem, warm, problem.settle(answer.solutions[0]), keep=True)
@@ -132,9 +135,9 @@ def _dispatch_table(brief: Brief, stage: Stage, values: Floats) -> pd.DataFrame:
         "wind_mw": by_bus("wind_mw", layout.wind),
         "pv_mw": by_bus("pv_mw", layout.pv),
         "ev_mw": by_bus("station_mw", layout.stations)
-        + values[:, given.spread_ev_mw] * grid.load_shares(stage.period),
-        "home_mw": values[:, given.home_mw] * layout.home_shares,
-        "load_mw": values[:, given.demand_factor] * grid.load_mw[stage.period],
+        + values[:, given.spread_ev_mw[:1]] * grid.load_shares(stage.period),
+        "home_mw": values[:, given.home_mw[:1]] * layout.home_shares,
+        "load_mw": values[:, given.demand_factor[:1]] * grid.load_mw[stage.period],
     }
     return pd.DataFrame(
         {

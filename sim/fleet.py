@@ -73,7 +73,8 @@ def _tabulate(model: FleetModel, case: Case, layout: Layout | None, days: int) -
         return drawn_mw(start_h, *socs, curves, kwh_per_soc, place, (places, hours))
 
     def steady(table: pd.DataFrame, kw: float, charging: Charging) -> Floats:
-        return np.array([ChargeCurve.of(v, kw, charging) for v in vehicles])[kinds[table["driver"]]]
+        curves = np.array([ChargeCurve.of(vehicle, kw, charging) for vehicle in vehicles])
+        return np.asarray(curves[kinds[table["driver"]]])
 
     fields = (*NEED_FIELDS, *VISIT_FIELDS, "outcome") if layout else NEED_FIELDS
     sessions = unpack(model.world.rows, fields)

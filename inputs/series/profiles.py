@@ -19,7 +19,7 @@ from evsite.inputs.series.seasons import (
     weather_is_southern,
 )
 from evsite.inputs.series.weather import read_weather, weather_year
-from evsite.inputs.year import Year
+from evsite.inputs.year import USUAL_AIR_C, Year
 
 _ANY_YEAR = 2023  # to check the weather by when the load cannot be read
 
@@ -59,6 +59,8 @@ def read_year(case: Case) -> Year:
     load_southern = load_is_southern(load)
     if profiles.weather and sun is not None:
         notes += sun_warning(sun, profiles.weather.file)
+    if case.pv and temperature_c is None:
+        notes.append(f"The weather has no temperatures, so PV runs in air of {USUAL_AIR_C:g} °C.")
     if southern is not None:
         notes += hemisphere_warning(load, load_southern, southern)
     return Year(
