@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from evsite.analysis.reporting.parts import Answer, Step, Tile
+from evsite.analysis.reporting.parts import Answer, Step, Tile, Tone
 from evsite.analysis.reporting.reading import case_value, periods_shown, plugs_added, standing
 from evsite.analysis.reporting.wording import (
     brief_percent,
@@ -21,14 +21,11 @@ from evsite.analysis.results import Result
 
 Summary = dict[str, Any]
 GENERATION = {"wind": "wind", "pv": "PV"}
+MOST_BUSES_NAMED, MOST_AMOUNTS_NAMED = 16, 8
 
 
 def answer(result: Result) -> Answer:
     summary, command = result.summary, result.summary["command"]
-    if command == "study":
-        return _study(result)
-    if command == "sweep":
-        return _sweep(summary)
     solves, tiles = command in ("run", "plan"), []
     if summary.get("total_cost") is not None:
         tiles = [*_cost(result), _service(summary), _grid(summary), _nearness(summary)]
@@ -36,7 +33,7 @@ def answer(result: Result) -> Answer:
         tiles += [_service(summary)] if "periods" in summary else []
         tiles += [_grid(summary)] if "hours_violating" in summary else []
         tiles += _charging(summary)
-    headline = _build(result) if solves else _trial(result)
+    headline = build_headline(result) if solves else _trial(result)
     return Answer(headline, troubles(summary), tiles, list(_steps(result)))
 
 
@@ -50,7 +47,7 @@ def troubles(summary: Summary) -> list[str]:
     return found
 
 
-def _build(result: Result) -> str:
+def build_headline(result: Result) -> str:
     plan = result.tables.get("plan")
     if result.summary.get("status") == "infeasible":
         return "There is no plan that serves this case."
@@ -59,14 +56,14 @@ def _build(result: Result) -> str:
     units = plan.groupby("asset")["units"].sum()
     stations, plugs, parts = units.get("station", 0), plugs_added(plan).sum(), []
     if stations or plugs:
-        kept = "plug" if stations else "more plug"
-        parts.append(f"{count(stations, 'charging station')} with " * bool(stations))
-        parts[-1] += count(plugs, kept)
-    parts += [_capacity(result, asset, units[asset]) for asset in GENERATION if units.get(asset)]
-    return f"Build {listing(parts) or 'nothing'}."
+        with_stations = f"{count(stations, 'charging station')} with {count(plugs, 'plug')}"
+        parts.append(with_stations if stations else count(plugs, "more plug"))
+    parts += [capacity(result, asset, units[asset]) for asset in GENERATION if units.get(asset)]
+    opening = "The best plan found builds" if troubles(result.summary) else "Build"
+    return f"{opening} {listing(parts) or 'nothing'}."
 
 
-def _capacity(result: Result, asset: str, units: int) -> str:
+def capacity(result: Result, asset: str, units: int) -> str:
     if unit_mw := case_value(result, f"{asset}.unit_mw"):
         return f"{number(units * unit_mw)} MW of {GENERATION[asset]}"
     return count(units, f"{GENERATION[asset]} unit")
@@ -80,7 +77,7 @@ def _trial(result: Result) -> str:
         if broken := summary["hours_violating"]:
             return f"With this plan the grid breaks a limit in {broken:,} of {hours}."
         return f"With this plan the grid holds in all {hours}."
-    if command == "scenarios" and "hours" in result.tables:
+    if command == "scenarios" and {"hours", "scenarios"} <= result.tables.keys():
         scenarios = count(len(result.scenarios), "scenario")
         return f"The year's {len(result.hours):,} hours come down to {scenarios}."
     if command != "simulate" or "charges" not in summary:
@@ -98,52 +95,57 @@ def _trial(result: Result) -> str:
 
 def _steps(result: Result) -> Iterator[Step]:
     plan = result.tables.get("plan")
-    if plan is None:
+    if plan is None or not plan["units"].any():
         return
     years = case_value(result, "horizon.years_per_period")
-    kw = {charger["name"]: charger["kw"] for charger in case_value(result, "stations.chargers", [])}
     last = max(periods_shown(result), default=case_value(result, "horizon.periods", 1))
-    for period, rows in plan[(plan["units"] > 0) & (plan["period"] <= last)].groupby("period"):
-        lines = []
-        for asset, built in rows.groupby("asset", sort=False):
-            units, amounts = built["units"].sum(), built["units"].map(str)
-            if asset == "station":
-                what = count(units, "station")
-            elif asset in GENERATION:
-                what = _capacity(result, asset, units)
-                if unit_mw := case_value(result, f"{asset}.unit_mw"):
-                    amounts = built["units"].map(lambda n, mw=unit_mw: f"{number(n * mw)} MW")
-            else:
-                kind = f"of {number(kw[asset])} kW" if asset in kw else asset
-                what = f"{count(units, 'plug')} {kind}"
-            lines.append((what, _where(built["bus"], amounts, asset != "station")))
+    for period in range(1, last + 1):
+        rows = plan[(plan["period"] == period) & (plan["units"] > 0)]
+        lines = [_addition(result, *group) for group in rows.groupby("asset", sort=False)]
         start = "now" if period == 1 else years and f"after {count((period - 1) * years, 'year')}"
         yield Step(", ".join(filter(None, [f"Period {period}", start])), lines)
 
 
-def _where(buses: "pd.Series[str]", amounts: "pd.Series[str]", has_amounts: bool) -> str:
-    names = [shorten(bus, 40) for bus in buses]
-    if len(names) == 1:
-        return f"at bus {names[0]}"
-    if has_amounts and amounts.nunique() > 1:
-        spaced = amounts.str.replace(" ", "\xa0")
-        return "at buses " + listing([f"{n}\xa0({a})" for n, a in zip(names, spaced, strict=True)])
-    return f"{amounts.iloc[0]} each " * has_amounts + f"at buses {listing(names)}"
+def _addition(result: Result, asset: str, built: pd.DataFrame) -> tuple[str, str]:
+    """How much of an asset is added, and where."""
+    units = built["units"].sum()
+    if asset == "station":
+        return count(units, "station"), _at(built["bus"], MOST_BUSES_NAMED)
+    if asset in GENERATION:
+        what, unit_mw = capacity(result, asset, units), case_value(result, f"{asset}.unit_mw")
+    else:
+        kw = {c["name"]: c["kw"] for c in case_value(result, "stations.chargers", [])}.get(asset)
+        what, unit_mw = f"{count(units, 'plug')} of {f'{number(kw)} kW' if kw else asset}", None
+    groups = list(built.groupby("units")["bus"])[::-1]
+    if len(built) == 1 or len(groups) > MOST_AMOUNTS_NAMED:
+        return what, _at(built["bus"], MOST_BUSES_NAMED)
+    places = [
+        (f"{number(each * unit_mw)}\xa0MW" if unit_mw else str(each))
+        + " each" * (len(buses) > 1)
+        + f" {_at(buses, max(MOST_BUSES_NAMED // len(groups), 5))}"
+        for each, buses in groups
+    ]
+    return what, "; ".join(places)
 
 
-def _horizon(result: Result) -> str:
+def _at(buses: "pd.Series[str]", most: int) -> str:
+    names = listing([shorten(bus, 40) for bus in buses], most)
+    return f"at {'bus' if len(buses) == 1 else 'buses'}\xa0{names}"
+
+
+def horizon(result: Result) -> str:
     periods, years = (case_value(result, f"horizon.{k}") for k in ("periods", "years_per_period"))
     return count(periods * years, "year") if periods and years else "the horizon"
 
 
-def _money(label: str, amount: float, currency: str, detail: str) -> Tile:
+def money_tile(label: str, amount: float, currency: str, detail: str) -> Tile:
     value, _, size = large(amount).partition(" ")
     return Tile(label, value, f"{size} {currency}".strip(), detail)
 
 
 def _cost(result: Result) -> list[Tile]:
     summary, currency = result.summary, result.summary["currency"]
-    costs, over = summary["costs"], _horizon(result)
+    costs, over = summary["costs"], horizon(result)
     kind = "Expected present cost" if case_value(result, "uncertainty") else "Present cost"
     building = large(costs["stations"] + costs["renewables"])
     detail = f"{kind} over {over}, of which {building} is for what is built."
@@ -153,7 +155,7 @@ def _cost(result: Result) -> list[Tile]:
     emitted = f"From all energy supplied over {over}."
     emitted += "" if cap_t is None else f" The cap is {whole(cap_t)} t."
     return [
-        _money("Total cost", summary["total_cost"], currency, detail),
+        money_tile("Total cost", summary["total_cost"], currency, detail),
         Tile("CO₂", whole(summary["co2_t"]), "t", emitted),
     ]
 
@@ -199,16 +201,17 @@ def _nearness(summary: Summary) -> Tile:
     detail = f"No plan is more than {money} cheaper"
     detail += ", drivers' time included." if summary.get("driver_cost") else "."
     if siting:
-        detail = f"That is {money}, for wind and PV given these stations. "
-        detail += "The last choice of sites "
+        label = "Gap, given these stations"
+        detail = f"That is {money}, in wind and PV. The last choice of sites "
         if siting.get("gap") is None:
             detail += "has no bound."
         else:
             within = f"{brief_percent(siting['gap'], 2)} ({whole(siting['gap_cost'])} {currency})"
-            detail += f"was within {within} under the queue estimates."
+            detail += f"was within {within} of the best under the queue estimates."
         if siting.get("status") == "time_limit":
             detail += " It stopped at the time limit."
-    return Tile(label, gap, "at most", detail, "plain" if summary["status"] == "optimal" else "bad")
+    tone: Tone = "bad" if summary["status"] == "time_limit" else "plain"
+    return Tile(label, gap, "at most", detail, tone)
 
 
 def _charging(summary: Summary) -> list[Tile]:
@@ -223,51 +226,3 @@ def _charging(summary: Summary) -> list[Tile]:
         Tile("Energy", number(summary["energy_mwh"] / days, 3), "MWh a day", energy),
         Tile("Peak", number(summary["peak_mw"], 3), "MW", "In the busiest hour."),
     ]
-
-
-def _study(result: Result) -> Answer:
-    summary, currency = result.summary, result.summary["currency"]
-    plans = result.tables.get("results", pd.DataFrame(columns=["case", "total_cost"]))
-    found = plans[plans["total_cost"].notna()]
-    joint, tiles = found[found["case"] == "II"], []
-    if joint.empty:
-        return Answer(_build(result), troubles(summary))
-    plan, over = joint.iloc[0], _horizon(result)
-    built = [f"{count(plan['stations'], 'station')} with {count(plan['plugs'], 'plug')}"]
-    built += [_capacity(result, a, plan[f"{a}_units"]) for a in GENERATION if plan[f"{a}_units"]]
-    tiles += [
-        _money("Total cost", plan["total_cost"], currency, f"Of the joint plan, over {over}."),
-        Tile("CO₂", whole(plan["co2_t"]), "t", f"Of the joint plan, over {over}."),
-    ]
-    if len(frontier := found[found["case"] == "III"]) > 1:
-        cleanest = frontier.loc[frontier["co2_t"].idxmin()]
-        more = f"For {large(cleanest['objective'] - plan['objective'])} {currency} more."
-        tiles.append(Tile("Least CO₂ found", whole(cleanest["co2_t"]), "t", more))
-    gap = found["gap"].max()
-    detail = f"Each is within {brief_percent(gap, 2)} of its best." if pd.notna(gap) else ""
-    tiles.append(Tile("Plans found", str(len(found)), f"of {len(plans)}", detail))
-    headline = f"The joint plan has {listing(built)}."
-    return Answer(headline, troubles(summary), tiles, findings=summary.get("findings", []))
-
-
-def _sweep(summary: Summary) -> Answer:
-    varied, failed = summary["varied"], summary["runs_failed"]
-    headline = f"The effect of {listing(varied)}." if varied else "The spread between seeds."
-    seeds = summary["seeds"] if isinstance(summary["seeds"], int) else len(summary["seeds"])
-    about = "For each setting." if seeds > 1 else "One seed gives no intervals."
-    is_whole = not failed and summary["runs_done"] >= summary["runs"]
-    detail = (
-        f"{failed:,} failed." if failed else f"Each goes as far as the stage “{summary['stage']}”."
-    )
-    of = f"of {summary['runs']:,}"
-    tiles = [
-        Tile("Runs done", whole(summary["runs_done"]), of, detail, "plain" if is_whole else "bad"),
-        Tile(
-            "Settings",
-            whole(summary["runs"] / max(seeds, 1)),
-            "",
-            count(len(varied), "key") + " varied.",
-        ),
-        Tile("Seeds", whole(seeds), "", about),
-    ]
-    return Answer(headline, troubles(summary), tiles)

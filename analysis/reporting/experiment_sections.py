@@ -4,7 +4,12 @@ from functools import partial
 
 import pandas as pd
 
-from evsite.analysis.reporting.experiments import plot_fleet_costs, plot_frontier, plot_sweep
+from evsite.analysis.reporting.experiments import (
+    moving_keys,
+    plot_fleet_costs,
+    plot_frontier,
+    plot_sweep,
+)
 from evsite.analysis.reporting.parts import Card, Section, Table, drawn, tabled
 from evsite.analysis.reporting.units import Quantity, setting_text
 from evsite.analysis.reporting.wording import MISSING, brief_percent, is_number, number, whole
@@ -41,6 +46,7 @@ def study_sections(result: Result) -> list[Section]:
         f"Total cost ({currency})": "total_cost",
         f"Drivers' time ({currency})": "driver_cost",
         "CO₂ (t)": "co2_t",
+        "Cap (t)": "co2_cap_t",
         f"{currency} per t avoided": "cost_per_t_avoided",
         "Stations": "stations",
         "Plugs": "plugs",
@@ -66,8 +72,12 @@ def study_sections(result: Result) -> list[Section]:
 def sweep_sections(result: Result) -> list[Section]:
     summary, effects = result.summary, result.tables.get("effects")
     varied, runs = summary["varied"], result.tables.get("results")
-    failures = [] if runs is None else _reasons(runs, ["run", "seed", *varied], "What stopped them")
-    failed = Section("Failed runs", "", failures)
+    failures = (
+        []
+        if runs is None
+        else _reasons(runs, ["run", "seed", *varied, "status"], "Failed or fell short")
+    )
+    failed = Section("Runs with trouble", "", failures)
     if effects is None or effects.empty:
         return [failed]
     effects = effects[effects["mean"].notna()]
@@ -78,14 +88,17 @@ def sweep_sections(result: Result) -> list[Section]:
         for figure, rows in by_figure.items()
     }
 
+    varied = moving_keys(result)
+    keys: list[str | None] = [*varied] or [None]
+
     def cards(figures: list[str]) -> list[Card]:
         return [
             card
             for figure in figures
-            for key in varied or [None]
+            for key in keys
             for card in drawn(
                 quantities[figure].title,
-                f"Against {key}" if len(varied) > 1 else "",
+                f"Against {key}" if len(keys) > 1 else "",
                 partial(plot_sweep, result, figure, key),
             )
         ]
@@ -121,7 +134,7 @@ def sweep_sections(result: Result) -> list[Section]:
 def _effects(rows: pd.DataFrame, varied: list[str], quantity: Quantity) -> Table:
     def estimate(*values: float | None) -> str:
         mean, low, high = (number(v * quantity.factor if v is not None else None) for v in values)
-        return mean if low in (MISSING, high) else f"{mean} [{low}, {high}]"
+        return mean if low in (MISSING, high) else f"{mean} [{low},\xa0{high}]"
 
     cells = [
         [
@@ -140,5 +153,8 @@ def _reasons(table: pd.DataFrame, columns: list[str], title: str) -> list[Card]:
     if "reason" not in table:
         return []
     failed = table.loc[table["reason"].fillna("").astype(bool), [*columns, "reason"]]
-    rows = [[setting_text(value) for value in row] for row in failed.itertuples(index=False)]
-    return tabled(title, "", Table([*columns, "Reason"], rows, len(columns) + 1), is_wide=True)
+    rows = [
+        [", ".join(f"{column} = {setting_text(row[column])}" for column in columns), row["reason"]]
+        for row in failed.to_dict("records")
+    ]
+    return tabled(title, "", Table(["Which", "Why"], rows, text_columns=2), is_wide=True)

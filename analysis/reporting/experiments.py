@@ -41,8 +41,8 @@ def plot_frontier(result: Result) -> Figure:
     x, y = plans["co2_t"], costs / scale
     ring = {"symbol": "circle-open", "size": 15, "color": INK}
     traces = [
-        curve("Under a CO₂ cap", x, y, BLUE, mode="lines+markers"),
-        curve("Least cost", x.iloc[:1], y.iloc[:1], INK, mode="markers", marker=ring),
+        curve("Under a CO₂ cap", x, y, BLUE, mode="lines+markers", decimals=6),
+        curve("Least cost", x.iloc[:1], y.iloc[:1], INK, mode="markers", marker=ring, decimals=6),
     ]
     x_axis = axis("CO₂ over the horizon (t)", nticks=5)
     return chart(traces, 340, xaxis=x_axis, yaxis=axis(f"{title} ({unit})"))
@@ -76,22 +76,34 @@ def plot_sweep(result: Result, figure: str, key: str | None = None) -> Figure:
     twelve they are grey and unnamed. Where nothing was varied, the figure is drawn by seed.
     """
     effects, varied = table_of(result, "effects"), result.summary["varied"]
-    rows = effects[(effects["figure"] == figure) & effects["mean"].notna()]
-    if rows.empty:
+    # A setting whose runs all failed stays, as a gap in its line.
+    rows = effects[effects["figure"] == figure]
+    if rows["mean"].isna().all():
         near = suggest(figure, effects["figure"].unique())
         raise NothingToDraw.lacking(result, f"figure '{figure}' in its table 'effects'{near}")
     if key is not None and key not in varied:
         raise InputError(f"key: '{key}' was not varied; these were: {', '.join(varied) or 'none'}")
     quantity = Quantity.of(figure, result.summary["currency"], rows["mean"])
     y_axis = axis(literal(quantity.axis_title, 40))
+    if rows["mean"].nunique() == 1:
+        y_axis |= {"rangemode": "tozero"}
     if not varied:
         runs = table_of(result, "results", figure)
         x, y = np.arange(1, len(runs) + 1), quantity.factor * runs[figure].astype(float)
         seeds = [f"Seed {seed}" for seed in runs["seed"]]
         mean = [quantity.factor * rows["mean"].iloc[0]] * 2
         traces = [
-            curve("Each seed", x, y, BLUE, mode="markers", hovertext=seeds, hoverinfo="y+text"),
-            curve("Mean", [0.5, len(runs) + 0.5], mean, GREY),
+            curve(
+                "Each seed",
+                x,
+                y,
+                BLUE,
+                mode="markers",
+                hovertext=seeds,
+                hoverinfo="y+text",
+                decimals=10,
+            ),
+            curve("Mean", [0.5, len(runs) + 0.5], mean, GREY, decimals=10),
         ]
         return chart(traces, xaxis=axis("Run", dtick=max(len(runs) // 8, 1)), yaxis=y_axis)
 
@@ -103,9 +115,11 @@ def plot_sweep(result: Result, figure: str, key: str | None = None) -> Figure:
         ticks = [literal(setting_text(value), 20) for value in settings]
         x_axis |= {"tickvals": list(range(len(ticks))), "ticktext": ticks}
         x_axis |= {"range": [-0.5, len(ticks) - 0.5]}
-    elif len(settings) <= MOST_TICKS and _spread_out(settings):
-        x_axis |= {"tickvals": settings}
-    others = [other for other in varied if other != key]
+    else:
+        room = 0.06 * np.ptp(settings) or 1
+        x_axis |= {"range": [min(settings) - room, max(settings) + room]}
+        x_axis |= {"tickvals": settings} if _spread_out(settings) else {}
+    others = [other for other in moving_keys(result) if other != key]
     groups = list(rows.groupby(others, sort=False, dropna=False)) if others else [((), rows)]
     is_crowded, traces = len(groups) > MOST_SERIES, []
     looks = zip(cycle([GREY] if is_crowded else SERIES), cycle(SYMBOLS), strict=False)
@@ -121,10 +135,8 @@ def plot_sweep(result: Result, figure: str, key: str | None = None) -> Figure:
             quantity.factor * group[c].astype(float) for c in ("mean", "low", "high")
         )
         name = ", ".join(f"{o} = {setting_text(v)}" for o, v in zip(others, values, strict=True))
-        trace = curve(literal(name or "Mean", 120), x, mean, colour)
+        trace = curve(literal(name or "Mean", 120), x, mean, colour, decimals=10)
         trace |= {
-            "x": numbers(x, 12),
-            "y": numbers(mean, 8),
             "mode": "lines+markers" if is_numeric else "markers",
             "marker": {"symbol": symbol, "size": 8, "color": colour},
             "showlegend": bool(others) and not is_crowded,
@@ -132,10 +144,16 @@ def plot_sweep(result: Result, figure: str, key: str | None = None) -> Figure:
             "hoverinfo": "y+text",
         }
         if low.notna().any():
-            reach = {"array": numbers(high - mean, 8), "arrayminus": numbers(mean - low, 8)}
+            reach = {"array": numbers(high - mean, 10), "arrayminus": numbers(mean - low, 10)}
             trace["error_y"] = {**reach, "color": colour, "thickness": 1.25, "width": 4}
         traces.append(trace)
     return chart(traces, xaxis=x_axis, yaxis=y_axis)
+
+
+def moving_keys(result: Result) -> list[str]:
+    """The varied keys that have more than one value; if none has, the first."""
+    varied = result.summary["varied"]
+    return [key for key in varied if result.effects[key].nunique() > 1] or list(varied[:1])
 
 
 def _spread_out(values: list[float]) -> bool:

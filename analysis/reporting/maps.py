@@ -8,15 +8,21 @@ import numpy as np
 import pandas as pd
 
 from evsite.analysis.reporting.placing import Placing, place
-from evsite.analysis.reporting.reading import case_value, period_of, periods_shown, standing
+from evsite.analysis.reporting.reading import (
+    case_value,
+    period_of,
+    periods_shown,
+    require,
+    standing,
+)
 from evsite.analysis.reporting.style import (
+    ALARM,
     BLUE,
     GREEN,
     GREY,
     INK,
     MUTED,
     ORANGE,
-    RED,
     Figure,
     Trace,
     chart,
@@ -29,20 +35,20 @@ from evsite.analysis.results import Result
 from evsite.inputs.arrays import Bools, Floats
 
 MOST_NAMED_BUSES = 60
-HALO = ", ".join(f"{x}px {y}px 1px white" for x in (-1, 1) for y in (-1, 1))
+HALO = ", ".join(f"{x}px {y}px 0 white" for x in (-1.5, 0, 1.5) for y in (-1.5, 0, 1.5))
 # Each grade is darker or wider than the one before, so that none depends on hue alone.
 LOADING_GRADES = (
     ("Line loaded under 50%", 0.5, "#a9b6c2", 1.75),
     ("Line 50–80%", 0.8, "#52677a", 2.75),
     ("Line 80–100%", 1.0, ORANGE, 4),
-    ("Line overloaded", np.inf, RED, 5.5),
+    ("Line overloaded", np.inf, ALARM, 5.5),
 )
 # By the room left to the nearer limit, as a share of the band's width.
 VOLTAGE_GRADES = (
     ("Voltage clear of its limits", 0.25, "#c3ced8"),
     ("Voltage within {} pu of a limit", 0.1, "#52677a"),
     ("Voltage within {} pu of a limit", -1e-9, ORANGE),
-    ("Voltage past a limit", -np.inf, RED),
+    ("Voltage past a limit", -np.inf, ALARM),
 )
 
 
@@ -59,7 +65,7 @@ class Scene:
         if period is None and isinstance(result, Result):
             period = max(periods_shown(result), default=None)
         buses, period = period_of(result, "buses", period)
-        lines = result.lines[result.lines["period"] == period]
+        lines = require(result, "lines").query("period == @period")
         built = standing(result, period).reindex(buses["bus"], fill_value=0)
         buses = buses.assign(**{name: built[name].to_numpy() for name in built})
         geographic = bool(result.summary.get("geographic"))
@@ -81,12 +87,12 @@ class Scene:
     def draw(self, traces: list[Trace], height: int) -> Figure:
         low, high = self.placing.xy.min(axis=0), self.placing.xy.max(axis=0)
         span = (high - low).max() if self.placing.is_in_km else np.maximum(high - low, 1)
-        low, high = low - 0.08 * span, high + 0.06 * span
+        low, high = low - 0.07 * span, high + 0.07 * span
         x, y = ({"visible": False, "range": ends} for ends in np.c_[low, high].tolist())
         layout = {"margin": dict.fromkeys("lrtb", 0), "dragmode": "pan", "meta": "map"}
         if self.placing.is_in_km:
             y |= {"scaleanchor": "x"}
-            layout |= _scale_bar(float(span), low + 0.01 * span)
+            layout |= _scale_bar(float(span), float(low[0] + 0.01 * span))
         traces = [_strokes("Road", self.placing.roads, "#eeeae1", self._road_px), *traces]
         return chart((t for t in traces if t["x"]), height, xaxis=x, yaxis=y, **layout)
 
@@ -112,7 +118,9 @@ def plot_map(result: Result, period: int | None = None) -> Figure:
     bus_px = np.maximum(station_px + 6 * (plugs > 0), np.where(is_substation, 12, plain_px))
     traces = [*_lines(scene), *_buses(result, scene, bus_px, ~is_substation)]
     square = {"symbol": "square", "color": INK, "size": numbers(bus_px[is_substation], 1)}
-    traces.append(scene.at("Substation", is_substation, marker=square | {"opacity": 1}, legendrank=3))
+    traces.append(
+        scene.at("Substation", is_substation, marker=square | {"opacity": 1}, legendrank=3)
+    )
     # `standoff` moves a marker off its bus, and `angle` turns it about the bus.
     for asset, name, colour, symbol, angle in (
         ("wind", "Wind", GREEN, "triangle-up", 120),
@@ -121,9 +129,13 @@ def plot_map(result: Result, period: int | None = None) -> Figure:
         units = buses[asset].to_numpy()
         size_px = 8 + 4 * np.sqrt(units[units > 0] / max(units.max(), 1))
         marker = {"color": colour, "symbol": symbol, "size": numbers(size_px, 1), "opacity": 1}
-        marker |= {"angle": angle, "standoff": numbers(bus_px[units > 0] / 2 + 8, 1)}
         marker |= {"line": {"color": INK, "width": 0.6}}
-        traces.append(scene.at(name, units > 0, marker=marker, legendrank=2))
+        aside = {"angle": angle, "standoff": numbers(bus_px[units > 0] / 2 + 8, 1)}
+        trace = scene.at(name, units > 0, marker=marker, legendgroup=asset, legendrank=2)
+        if units.any():
+            # Plotly would move the legend's marker too, so that one is a trace with no point.
+            traces.append(trace | {"marker": marker | aside, "showlegend": False})
+            traces.append(trace | {"x": [None], "y": [None], "marker": marker | {"size": 10}})
     named = (plugs > 0) | is_substation | scene.is_small
     unseen = {"showlegend": False, "hoverinfo": "text"}
     traces += [
@@ -132,8 +144,8 @@ def plot_map(result: Result, period: int | None = None) -> Figure:
             named,
             mode="markers+text",
             text=[literal(bus, 16) for bus in buses["bus"][named]],
-            textposition="bottom center",
-            textfont={"size": 11, "color": MUTED, "shadow": HALO},
+            textposition=_name_positions(scene, named),
+            textfont={"size": 11, "color": INK, "shadow": HALO},
             marker={"size": numbers(0.8 * bus_px[named], 1), "opacity": 0},
             showlegend=False,
         ),
@@ -153,8 +165,18 @@ def plot_map(result: Result, period: int | None = None) -> Figure:
     return scene.draw(traces, 480 if scene.is_small else 620)
 
 
+def _name_positions(scene: Scene, named: Bools) -> list[str]:
+    """A long name at the map's edge turns inwards, or it would be cut off."""
+    x, is_long = scene.placing.xy[:, 0], scene.buses["bus"].str.len().to_numpy() > 5
+    across = (x - x.min()) / (np.ptp(x) or 1)
+    side = np.select(
+        [is_long & (across < 0.12), is_long & (across > 0.88)], ["right", "left"], "center"
+    )
+    return [f"bottom {word}" for word in side[named]]
+
+
 def disc(colour: str, size_px: Floats) -> dict[str, Any]:
-    rim = {"color": "white", "width": 1}
+    rim = {"color": "white", "width": 0.6}
     return {"color": colour, "size": numbers(size_px, 1), "opacity": 1, "line": rim}
 
 
@@ -187,9 +209,10 @@ def _buses(result: Result, scene: Scene, size_px: Floats, left: Bools) -> Iterat
     most_pu = 0.0
     for name, least, colour in VOLTAGE_GRADES:
         chosen = left & (room_pu >= least * (high - low))
-        yield scene.at(
-            name.format(number(most_pu, 2)), chosen, marker=disc(colour, size_px[chosen])
-        )
+        marker = disc(colour, size_px[chosen])
+        if colour == ALARM:
+            marker = disc(colour, 1.3 * size_px[chosen]) | {"symbol": "x"}
+        yield scene.at(name.format(number(most_pu, 2)), chosen, marker=marker)
         left, most_pu = left & ~chosen, least * (high - low)
     yield scene.at("Bus", left, marker=disc("#c3ced8", size_px[left]))
 
@@ -212,13 +235,16 @@ def _about(result: Result, buses: pd.DataFrame) -> list[str]:
     return texts
 
 
-def _scale_bar(span_km: float, corner: Floats) -> dict[str, Any]:
+def _scale_bar(span_km: float, x: float) -> dict[str, Any]:
+    """In a margin of its own, clear of the buses' names."""
     decade = 10 ** np.floor(np.log10(span_km / 5))
     km = float(max(step * decade for step in (1, 2, 5) if step * decade <= span_km / 4.99))
-    x, y = corner.tolist()
-    bar = {"type": "line", "x0": x, "x1": x + km, "y0": y, "y1": y}
-    label = {"x": x + km / 2, "y": y, "text": f"{number(km)} km", "yanchor": "bottom"}
+    bar = {"type": "line", "x0": x, "x1": x + km, "yref": "paper", "ysizemode": "pixel"}
+    bar |= {"yanchor": 0, "y0": -12, "y1": -12}
+    label = {"x": x + km, "xanchor": "left", "yref": "paper", "y": 0, "yanchor": "middle"}
+    label |= {"text": f"{number(km)} km", "xshift": 3, "yshift": -12}
     return {
+        "margin": {"l": 0, "r": 0, "t": 0, "b": 22},
         "shapes": [{**bar, "line": {"color": MUTED, "width": 1.5}}],
         "annotations": [{**label, "showarrow": False, "font": {"size": 11}}],
     }

@@ -66,7 +66,9 @@ function fillLegend(plot, data) {
     button.onclick = () => {
       const visible = button.ariaPressed === "false";
       button.ariaPressed = visible;
-      Plotly.restyle(plot, { visible }, [index]);
+      const group = trace.legendgroup;
+      const isInGroup = (k) => k === index || (group && data[k].legendgroup === group);
+      Plotly.restyle(plot, { visible }, [...data.keys()].filter(isInGroup));
     };
     button.ariaPressed = true;
     plot.previousElementSibling.append(button);

@@ -13,11 +13,13 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from evsite.analysis.reporting.answer import answer
+from evsite.analysis.reporting.experiment_answers import study_answer, sweep_answer
 from evsite.analysis.reporting.experiment_sections import study_sections, sweep_sections
+from evsite.analysis.reporting.parts import Answer
 from evsite.analysis.reporting.reading import case_value
 from evsite.analysis.reporting.sections import map_card, sections
 from evsite.analysis.reporting.style import Figure
-from evsite.analysis.reporting.units import key_title, setting_text
+from evsite.analysis.reporting.units import setting_text
 from evsite.analysis.results import Result
 
 PACKAGE = "evsite.analysis.reporting"
@@ -30,22 +32,32 @@ KINDS = {
     "study": "Study",
     "sweep": "Sweep",
 }
-# The settings that a board is likely to ask about, each with the figure that shows it was used.
+# The settings that a board is likely to ask about, under the summary key that shows their use.
 SETTINGS = {
-    "horizon.periods": "formulation",
-    "horizon.years_per_period": "formulation",
-    "horizon.interest_rate": "formulation",
-    "horizon.ev_growth": "formulation",
-    "economics.energy_price_per_mwh": "formulation",
-    "economics.co2_price_per_t": "formulation",
-    "economics.grid_co2_t_per_mwh": "formulation",
-    "model.formulation": "formulation",
-    "fleet.size": "charges",
-    "fleet.daily_km": "charges",
-    "fleet.home_charging_share": "charges",
-    "choice.model": "needs",
-    "choice.patience_min": "needs",
-    "choice.value_of_time_per_h": "needs",
+    "formulation": {
+        "horizon.periods": "Periods",
+        "horizon.years_per_period": "Years in a period",
+        "horizon.interest_rate": "Interest, as a share a year",
+        "horizon.ev_growth": "EV demand by period, as a multiple of the fleet's",
+        "economics.energy_price_per_mwh": "Price of energy (¤/MWh)",
+        "economics.co2_price_per_t": "Price of CO₂ (¤/t)",
+        "economics.grid_co2_t_per_mwh": "CO₂ of energy bought (t/MWh)",
+        "stations.site_cost": "Cost of opening a site (¤)",
+        "wind.unit_mw": "Size of a wind unit (MW)",
+        "wind.unit_cost": "Cost of a wind unit (¤)",
+        "pv.unit_mw": "Size of a PV unit (MW)",
+        "pv.unit_cost": "Cost of a PV unit (¤)",
+    },
+    "charges": {
+        "fleet.size": "Cars",
+        "fleet.daily_km": "Least and most driven in a day (km)",
+        "fleet.home_charging_share": "Share of drivers with a plug at home",
+    },
+    "needs": {
+        "choice.sees_queues_share": "Share of drivers who see the queues",
+        "choice.patience_min": "Patience in one queue (min)",
+        "choice.value_of_time_per_h": "Value of drivers' time (¤/h)",
+    },
 }
 LEAST_SHARED_CHARACTERS = 120
 
@@ -61,7 +73,7 @@ def render(result: Result) -> str:
         .render(
             summary=summary,
             kind=KINDS[summary["command"]],
-            answer=answer(result),
+            answer=_answer(result),
             maps=map_card(result),
             sections=[section for section in body(result) if section.cards],
             settings=list(_settings(result)),
@@ -77,7 +89,12 @@ def render_for_notebook(result: Result) -> str:
     """The first screen and a list of the tables, with no script."""
     is_reported = result.summary.get("command") in KINDS
     template = _templates().get_template("notebook.html")
-    return template.render(result=result, answer=answer(result) if is_reported else None)
+    return template.render(result=result, answer=_answer(result) if is_reported else None)
+
+
+def _answer(result: Result) -> Answer:
+    by_command = {"study": study_answer, "sweep": sweep_answer}
+    return by_command.get(result.summary["command"], answer)(result)
 
 
 class FigureStore:
@@ -113,10 +130,12 @@ def _json(value: Any) -> str:
 
 def _settings(result: Result) -> Iterator[tuple[str, str]]:
     summary = result.summary
-    for key, sign_of_use in SETTINGS.items():
-        if sign_of_use in summary and (value := case_value(result, key)) is not None:
-            values = value if isinstance(value, list) else [value]
-            yield key_title(key, summary["currency"]), ", ".join(map(setting_text, values))
+    for sign_of_use, labels in SETTINGS.items():
+        for key, label in labels.items():
+            value = case_value(result, key) if sign_of_use in summary else None
+            if value is not None and not (key == "horizon.ev_growth" and "uncertainty" in summary):
+                values = map(setting_text, value if isinstance(value, list) else [value])
+                yield label.replace("¤", summary["currency"]), "; ".join(values)
 
 
 @cache

@@ -8,6 +8,7 @@ from typing import Literal
 from evsite.analysis.reporting.reading import NothingToDraw
 from evsite.analysis.reporting.style import Figure
 
+Tone = Literal["plain", "good", "bad", "unknown"]
 MOST_ROWS = 200
 
 
@@ -19,7 +20,7 @@ class Tile:
     value: str
     unit: str = ""
     detail: str = ""
-    tone: Literal["plain", "good", "bad", "unknown"] = "plain"
+    tone: Tone = "plain"
 
 
 @dataclass(frozen=True)
@@ -79,14 +80,20 @@ class Answer:
     findings: Sequence[str] = ()
 
 
-def drawn(
-    title: str, caption: str, *plots: Callable[[], Figure], is_wide: bool = False
-) -> list[Card]:
-    """A card with those of the figures that the result has the tables for, or no card."""
+def those_drawn(*plots: Callable[[], Figure]) -> list[Figure]:
+    """The figures that the result has the tables for."""
     figures = []
     for plot in plots:
         with suppress(NothingToDraw):
             figures.append(plot())
+    return figures
+
+
+def drawn(
+    title: str, caption: str, plot: Callable[[], Figure], is_wide: bool = False
+) -> list[Card]:
+    """A card with the figure, or no card."""
+    figures = those_drawn(plot)
     return [Card(title, caption, [View(figures)], is_wide)] if figures else []
 
 

@@ -3,7 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from evsite.analysis.reporting.reading import NothingToDraw, period_of, plugs_added, table_of
+from evsite.analysis.reporting.reading import (
+    NothingToDraw,
+    period_of,
+    plugs_added,
+    require,
+    table_of,
+)
 from evsite.analysis.reporting.style import (
     BLUE,
     GREY,
@@ -47,7 +53,7 @@ MOST_COMPARED_BUSES = 30
 
 def plot_costs(result: Result) -> Figure:
     """The plan's present cost by term, with drivers' time apart."""
-    table_of(result, "scenarios")
+    require(result, "plan")
     summary = result.summary
     if not summary.get("costs"):
         raise NothingToDraw.lacking(result, "'costs' in its summary")
@@ -116,8 +122,10 @@ def plot_rounds(result: Result) -> Figure:
 
 def plot_comparison(result: Result) -> Figure:
     """The plugs that the plan adds at each bus, beside those of the paper's formulation."""
-    paper = plugs_added(table_of(result, "paper_plan"))
-    plugs = pd.concat({"loop": plugs_added(result.plan), "paper": paper}, axis=1).fillna(0)
+    paper = plugs_added(require(result, "paper_plan"))
+    plugs = pd.concat(
+        {"loop": plugs_added(require(result, "plan")), "paper": paper}, axis=1
+    ).fillna(0)
     if plugs.empty:
         raise NothingToDraw.lacking(result, "plugs in either plan")
     plugs = plugs.loc[plugs.max(axis=1).nlargest(MOST_COMPARED_BUSES).index]

@@ -26,6 +26,7 @@ from evsite.inputs.arrays import Floats, Ints
 
 STEP_MIN = 10
 MOST_STATIONS = 30
+HEIGHT_PX = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,9 @@ class Replay:
             for k, change in enumerate(changes)
         ]
         now = {"prefix": f"Day {self.day + 1}, "}
-        return [{"steps": steps, "active": self.worst, "currentvalue": now, "pad": {"t": 50}}]
+        return [
+            {"steps": steps, "active": self.worst, "currentvalue": now, "pad": {"t": 50, "b": 12}}
+        ]
 
 
 def busiest_stations(result: Result, period: int | None) -> tuple[pd.DataFrame, int]:
@@ -86,10 +89,10 @@ def plot_queues(result: Result, period: int | None = None, *, on_map: bool = Fal
     A car counts at the last station that it tried. `on_map` draws them on the map, not as bars.
     """
     replay = Replay.of(result, period)
-    return _as_map(result, replay) if on_map else _as_bars(replay)
+    return queue_map(result, replay) if on_map else queue_bars(replay)
 
 
-def _as_bars(replay: Replay) -> Figure:
+def queue_bars(replay: Replay) -> Figure:
     plugs, now = replay.stations["plugs"].to_numpy(), replay.worst
     rows = np.arange(len(plugs))
     cars = np.stack([replay.charging, plugs - replay.charging, replay.waiting], axis=1)
@@ -101,8 +104,9 @@ def _as_bars(replay: Replay) -> Figure:
     most = int(cars.sum(axis=1).max())
     return chart(
         traces,
-        max(rows_height(len(rows)), 340),
+        max(rows_height(len(rows)), HEIGHT_PX),
         barmode="stack",
+        legend={"traceorder": "normal"},
         bargap=0.35 if len(rows) > 4 else 0.7,
         xaxis=axis("Cars", range=[0, most + 0.2], showgrid=True, dtick=1 if most < 8 else None),
         yaxis=named_rows(replay.stations["bus"], "Station's bus"),
@@ -110,7 +114,7 @@ def _as_bars(replay: Replay) -> Figure:
     )
 
 
-def _as_map(result: Result, replay: Replay) -> Figure:
+def queue_map(result: Result, replay: Replay) -> Figure:
     scene, now = Scene.of(result, replay.period), replay.worst
     where = pd.Index(scene.buses["bus"]).get_indexer(replay.stations["bus"])
     cars = replay.charging + replay.waiting
@@ -127,7 +131,7 @@ def _as_map(result: Result, replay: Replay) -> Figure:
         scene.at("Station", where, marker={"color": BLUE, "size": 5}, showlegend=False)
         | {"hovertext": names, "hoverinfo": "text"},
     ]
-    figure = scene.draw(traces, 340)
+    figure = scene.draw(traces, HEIGHT_PX)
     changes = [
         {"marker.size": [numbers(outer, 0), numbers(inner, 0)]}
         for outer, inner in zip(outer_px, inner_px, strict=True)

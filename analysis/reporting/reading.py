@@ -20,14 +20,19 @@ class NothingToDraw(InputError):
         return cls(f"this result of `{result.summary.get('command')}` has no {what}")
 
 
-def table_of(result: Result, name: str, *columns: str) -> pd.DataFrame:
-    """A table that has rows, and values in each of `columns`."""
+def require(result: Result, name: str) -> pd.DataFrame:
     if not isinstance(result, Result):
         raise TypeError("expected a result: give that of a command, or evsite.load_results(dir)")
     table = result.tables.get(name)
     if table is None:
         others = ", ".join(result.tables) or "none"
         raise NothingToDraw.lacking(result, f"table '{name}'; it has: {others}")
+    return table
+
+
+def table_of(result: Result, name: str, *columns: str) -> pd.DataFrame:
+    """A table that has rows, and values in each of `columns`."""
+    table = require(result, name)
     if table.empty:
         raise NothingToDraw.lacking(result, f"rows in its table '{name}'")
     for column in columns:

@@ -5,8 +5,17 @@ from typing import Any
 
 from evsite.analysis.reporting import drivers, planning
 from evsite.analysis.reporting.maps import plot_map
-from evsite.analysis.reporting.parts import Card, Section, Table, View, by_period, drawn, tabled
-from evsite.analysis.reporting.queues import MOST_STATIONS, Replay, plot_queues
+from evsite.analysis.reporting.parts import (
+    Card,
+    Section,
+    Table,
+    View,
+    by_period,
+    drawn,
+    tabled,
+    those_drawn,
+)
+from evsite.analysis.reporting.queues import MOST_STATIONS, Replay, queue_bars, queue_map
 from evsite.analysis.reporting.reading import case_value, period_of, periods_shown
 from evsite.analysis.reporting.wording import (
     MISSING,
@@ -32,7 +41,24 @@ def map_card(result: Result) -> list[Card]:
         caption = ""
     if "buses" in result.tables and result.buses["x"].isna().any():
         caption += " Buses that have no coordinates are placed automatically."
-    return by_period("The map", caption, periods_shown(result), partial(plot_map, result))
+
+    def view(period: int) -> View:
+        return View([plot_map(result, period)], caption=_weakest(result, period))
+
+    return by_period("The map", caption, periods_shown(result), view)
+
+
+def _weakest(result: Result, period: int) -> str:
+    """Said in words, since a transformer or a short line is too small to see."""
+    buses, lines = (table[table["period"] == period] for table in (result.buses, result.lines))
+    words = []
+    if lines["max_loading"].notna().any():
+        line = lines.loc[lines["max_loading"].idxmax()]
+        words.append(f"Most loaded branch: {line['line']}, {percent(line['max_loading'])}.")
+    if buses["v_min_pu"].notna().any():
+        bus = buses.loc[buses["v_min_pu"].idxmin()]
+        words.append(f"Lowest voltage: bus {bus['bus']}, {bus['v_min_pu']:.3f} pu.")
+    return " ".join(words)
 
 
 def sections(result: Result) -> list[Section]:
@@ -46,12 +72,16 @@ def _service(result: Result) -> Section:
     if "periods" not in summary:
         return Section("Drivers")
     periods = periods_shown(result)
-    is_cut = max(result.stations["period"].value_counts(), default=0) > MOST_STATIONS
+    stations = result.tables.get("stations")
+    is_cut = stations is not None and bool(
+        (stations.groupby("period").size() > MOST_STATIONS).any()
+    )
     cut = f" The {MOST_STATIONS} busiest stations are shown." * is_cut
 
     def queues(period: int) -> View:
-        figures = [plot_queues(result, period, on_map=on_map) for on_map in (True, False)]
-        return View(figures, caption=f"Day {Replay.of(result, period).day + 1}")
+        replay = Replay.of(result, period)
+        figures = those_drawn(partial(queue_map, result, replay), partial(queue_bars, replay))
+        return View(figures, caption=f"Day {replay.day + 1}")
 
     cards = [
         *by_period(
@@ -82,7 +112,7 @@ def _service(result: Result) -> Section:
         ),
         *by_period(
             "Stations",
-            "Waits are in minutes; 95% of them are no longer than the “long” one.",
+            "The share of the time that plugs are taken, and the service there.",
             periods,
             partial(_stations, result),
         ),
@@ -111,7 +141,11 @@ def _stations(result: Result, period: int) -> View:
         ]
         for s in stations.itertuples()
     ]
-    return View(table=Table(["Bus", "Plugs", "Taken", "In time", "Mean wait", "Long wait"], rows))
+    return View(
+        table=Table(
+            ["Bus", "Plugs", "Taken", "In time", "Mean wait (min)", "95% wait under (min)"], rows
+        )
+    )
 
 
 def _periods(summary: dict[str, Any]) -> Table:
@@ -177,11 +211,8 @@ def _plan(result: Result) -> Section:
         )
     if uncertainty := summary.get("uncertainty"):
         cards += _uncertainty(uncertainty, summary["currency"])
-    limits = [
-        [breach["place"], str(breach["period"]), breach["scenario"], breach["text"]]
-        for breach in summary.get("breaches", [])
-    ]
-    table = Table(["Place", "Period", "Scenario", "At best"], limits, text_columns=4)
+    limits = [[breach["place"], breach["text"]] for breach in summary.get("breaches", [])]
+    table = Table(["Place", "At best"], limits, text_columns=2)
     cards += tabled("Limits that no plan can hold", "", table, is_wide=True)
     return Section("The plan", "", cards)
 
@@ -228,7 +259,7 @@ def _grid(result: Result) -> Section:
     )
     if again := summary["hours_redispatched"]:
         lead += f" In {count(again, 'hour')} generation or charging was dispatched again."
-    periods = sorted(result.check["period"].unique().tolist())
+    periods = periods_shown(result)
     voltages, loading = (
         partial(f, result) for f in (planning.plot_voltages, planning.plot_loading)
     )

@@ -1,7 +1,7 @@
 """The look that all figures share, and the way that names and numbers get into them."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import plotly.graph_objects as go
@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from evsite.analysis.reporting.wording import shorten
 
-Figure = go.Figure
+Figure: TypeAlias = go.Figure
 Trace = dict[str, Any]
 
 INK, MUTED, GREY, RULE = "#1b2733", "#566573", "#9aa7b3", "#e7ebef"
 # Okabe and Ito's colours, which stay apart with each kind of colour blindness.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 SKY, PURPLE = "#56b4e9", "#cc79a7"
+ALARM = "#b2182b"  # much darker than ORANGE, which it stands beside
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, INK, GREY)
 FONT = '-apple-system, BlinkMacSystemFont, "Segoe UI", Roboto, Arial, sans-serif'
 ROW_PX = 24
@@ -83,7 +84,8 @@ def rows_height(count: int, row_px: int = ROW_PX) -> int:
 
 def curve(name: str, x: ArrayLike, y: ArrayLike, colour: str, **options: Any) -> Trace:
     line = {"color": colour, "width": 2, **options.pop("line", {})}
-    points = {"x": numbers(x), "y": numbers(y)}
+    decimals = options.pop("decimals", 4)
+    points = {"x": numbers(x, decimals), "y": numbers(y, decimals)}
     return {"type": "scatter", "mode": "lines", "name": name, **points, "line": line, **options}
 
 

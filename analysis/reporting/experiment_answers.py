@@ -1,0 +1,97 @@
+"""The first screen of a study or a sweep."""
+
+import pandas as pd
+
+from evsite.analysis.reporting.answer import (
+    GENERATION,
+    build_headline,
+    capacity,
+    horizon,
+    money_tile,
+    troubles,
+)
+from evsite.analysis.reporting.experiments import moving_keys
+from evsite.analysis.reporting.parts import Answer, Tile, Tone
+from evsite.analysis.reporting.units import Quantity, setting_text
+from evsite.analysis.reporting.wording import (
+    brief_percent,
+    count,
+    large,
+    listing,
+    number,
+    shorten,
+    whole,
+)
+from evsite.analysis.results import Result
+
+
+def study_answer(result: Result) -> Answer:
+    summary, currency = result.summary, result.summary["currency"]
+    plans = result.tables.get("results", pd.DataFrame(columns=["case", "total_cost"]))
+    found = plans[plans["total_cost"].notna()]
+    joint, tiles = found[found["case"] == "II"], []
+    if joint.empty:
+        return Answer(build_headline(result), troubles(summary))
+    plan, over = joint.iloc[0], horizon(result)
+    built = [f"{count(plan['stations'], 'station')} with {count(plan['plugs'], 'plug')}"]
+    built += [capacity(result, a, plan[f"{a}_units"]) for a in GENERATION if plan[f"{a}_units"]]
+    tiles += [
+        money_tile("Total cost", plan["total_cost"], currency, f"Of the joint plan, over {over}."),
+        Tile("CO₂", whole(plan["co2_t"]), "t", f"Of the joint plan, over {over}."),
+    ]
+    if len(frontier := found[found["case"] == "III"]) > 1:
+        cleanest = frontier.loc[frontier["co2_t"].idxmin()]
+        more = f"For {large(cleanest['objective'] - plan['objective'])} {currency} more."
+        tiles.append(Tile("Least CO₂ found", whole(cleanest["co2_t"]), "t", more))
+    gap = found["gap"].max()
+    detail = f"Each is within {brief_percent(gap, 2)} of its best." if pd.notna(gap) else ""
+    tiles.append(Tile("Plans found", str(len(found)), f"of {len(plans)}", detail))
+    headline = f"The joint plan has {listing(built)}."
+    return Answer(headline, troubles(summary), tiles, findings=summary.get("findings", []))
+
+
+def sweep_answer(result: Result) -> Answer:
+    summary, effects = result.summary, result.tables.get("effects")
+    varied, failed, runs = summary["varied"], summary["runs_failed"], summary["runs"]
+    headline = f"The effect of {listing(varied)}." if varied else "The spread between seeds."
+    seeds = summary["seeds"]
+    detail = f"{count(runs // seeds, 'setting')} × {count(seeds, 'seed')}, "
+    detail += f"at the stage “{summary['stage']}”."
+    failures = [f"{failed:,} of {runs:,} runs failed or had no plan; the means leave them out."]
+    tone: Tone = "plain" if summary["runs_done"] == runs else "bad"
+    tiles = []
+    for figure in summary["headline_figures"] if effects is not None else []:
+        rows = result.effects.query("figure == @figure").dropna(subset="mean")
+        if len(rows):
+            tiles.append(
+                _effect(
+                    Quantity.of(figure, summary["currency"], rows["mean"]),
+                    rows,
+                    moving_keys(result),
+                )
+            )
+    tiles.append(Tile("Runs done", whole(summary["runs_done"]), f"of {runs:,}", detail, tone))
+    return Answer(headline, troubles(summary) + failures * bool(failed), tiles)
+
+
+def _effect(quantity: Quantity, rows: pd.DataFrame, varied: list[str]) -> Tile:
+    """The range of a figure's mean over the settings."""
+    ends = rows.sort_values("mean", kind="stable").iloc[[0, -1]].to_dict("records")
+    for digits in range(3, 10):
+        low, high = (number(quantity.factor * end["mean"], digits) for end in ends)
+        if low != high or ends[0]["mean"] == ends[1]["mean"]:
+            break
+    if low == high:
+        return Tile(
+            quantity.title,
+            low,
+            quantity.unit,
+            "The same at each setting." if varied else "The mean.",
+        )
+    least, most = (
+        ", ".join(f"{key} = {shorten(setting_text(end[key]), 40)}" for key in varied)
+        for end in ends
+    )
+    return Tile(
+        quantity.title, f"{low} to {high}", quantity.unit, f"Least at {least}; most at {most}."
+    )
