@@ -24,7 +24,10 @@ LOOPBACK = "127.0.0.1"
 CONNECT_S = 5
 POLL_S = 1.0
 MOST_WAIT_FOR_WORKERS_S = 600
+# Dask keeps its last thousand messages, and each order among them holds the case's files.
+CLIENT_CONFIG = {"distributed.admin.low-level-log-length": 0}
 LOCAL_CONFIG = {
+    "distributed.admin.log-length": 100,
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
@@ -110,6 +113,7 @@ def open_cluster(workers: int, scheduler: str | None) -> Iterator[Cluster]:
     sweep = uuid.uuid4().hex
     with ExitStack() as stack:
         stack.enter_context(_quiet_dask())
+        stack.enter_context(dask.config.set(CLIENT_CONFIG))
         if scheduler is None:
             stack.enter_context(dask.config.set(LOCAL_CONFIG))
             stack.callback(stop_runners, sweep)
@@ -133,7 +137,9 @@ def _local_cluster(workers: int) -> Any:
         scheduler_port=0,
         # Dask opens an HTTP port even with no dashboard, by default on every interface.
         dashboard_address=f"{LOOPBACK}:0",
-        scheduler_kwargs={"dashboard": False},
+        # The extension for spans keeps a record of every task for ever.
+        scheduler_kwargs={"dashboard": False, "extensions": {}},
+        extensions={},
         memory_limit=0,
         silence_logs=logging.CRITICAL,
     )

@@ -27,6 +27,7 @@ Stage = Literal["simulate", "plan", "run"]
 PLAN_FILE = "plan.csv"
 # Numbers in a summary that measure nothing.
 NOT_FIGURES = ("format_version", "seed", "drivers_seed")
+MACHINES_FAULTS = (MemoryError, OSError, ImportError)
 LENGTH = struct.Struct("<Q")
 
 
@@ -112,7 +113,7 @@ def carry_out(order: Order) -> Outcome | InputError:
         except (Exception, SystemExit) as error:
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
             reason = _without_folder(f"{kind}{error}", folder)
-            return Outcome("failed", reason, try_again=isinstance(error, MemoryError | OSError))
+            return Outcome("failed", reason, try_again=isinstance(error, MACHINES_FAULTS))
 
 
 def _run(order: Order, folder: Path) -> "Result":

@@ -1,11 +1,14 @@
 """A sweep gives the same tables however it is run, and whatever is killed on the way."""
 
 import asyncio
+import gc
 import json
+import pickle
 import shutil
 import signal
 import subprocess
 import sys
+import tracemalloc
 from contextlib import suppress
 
 import duckdb
@@ -17,6 +20,8 @@ from sweep_samples import EVSITE, Gate, has_ended, wait_for, write_case
 
 import evsite
 from evsite.inputs.loading import with_overrides
+from evsite.sweep_cluster import open_cluster
+from evsite.sweep_process import Order, Outcome
 
 pytestmark = pytest.mark.xdist_group("sweep_runs")
 
@@ -216,3 +221,22 @@ def test_changed_inputs_are_refused_and_force_spares_other_files(reference, tmp_
     assert forced.summary["runs_done"] == 0 and evsite.load_results(out).results.empty
     assert all(path.read_text() == "mine" for path in mine)
     assert not (out / "tables" / "sessions").exists()
+
+
+def test_the_cluster_keeps_nothing_of_finished_runs(monkeypatch):
+    answer, held_bytes = pickle.dumps(Outcome("done")), []
+    monkeypatch.setattr("evsite.sweep_cluster.evsite_run", lambda sweep, order: answer)
+    order = Order("simulate", 1, {"load.csv": bytes(200_000)}, b"", {}, False)
+
+    def save(run, outcome):
+        if run in (10, 50):
+            gc.collect()
+            held_bytes.append(tracemalloc.get_traced_memory()[0])
+
+    with open_cluster(1, None) as cluster:
+        tracemalloc.start()
+        try:
+            cluster.carry_out(((run, order) for run in range(51)), save, lambda workers: None)
+        finally:
+            tracemalloc.stop()
+    assert held_bytes[1] - held_bytes[0] < 5 * 200_000
