@@ -12,7 +12,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
-import cloudpickle  # type: ignore[import-untyped]
+import cloudpickle
 
 from evsite.agents.rules import find_rules
 from evsite.inputs.case import Case
