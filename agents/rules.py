@@ -66,11 +66,11 @@ def _find(case: Case, key: str, name: str, known: dict[str, type[Rule]], method:
 
 
 def _import(name: str, file: Path | None) -> ModuleType:
-    return _run_source(name, file.read_bytes()) if file else importlib.import_module(name)
+    return run_source(name, file.read_bytes()) if file else importlib.import_module(name)
 
 
 @cache
-def _run_source(name: str, source: bytes) -> ModuleType:
+def run_source(name: str, source: bytes) -> ModuleType:
     """By content, so that an edited rule is never mixed up with the one loaded before it."""
     module = ModuleType(f"evsite_rule_{name}")
     sys.modules[module.__name__] = module

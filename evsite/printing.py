@@ -83,7 +83,7 @@ def _drivers(summary: Summary) -> Iterator[str]:
     if "charges" in summary and summary["command"] in ("simulate", "scenarios"):
         yield (
             f"{summary['charges']:,} charges and {summary['energy_mwh']:,.1f} MWh in "
-            f"{summary['days']} days; peak {summary['peak_mw']:.2f} MW on day {summary['peak_day']}."
+            f"{summary['days']} days; peak {summary['peak_mw']:.2f} MW on day {summary['peak_day'] + 1}."
         )
         if summary["charges"]:
             yield (
@@ -144,12 +144,12 @@ def _findings(summary: Summary) -> Iterator[str]:
 
 
 def _sweep(summary: Summary, result: Result) -> Iterator[str]:
-    yield from _facts(summary, ["stage", "runs", "runs_done", "runs_failed"])
+    yield from _facts(summary, ["stage", "runs", "runs_done", "runs_failed", "runs_resumed"])
     effects = result.tables.get("effects")
     if effects is not None and len(effects):
         shown = effects[effects["figure"].isin(summary.get("headline_figures", []))]
         yield from _table(
-            shown, [*summary["varied"], "figure", "mean", "low", "high", "difference"]
+            shown, [*summary["varied"], "figure", "mean", "low", "high", "difference", "difference_low", "difference_high"]
         )
 
 

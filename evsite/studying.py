@@ -1,5 +1,6 @@
 """The paper's four cases, each plan by the case's own formulation."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -13,15 +14,17 @@ from evsite.inputs.case import Case
 from evsite.inputs.plan import plan_table
 from evsite.inputs.progress import Progress
 from evsite.inputs.sites import no_sites
+from evsite.lanes import Lanes
 from evsite.opt.explaining import explain, least_co2, with_case
 from evsite.opt.problem import Brief
-from evsite.opt.solving import Solution, solve
+from evsite.opt.solving import Solution
 from evsite.planner import Planner
 from evsite.record import Record
 
 # The frontier stops this share of its length short of the least CO2, where each last tonne
 # costs without limit.
 FRONTIER_END_SHARE = 0.005
+CASES = ("I", "II", "sequential", "III", "IV")
 
 
 def study(case: Case, *, progress: Progress | None = None) -> Result:
@@ -37,37 +40,46 @@ def study(case: Case, *, progress: Progress | None = None) -> Result:
 class Study:
     def __init__(self, planner: Planner) -> None:
         self.planner, self.record, self.case = planner, planner.record, planner.setting.case
+        self.lanes = Lanes()
         self.rows: list[dict[str, Any]] = []
         self.plans: list[pd.DataFrame] = []
 
     def run(self) -> None:
         brief, summary = self.planner.brief(), self.record.summary
         summary["formulation"] = "drivers" if brief.drivers else "paper"
-        joint = self.solve("II", brief)
+        alone = replace(brief, sites=no_sites(self.case.stations), drivers=None)
+        joint, renewables = self.solve("Cases I and II", [brief, alone])
+        self.add("I", alone, renewables)
+        if joint.built is not None and renewables.built is not None:
+            first = replace(brief, fixed={"wind": renewables.built.wind, "pv": renewables.built.pv})
+            (after,) = self.solve("Renewables first", [first])
+            self.add("sequential", first, after)
+            joint = best_of(joint, [after])
+        self.add("II", brief, joint)
         if joint.status == "infeasible":
-            self.add("II", brief, joint)
             summary |= {"status": "infeasible", "reason": self.rows[-1]["reason"]}
             return
-        alone = replace(brief, sites=no_sites(self.case.stations), drivers=None)
-        renewables = self.add("I", alone, self.solve("I", alone))
-        after = Solution(renewables.status, np.nan)
-        if renewables.built is not None:
-            fixed = {"wind": renewables.built.wind, "pv": renewables.built.pv}
-            after = self.solve("sequential", replace(brief, fixed=fixed))
-            self.add("sequential", replace(brief, fixed=fixed), after)
-        joint = self.add("II", brief, best_of(joint, [after]))
         if joint.built is not None:
+            self.vary_fleet(brief, joint)
             self.trace_frontier(brief, joint)
-            for scale in self.case.study.ev_scales:
-                scaled = scale_evs(brief, scale)
-                self.add("IV", scaled, joint if scale == 1 else self.solve("IV", scaled), scale)
         stopped = [row for row in self.rows if row["status"] == "time_limit"]
         if stopped:
             self.record.shortfalls["gap"] = (
-                f"{len(stopped)} of {len(self.rows)} plans stopped at the time limit; see `gap`."
+                f"{len(stopped)} of {len(self.rows)} plans stopped at the time limit, short of the gap asked for."
             )
         summary["status"] = "time_limit" if stopped else "optimal"
         summary["findings"] = findings(self.record.tables["results"], self.case.economics.currency)
+
+    def vary_fleet(self, brief: Brief, joint: Solution) -> None:
+        scales = self.case.study.ev_scales
+        if 1 in scales:
+            self.add("IV", brief, joint)
+        others = [scale for scale in scales if scale != 1]
+        briefs = [scale_evs(brief, scale) for scale in others]
+        for solution, scaled, scale in zip(
+            self.solve("Case IV", briefs), briefs, others, strict=True
+        ):
+            self.add("IV", scaled, solution, scale)
 
     def trace_frontier(self, brief: Brief, joint: Solution) -> None:
         """Equal steps of CO2, from the cheapest plan's to the least that can be had."""
@@ -81,31 +93,29 @@ class Study:
         caps = np.linspace(most, end, self.case.study.frontier_plans).tolist()
         briefs = [with_case(brief, "economics", co2_cap_t=cap) for cap in caps]
         solutions = [joint]
-        for cap, capped in zip(caps[1:], briefs[1:], strict=True):
-            holds = solutions[-1].built is not None and worst_co2_t(solutions[-1]) <= cap
-            solutions.append(solutions[-1] if holds else self.solve("III", capped))
-        # A cleaner plan holds a looser cap too; and of two within the gap, take the cleaner.
-        found = [s for s in solutions if s.built is not None]
-        for cap, capped, solution in zip(caps, briefs, solutions, strict=True):
-            within = [other for other in found if worst_co2_t(other) <= cap * (1 + 1e-7)]
-            self.add("III", capped, best_of(solution, within))
+        try:
+            solutions.extend(
+                self.solve("Case III", briefs[1:]) if least < most else [joint] * len(briefs[1:])
+            )
+        finally:
+            # A cleaner plan holds a looser cap too, and may be the cheaper within the gap.
+            found = [solution for solution in solutions if solution.built is not None]
+            for cap, capped, solution in zip(caps, briefs, solutions, strict=False):
+                within = [other for other in found if worst_co2_t(other) <= cap]
+                self.add("III", capped, best_of(solution, within))
         frontier = [row for row in self.rows if row["case"] == "III" and "co2_t" in row]
         for before, row in pairwise(frontier):
             if (avoided_t := before["co2_t"] - row["co2_t"]) > 0:
                 row["cost_per_t_avoided"] = (row["objective"] - before["objective"]) / avoided_t
         self.record.tables["results"] = self.table()
 
-    def solve(self, name: str, brief: Brief) -> Solution:
-        def tell(message: str) -> None:
-            self.record.progress(f"Case {name}. {message}")
-
+    def solve(self, name: str, briefs: list[Brief]) -> Iterator[Solution]:
         with self.record.stage("planning"):
-            solution = solve(brief, None if name == "I" else self.planner.warm, tell)
-        if solution.status == "interrupted":
-            raise KeyboardInterrupt
-        return solution
+            yield from self.lanes.solve(
+                briefs, lambda text: self.record.progress(f"{name}. {text}")
+            )
 
-    def add(self, name: str, brief: Brief, solution: Solution, ev_scale: float = 1.0) -> Solution:
+    def add(self, name: str, brief: Brief, solution: Solution, ev_scale: float = 1.0) -> None:
         row: dict[str, Any] = {"plan": len(self.rows) + 1, "case": name, "ev_scale": ev_scale}
         row |= {"status": solution.status, "co2_cap_t": brief.case.economics.co2_cap_t}
         if (built := solution.built) is not None:
@@ -127,15 +137,14 @@ class Study:
             row["reason"] = explain(brief, self.record.progress)[0]
         self.rows.append(row)
         self.record.tables["results"] = self.table()
-        return solution
 
     def table(self) -> pd.DataFrame:
         numbers = ["total_cost", "driver_cost", "co2_t", "co2_cap_t", "cost_per_t_avoided"]
         table = pd.DataFrame([dict.fromkeys([*row, *numbers, "reason"]) | row for row in self.rows])
-        order = table["case"].map(["I", "II", "sequential", "III", "IV"].index)
-        return table.astype(dict.fromkeys(numbers, float)).loc[
-            order.sort_values(kind="stable").index
-        ]
+        order = table.assign(case=table["case"].map(CASES.index)).sort_values(
+            ["case", "ev_scale", "plan"]
+        )
+        return table.astype(dict.fromkeys(numbers, float)).loc[order.index]
 
 
 def worst_co2_t(solution: Solution) -> float:
@@ -162,13 +171,13 @@ def scale_evs(brief: Brief, scale: float) -> Brief:
 
 def findings(results: pd.DataFrame, currency: str) -> list[str]:
     found = results.dropna(subset="total_cost")
-    rows = {name: found[found["case"] == name] for name in ("I", "II", "sequential", "III", "IV")}
+    rows = {name: found[found["case"] == name] for name in CASES}
     if rows["II"].empty:
         return []
     joint, lines = rows["II"].iloc[0], []
     for alone in rows["I"].itertuples():
         cost, co2 = joint.total_cost / (alone.total_cost or 1), joint.co2_t / (alone.co2_t or 1)
-        lines.append(f"Case II against Case I: cost {cost - 1:+.2%}, CO2 {co2 - 1:+.2%}.")
+        lines.append(f"With stations (Case II) against without (Case I): cost {cost - 1:+.2%}, CO2 {co2 - 1:+.2%}.")
     for after in rows["sequential"].itertuples():
         saving, gap_cost = after.objective - joint.objective, joint.gap * joint.objective
         lines.append(

@@ -125,7 +125,7 @@ def _run(order: Order, folder: Path) -> "Result":
     from evsite.inputs.snapshot import Snapshot
 
     # A run must not depend on those before it, whatever a rule keeps or draws from.
-    rules._run_source.cache_clear()
+    rules.run_source.cache_clear()
     random.seed(order.seed)
     np.random.seed(order.seed % 2**32)  # noqa: NPY002
     case = load_case(Snapshot(order.files).write(folder), {"seed": order.seed})

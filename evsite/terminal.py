@@ -110,13 +110,14 @@ def _showing_progress(quiet: bool) -> Iterator[Progress]:
 
 def _logger() -> Progress:
     start = time.monotonic()
-    last_time, last_words = -LOG_EVERY_S, ""
+    last_time, seen = 0.0, set[str]()
 
     def log(message: str) -> None:
-        nonlocal last_time, last_words
+        nonlocal last_time
         now, words = time.monotonic() - start, "".join(filter(str.isalpha, message))
-        if words != last_words or now - last_time >= LOG_EVERY_S:
-            last_time, last_words = now, words
+        if words not in seen or now - last_time >= LOG_EVERY_S:
+            last_time = now
+            seen.add(words)
             print(f"[{now:5.1f} s] {_printable(message)}", file=sys.stderr, flush=True)
 
     return log

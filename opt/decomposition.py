@@ -253,7 +253,7 @@ class Decomposition:
 
     def branch(self) -> NoReturn:
         """PV comes in small units, so leave it fractional for as long as that raises the bound."""
-        while self.explore_all(solutions := self.ask_master(self.lumpy, self.master_gap(0.5))):
+        while self.explore_all(solutions := self.ask_master(self.lumpy, self.master_gap(0.8))):
             if self.problem.drivers:
                 self.choose_wind(solutions[0])
         share, whole = 0.5, np.flatnonzero(self.problem.first_stage.integer)

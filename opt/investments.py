@@ -18,7 +18,7 @@ from evsite.opt.program import Builder
 def discounts(horizon: Horizon) -> Floats:
     """What money spent at the start of each period is worth today."""
     years = np.arange(horizon.periods) * horizon.years_per_period
-    return np.asarray((1 + horizon.interest_rate) ** -years)
+    return np.asarray((1.0 + horizon.interest_rate) ** -years)
 
 
 def yearly_weights(horizon: Horizon) -> Floats:

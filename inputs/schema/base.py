@@ -22,7 +22,9 @@ Item = TypeVar("Item")
 
 class Section(BaseModel):
     # Strict, so that `size = true` or `gap = "1"` is refused and not guessed at.
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, validate_default=True
+    )
 
 
 def _as_label(value: object) -> object:

@@ -46,6 +46,18 @@ class Sweep(Section):
     stage: Literal["simulate", "plan", "run"] = Field("simulate", description="What a run does.")
     plan: Source | None = Field(None, description="A fixed plan for the stage `simulate`.")
 
+    @field_validator("vary", mode="before")
+    @classmethod
+    def _dotted(cls, vary: Any) -> Any:
+        """TOML reads an unquoted `fleet.size` as a table in a table."""
+        if not isinstance(vary, dict):
+            return vary
+        flat = {}
+        for key, value in vary.items():
+            inner = cls._dotted(value) if isinstance(value, dict) and value else None
+            flat |= {f"{key}.{name}": item for name, item in inner.items()} if inner else {key: value}
+        return flat
+
 
 class Study(Section):
     """The extent of `evsite study`."""
