@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
+from struct import Struct
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +11,13 @@ import numpy as np
 from evsite.inputs.arrays import Floats
 from evsite.inputs.schema.drivers import WEEKDAYS, Fleet
 
-DAYS_AT_ONCE = 32
+DAYS_AT_ONCE = 64
 # Steps of a Kronecker sequence, which fills a share far more evenly than independent draws do.
 STRIDES = np.array([(math.sqrt(5) - 1) / 2, math.sqrt(2) - 1, math.sqrt(3) - 1])
 
 # The day's km, the hour of its need, its zone, the hour of coming home, and three uniform draws.
 Day = tuple[float, float, int, float, float, float, float]
+DAY = Struct("ddqdddd")
 
 
 class Traits(NamedTuple):
@@ -43,28 +46,26 @@ class Diary:
     def of(self, driver: int) -> tuple[Traits, Iterator[Day]]:
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(driver,)))
         even = (self._offsets + driver * STRIDES) % 1
-        return Traits(*even.tolist(), *rng.random(2).tolist()), self._draw_days(rng)
+        chunks = (self._draw_days(rng, first) for first in range(0, self.days, DAYS_AT_ONCE))
+        return Traits(*even.tolist(), *rng.random(2).tolist()), chain.from_iterable(chunks)
 
     def zone(self, draw: float) -> int:
         return int(self._zones.searchsorted(draw, side="right")) - 1
 
-    def _draw_days(self, rng: np.random.Generator) -> Iterator[Day]:
+    def _draw_days(self, rng: np.random.Generator, first: int) -> Iterator[Day]:
         (least_km, most_km), (early_h, late_h) = self.fleet.daily_km, self.fleet.home_arrival_h
-        for first in range(0, self.days, DAYS_AT_ONCE):
-            days = np.arange(first, min(first + DAYS_AT_ONCE, self.days))
-            km, when, zone, home, *rest = rng.random((len(days), 7)).T
-            hour = _hour(when, self._weekday)
-            if self.fleet.weekend_arrival_shares:
-                hour = np.where(self._is_weekend[days], _hour(when, self._weekend), hour)
-            # Memory views yield Python numbers one at a time, and hold far less than lists.
-            yield from zip(
-                (least_km + km * (most_km - least_km)).data,
-                (24 * days + hour).data,
-                (self._zones.searchsorted(zone, side="right") - 1).data,
-                (24 * days + early_h + home * (late_h - early_h)).data,
-                *(draws.data for draws in rest),
-                strict=True,
-            )
+        days = np.arange(first, min(first + DAYS_AT_ONCE, self.days))
+        table = rng.random((len(days), 7))
+        km, when, zone, home = table.T[:4]
+        hour = _hour(when, self._weekday)
+        if self.fleet.weekend_arrival_shares:
+            hour = np.where(self._is_weekend[days], _hour(when, self._weekend), hour)
+        km[:], when[:] = least_km + km * (most_km - least_km), 24 * days + hour
+        zone[:] = self._zones.searchsorted(zone, side="right") - 1
+        home[:] = 24 * days + early_h + home * (late_h - early_h)
+        # A day lies in one piece of memory, so that a large fleet misses the cache less.
+        table.view(np.int64)[:, 2] = zone.astype(np.int64)
+        return DAY.iter_unpack(table.tobytes())
 
 
 def _cumulative(weights: Floats) -> Floats:

@@ -19,7 +19,9 @@ def compare_with_paper(planner: Planner, plugs: Ints) -> None:
     """Plan by the paper's formulation, and send the same drivers to its stations."""
     record, case = planner.record, planner.setting.case
     brief = planner.paper_brief()
-    paper = _finished(planner.solve(replace(brief, scenarios=planner.demand.scenarios)))
+    paper = _finished(
+        planner.solve(replace(brief, scenarios=planner.demand.scenarios), planner.rough_gap)
+    )
     if paper.built is None:
         return
     days, seed = min(case.loop.trial_days, case.fleet.days), record.summary["drivers_seed"]

@@ -89,7 +89,7 @@ class Loop:
         failures = 0
         while best is None or (failures < 2 and self.rounds_left > LATER_ROUNDS):
             brief = self.planner.brief()
-            solution = self.planner.solve(brief, self.siting_gap())
+            solution = self.planner.solve(brief, self.planner.rough_gap * self.corrects_stations)
             if first and best is None:
                 record_solution(self.record, brief, solution)
             self.stop_if_interrupted(solution)
@@ -112,11 +112,6 @@ class Loop:
                 break
             seen.append(sites)
         return self.tune_plugs(best) if best and self.rounds_left else best
-
-    def siting_gap(self) -> float:
-        """Estimates of queues are not good to one plug, so a finer solve would be wasted."""
-        costs = [charger.cost for charger in self.case.stations.chargers]
-        return min(costs) if self.corrects_stations else 0.0
 
     def settle(self, step: str, plugs: Ints) -> Candidate | None:
         """Try these stations on the drivers, and plan wind and PV for what they then draw."""

@@ -32,6 +32,11 @@ class Planner:
         # For the hours that the AC check added: as `DriverEstimates.demand_mw`.
         self._added_mw = np.zeros((case.horizon.periods, len(self.setting.sites), 0))
 
+    @property
+    def rough_gap(self) -> float:
+        """One plug's price. Estimates of queues are no better, so a finer solve would be wasted."""
+        return min((charger.cost for charger in self.setting.case.stations.chargers), default=0.0)
+
     def solve(self, brief: Brief, rough_gap: float = 0.0) -> Solution:
         with self.record.stage("planning"):
             return solve(brief, self.warm, self.record.progress, rough_gap=rough_gap)

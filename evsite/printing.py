@@ -149,7 +149,17 @@ def _sweep(summary: Summary, result: Result) -> Iterator[str]:
     if effects is not None and len(effects):
         shown = effects[effects["figure"].isin(summary.get("headline_figures", []))]
         yield from _table(
-            shown, [*summary["varied"], "figure", "mean", "low", "high", "difference", "difference_low", "difference_high"]
+            shown,
+            [
+                *summary["varied"],
+                "figure",
+                "mean",
+                "low",
+                "high",
+                "difference",
+                "difference_low",
+                "difference_high",
+            ],
         )
 
 

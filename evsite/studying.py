@@ -177,7 +177,9 @@ def findings(results: pd.DataFrame, currency: str) -> list[str]:
     joint, lines = rows["II"].iloc[0], []
     for alone in rows["I"].itertuples():
         cost, co2 = joint.total_cost / (alone.total_cost or 1), joint.co2_t / (alone.co2_t or 1)
-        lines.append(f"With stations (Case II) against without (Case I): cost {cost - 1:+.2%}, CO2 {co2 - 1:+.2%}.")
+        lines.append(
+            f"With stations (Case II) against without (Case I): cost {cost - 1:+.2%}, CO2 {co2 - 1:+.2%}."
+        )
     for after in rows["sequential"].itertuples():
         saving, gap_cost = after.objective - joint.objective, joint.gap * joint.objective
         lines.append(

@@ -25,7 +25,9 @@ class Snapshot:
     def of(cls, case: Case) -> "Snapshot":
         files: dict[str, bytes] = {}
         document = case.model_dump(exclude_none=True)
-        document["model"] |= {"formulation": case.formulation, "pieces": case.pieces}
+        document["model"] = {"formulation": case.formulation, "pieces": case.pieces} | document[
+            "model"
+        ]
         document["horizon"].setdefault("ev_growth", [1.0] * case.horizon.periods)
         for rule in (case.choice.model, case.fleet.charging_rule):
             if file := rule_file(case, rule):

@@ -18,7 +18,6 @@ MOST_RELAXED_ROUNDS = 60
 RECALLS = 3
 # Gaps below this share of the cost are the solvers' rounding.
 FINEST_GAP = 1e-8
-ROUNDING_SHARE = 1e-5
 
 
 class Finished(Exception):
@@ -138,7 +137,7 @@ class Decomposition:
         columns = self.problem.columns
         with self.master.released():
             relaxed: Relaxed | None = self.raise_bound()
-            for family in (columns.wind, columns.stations, columns.plugs):
+            for family in (columns.wind, columns.stations, columns.plugs, self.problem.pv_total):
                 rounded = relaxed and self.round_columns(family.ravel(), relaxed)
                 if rounded and rounded is not relaxed:
                     self.price(rounded.values)
@@ -262,9 +261,7 @@ class Decomposition:
             if not any([self.try_plan(values) for values in solutions][:1]):
                 share /= 8
         # Cuts are exact at a plan that was priced, so what is left is the solvers' rounding.
-        if self.best_cost - self.bound > self.tolerance + ROUNDING_SHARE * self.problem.rough_cost:
-            raise Finished("time_limit")
-        raise Finished("optimal")
+        raise Finished("infeasible" if self.best is None else "optimal")
 
     def master_gap(self, share: float) -> float:
         """Early masters are wrong by more than the tolerance, so solving them finely is wasted."""

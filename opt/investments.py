@@ -144,5 +144,12 @@ def count_chargers(
         builder.rows("count_sites", len(peak_mw), (columns.stations, 1), low=sites)
 
 
+def count_pv(builder: Builder, columns: Built, most: Ints) -> Ints:
+    """All PV units of each period. Buses are nearly alike, so branch on the sum before them."""
+    total = builder.columns("pv_sum", len(columns.pv), 0, most.sum(), integer=True)
+    builder.equations("pv_summed", len(total), (columns.pv, 1), (total, -1))
+    return total
+
+
 def _round_up(values: ArrayLike) -> Floats:
     return np.asarray(np.ceil(np.asarray(values) - 1e-7))

@@ -14,7 +14,7 @@ from evsite.inputs.operating_limits import OperatingLimits
 from evsite.inputs.plan import Built
 from evsite.inputs.sites import Sites
 from evsite.opt.drivers import DriverColumns, DriverEstimates, add_drivers
-from evsite.opt.investments import Assets, add_investments, count_chargers, yearly_weights
+from evsite.opt.investments import Assets, add_investments, count_chargers, count_pv, yearly_weights
 from evsite.opt.operation import Layout, Operation, build_operation
 from evsite.opt.pieces import Peaks, reactive_share, size_pieces
 from evsite.opt.program import Builder, Program
@@ -80,6 +80,7 @@ class Problem:
     assets: Assets
     first_stage: Program
     columns: Built
+    pv_total: Ints  # by period
     drivers: DriverColumns | None
     stages: list[Stage]
     rough_cost: float  # the order of the objective, for scaling
@@ -131,6 +132,7 @@ def build_problem(brief: Brief, *, as_printed: bool = False) -> Problem:
     if brief.operator_routes_cars and not as_printed:
         peak_mw = brief.scenarios["ev_mw"].max() * np.array(case.highest_growth)
         count_chargers(builder, columns, brief.sites.max_plugs, brief.charger_kw, peak_mw)
+    pv_total = np.zeros(0, np.int64) if as_printed else count_pv(builder, columns, assets.pv.most)
     drivers = add_drivers(builder, case, assets, columns, brief.drivers) if brief.drivers else None
     first_stage = builder.build()
     stages = []
@@ -138,7 +140,9 @@ def build_problem(brief: Brief, *, as_printed: bool = False) -> Problem:
         operation = operate(brief, period)
         link = _link(brief, operation, period, columns, drivers, len(first_stage.cost))
         stages += [_stage(brief, p, period, operation, link) for p in range(len(case.growth_paths))]
-    return Problem(brief, assets, first_stage, columns, drivers, stages, _rough_cost(brief, assets))
+    return Problem(
+        brief, assets, first_stage, columns, pv_total, drivers, stages, _rough_cost(brief, assets)
+    )
 
 
 def _rough_cost(brief: Brief, assets: Assets) -> float:

@@ -1,7 +1,7 @@
 """From a brief to a plan, with its costs and its dispatch."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,8 @@ from evsite.opt.direct import stack_blocks
 from evsite.opt.problem import Brief, Problem, Stage, build_problem
 from evsite.opt.recourse import Pricing, WarmStart, price_plan
 from evsite.opt.risk import path_weights, probabilities
+
+ROUNDING_SHARE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,10 @@ def solve(
         pricing = price_plan(problem, warm, problem.settle(answer.solutions[0]), keep=True)
     if not np.isfinite(pricing.objective):
         raise SolverError("the solver's plan breaks a limit by more than rounding")
+    # The plan is priced afresh, so do not take a solver's word that it is within the gap.
+    allowed = settings.gap * abs(pricing.objective) + ROUNDING_SHARE * problem.rough_cost
+    if answer.status == "optimal" and not rough_gap and pricing.objective - answer.bound > allowed:
+        answer = replace(answer, status="time_limit")
     return _describe(problem, answer, pricing)
 
 

@@ -40,8 +40,8 @@ def simulate_fleet(
     days, seed = days or case.fleet.days, case.seed if seed is None else seed
     model = FleetModel(case, round(case.fleet.size * growth), days, seed, layout)
     try:
-        for day in range(days):
-            progress(f"Drivers: day {day + 1} of {days}")
+        while model.day < days:
+            progress(f"Drivers: day {model.day + 1} of {days}")
             model.step()
         model.finish()
         return _tabulate(model, case, layout, days)

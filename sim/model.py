@@ -1,4 +1,6 @@
-"""The Mesa model: it sets up the drivers, and each step is a day on the SimPy clock."""
+"""The Mesa model: it sets up the drivers, and each step moves their SimPy clock on."""
+
+from dataclasses import replace
 
 import mesa
 import numpy as np
@@ -12,6 +14,10 @@ from evsite.agents.timing import Reserve
 from evsite.agents.world import World
 from evsite.inputs.case import Case
 from evsite.sim.stations import Layout, build_stations, connect
+
+DAYS_A_STEP = 14
+# With no stations drivers never meet, and a clock for each so many keeps them in the cache.
+DRIVERS_A_CLOCK = 500
 
 
 class FleetModel(mesa.Model):  # type: ignore[misc]
@@ -33,13 +39,17 @@ class FleetModel(mesa.Model):  # type: ignore[misc]
         diary, (low_soc, high_soc) = Diary(fleet, seed, days, weights), fleet.initial_soc
         shares = np.cumsum([vehicle.share for vehicle in fleet.vehicles])
         self.drivers: list[Driver] = []
+        self.day, self._clocks, world = 0, [env], self.world
         for number in range(size):
+            if not layout and number and number % DRIVERS_A_CLOCK == 0:
+                world = replace(world, env=simpy.Environment())
+                self._clocks.append(world.env)
             traits, own_days = diary.of(number)
             kind = int(shares.searchsorted(traits.vehicle * shares[-1], side="right"))
             has_plug = traits.home_plug < fleet.home_charging_share
             driver = Driver(
                 self,
-                self.world,
+                world,
                 number,
                 Car(
                     fleet.vehicles[kind], kind, low_soc + traits.initial_soc * (high_soc - low_soc)
@@ -48,14 +58,17 @@ class FleetModel(mesa.Model):  # type: ignore[misc]
                 home_zone=diary.zone(traits.home_zone) if has_plug else None,
             )
             self.drivers.append(driver)
-            env.process(driver.live(own_days))
+            world.env.process(driver.live(own_days))
 
     def step(self) -> None:
-        self.world.env.run(until=self.world.env.now + 24)
+        self.day += DAYS_A_STEP
+        for clock in self._clocks:
+            clock.run(until=24 * self.day)
 
     def finish(self) -> None:
         """Let those who are still charging at the last midnight finish."""
-        self.world.env.run()
+        for clock in self._clocks:
+            clock.run()
 
     def close(self) -> None:
         # Mesa 3.3 keeps every model in a class-level table, which a sweep would fill.

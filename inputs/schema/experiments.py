@@ -55,7 +55,9 @@ class Sweep(Section):
         flat = {}
         for key, value in vary.items():
             inner = cls._dotted(value) if isinstance(value, dict) and value else None
-            flat |= {f"{key}.{name}": item for name, item in inner.items()} if inner else {key: value}
+            flat |= (
+                {f"{key}.{name}": item for name, item in inner.items()} if inner else {key: value}
+            )
         return flat
 
 

@@ -21,9 +21,9 @@ PATHS = [
 ]
 
 
-def agree(brief, master="scip"):
+def agree(brief, master="scip", as_printed=False):
     fast = solve(with_case(brief, "solver", name=master))
-    direct = solve(with_case(brief, "solver", method="direct"), as_printed=True)
+    direct = solve(with_case(brief, "solver", method="direct", name="highs"), as_printed=as_printed)
     assert fast.status == direct.status
     if fast.status == "optimal":
         slack = 1e-6 * abs(direct.objective)
@@ -37,7 +37,7 @@ def agree(brief, master="scip"):
 @pytest.mark.parametrize("seed", range(12))
 def test_both_methods_agree_on_random_cases(tmp_path, seed):
     brief, master = brief_of(random_case(tmp_path, seed)), ["scip", "cp-sat", "highs"][seed % 3]
-    free = agree(brief, master)
+    free = agree(brief, master, as_printed=True)
     if free.status == "optimal":
         cap = 0.4 * free.co2_t + 0.6 * least_co2(brief).co2_t + 1
         capped = agree(with_case(brief, "economics", co2_cap_t=cap), master)
@@ -53,7 +53,7 @@ def test_a_cap_can_be_met_by_dispatch_alone(tmp_path):
 
 
 def test_a_warm_start_saves_work_and_changes_no_optimum(tmp_path):
-    brief, warm = brief_of(random_case(tmp_path, 1)), WarmStart()
+    brief, warm = brief_of(random_case(tmp_path, 7)), WarmStart()
     solve(brief, warm)
     blocks = dict(warm.blocks)
     fewer = with_case(brief, "horizon", ev_growth=[0.5] * brief.case.horizon.periods)

@@ -1,0 +1,9 @@
+"""Run the benchmarks named, or all of them. Each prints tables for docs/performance.md."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ["planning", "drivers", "sweeps"]:
+        subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True)
