@@ -1,5 +1,6 @@
 """`evsite calibrate`: a fleet fitted to a charging log, and how well it fits."""
 
+import time
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
@@ -17,6 +18,8 @@ from evsite.inputs.schema.drivers import Fleet
 from evsite.inputs.schema.profiles import LogSource
 from evsite.inputs.series.describe import with_options
 from evsite.inputs.series.logs import Charges, read_log
+from evsite.inputs.snapshot import Snapshot
+from evsite.record import versions
 from evsite.sim.fleet import simulate_fleet
 
 _FITTED_KEYS = (
@@ -60,7 +63,7 @@ def calibrate(
     )
     if not 0 <= seed < 2**63:
         raise InputError(f"seed: is {seed}; it must be at least 0 and below 2**63")
-    read = read_log(source)
+    start, read = time.perf_counter(), read_log(source)
     left_out = calibration.left_out_days(read.charges)
     days = {"fitted": read.charges.select(~left_out), "left_out": read.charges.select(left_out)}
     if len(days["fitted"]) < calibration.FEWEST_CHARGES:
@@ -88,6 +91,9 @@ def calibrate(
         "equivalent_fleet_size": _equivalent_size(read.charges, simulated),
         "fleet": fleet.model_dump(include={*_FITTED_KEYS, "vehicles"}, exclude_none=True),
         "notes": [*read.notes, *_remarks(fleet, fit)],
+        "seconds": {"calibrating": round(time.perf_counter() - start, 3)},
+        "versions": versions(),
+        "input_hashes": Snapshot({source.file.name: source.file.read_bytes()}).hashes,
     }
     tables = _tables({**days, "simulated": simulated})
     return Result(summary, tables, files={"fleet.toml": _fleet_toml(summary).encode()})

@@ -76,14 +76,18 @@ def _drivers(summary: Summary) -> Iterator[str]:
     for period in summary.get("periods", []):
         low, high = period["served_in_time_interval"]
         yield (
-            f"Period {period['period']}: {period['served_in_time_share']:.1%} of needs start within "
-            f"{summary['max_wait_min']:g} min at {period['plugs']} plugs "
-            f"(95% interval {low:.1%} to {high:.1%}); {period['unserved_share']:.2%} go unserved."
+            f"Period {period['period']}: {period['served_in_time_share']:.1%} of needs start "
+            f"within {summary['max_wait_min']:g} min at {period['plugs']} plugs "
+            f"(95% interval {low:.1%} to {high:.1%})."
         )
+    if summary.get("unserved_share"):
+        unserved = round(summary["unserved_share"] * summary["needs"])
+        yield f"{unserved:,} of {summary['needs']:,} needs end with no charge."
     if "charges" in summary and summary["command"] in ("simulate", "scenarios"):
         yield (
             f"{summary['charges']:,} charges and {summary['energy_mwh']:,.1f} MWh in "
-            f"{summary['days']} days; peak {summary['peak_mw']:.2f} MW on day {summary['peak_day'] + 1}."
+            f"{summary['days']} days; peak {summary['peak_mw']:.2f} MW "
+            f"on day {summary['peak_day'] + 1}."
         )
         if summary["charges"]:
             yield (
@@ -101,7 +105,8 @@ def _scenarios(summary: Summary) -> Iterator[str]:
 def _grid(summary: Summary) -> Iterator[str]:
     if "hours_violating" not in summary:
         return
-    yield f"AC check: {summary['hours_violating']:,} of {summary['hours_checked']:,} hours break a limit."
+    violating, checked = summary["hours_violating"], summary["hours_checked"]
+    yield f"AC check: {violating:,} of {checked:,} hours break a limit."
     if summary["v_min_pu"] is not None:
         voltage = f"{summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} pu"
         yield f"Voltage {voltage}; highest loading {summary['max_loading']:.0%}."
@@ -136,7 +141,8 @@ def _uncertainty(summary: Summary) -> Iterator[str]:
     if figures["mean_path_plan_fails"]:
         yield f"A plan for the mean path fails: {figures['reason']}."
     elif figures["saving"] is not None:
-        yield f"It saves {figures['saving']:,.0f} {summary['currency']} on a plan for the mean path."
+        saving = f"{figures['saving']:,.0f} {summary['currency']}"
+        yield f"It saves {saving} on a plan for the mean path."
 
 
 def _findings(summary: Summary) -> Iterator[str]:

@@ -13,6 +13,7 @@ import pandas as pd
 from evsite.analysis.results import Result
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress, silent
+from evsite.inputs.snapshot import Snapshot
 from evsite.setting import Command, PlanSource, read_setting
 
 LIBRARIES = (
@@ -43,6 +44,7 @@ class Record:
         with self.stage("reading"):
             self.progress("Reading the case's files")
             self.setting = read_setting(case, command, plan)
+            self.snapshot = Snapshot.of(self.setting.case)
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -60,7 +62,10 @@ class Record:
             self.summary["status"] = "interrupted"
 
     def result(self) -> Result:
-        case, snapshot = self.setting.case, self.setting.snapshot
+        case, snapshot = self.setting.case, self.snapshot
+        hashes = snapshot.hashes
+        if (plan := self.setting.plan) is not None:
+            hashes |= Snapshot({"plan": plan.to_csv(index=False).encode()}).hashes
         summary = {
             "command": self.command,
             "title": case.title or case.path.stem,
@@ -72,6 +77,6 @@ class Record:
             "assumptions": case.notes,
             "seconds": {stage: round(seconds, 3) for stage, seconds in self.seconds.items()},
             "versions": versions(),
-            "input_hashes": snapshot.hashes,
+            "input_hashes": hashes,
         }
         return Result(summary, self.tables, snapshot.files | self.files)

@@ -21,7 +21,6 @@ from evsite.inputs.schema.base import Source
 from evsite.inputs.schema.drivers import WEEKDAYS, Roads
 from evsite.inputs.series.profiles import read_year
 from evsite.inputs.sites import Sites, read_sites
-from evsite.inputs.snapshot import Snapshot
 from evsite.inputs.year import Year
 
 Command = Literal["simulate", "scenarios", "plan", "check", "run", "study"]
@@ -33,7 +32,6 @@ class Setting:
     """A case and what its files hold. What the command does not use is None."""
 
     case: Case
-    snapshot: Snapshot
     notes: list[str] = field(default_factory=list)
     maybe_grid: Grid | None = None
     maybe_sites: Sites | None = None
@@ -69,7 +67,7 @@ def read_setting(case: Case, command: Command, plan: PlanSource | None = None) -
     """Raises one `InputError` with the problems of all files."""
     if not isinstance(case, Case):
         raise TypeError("expected a case: give the result of evsite.load_case(path)")
-    setting, problems = Setting(case, Snapshot.of(case)), Problems()
+    setting, problems = Setting(case), Problems()
     with problems.collect():
         find_rules(case)
     solves = command in ("plan", "run", "study")
@@ -125,27 +123,29 @@ def _read_network(setting: Setting, command: Command, plan: PlanSource | None) -
         setting.plan = read_plan(plan, case, grid)
         sites = sites.with_buses(station_buses(setting.plan), case.stations)
     setting.maybe_sites = sites
-    wants_drivers = case.formulation == "drivers" or command == "simulate"
-    if command in ("plan", "study") and not wants_drivers:
-        return
-    has_places = case.roads is not None or (wants_drivers and grid.xy is not None)
-    if has_places and (len(sites) or command == "simulate"):
-        try:
-            setting.places = read_places(case.roads or Roads(), grid, sites.nodes)
-        except InputError as error:
-            named = (
-                p if not p.startswith("roads") else f"{case.path}: {p}" for p in error.problems
-            )
-            raise InputError(*named) from None
-        setting.notes += setting.places.notes
+    for_drivers = case.formulation == "drivers"
+    if case.roads or grid.xy is not None:
+        tries_roads = case.roads is not None and command in ("run", "check")
+        if command == "simulate" or (len(sites) and (for_drivers or tries_roads)):
+            setting.places = _read_places(case, grid, sites)
+            setting.notes += setting.places.notes
     elif command == "simulate":
         raise InputError(
             f"{case.path}: roads: is missing, and the buses have no coordinates; "
             "drivers need one of them to reach a plan's stations"
         )
-    elif len(sites) and case.model.formulation != "paper":
-        lacks = "neither roads nor coordinates" if wants_drivers else "no [roads]"
+    elif for_drivers:
+        model = case.model.model_copy(update={"formulation": "paper"})
+        setting.case = case.model_copy(update={"model": model})
         setting.notes.append(
-            f"The case has {lacks}, so it is planned by the paper's formulation, "
+            "The case has neither roads nor coordinates, so it uses the paper's formulation, "
             "which does not look at queues."
         )
+
+
+def _read_places(case: Case, grid: Grid, sites: Sites) -> Places:
+    try:
+        return read_places(case.roads or Roads(), grid, sites.nodes)
+    except InputError as error:
+        named = (f"{case.path}: {p}" if p.startswith("roads: ") else p for p in error.problems)
+        raise InputError(*named) from None

@@ -65,7 +65,7 @@ class Study:
         stopped = [row for row in self.rows if row["status"] == "time_limit"]
         if stopped:
             self.record.shortfalls["gap"] = (
-                f"{len(stopped)} of {len(self.rows)} plans stopped at the time limit, short of the gap asked for."
+                f"{len(stopped)} of {len(self.rows)} plans stopped short of the gap asked for."
             )
         summary["status"] = "time_limit" if stopped else "optimal"
         summary["findings"] = findings(self.record.tables["results"], self.case.economics.currency)
@@ -178,7 +178,8 @@ def findings(results: pd.DataFrame, currency: str) -> list[str]:
     for alone in rows["I"].itertuples():
         cost, co2 = joint.total_cost / (alone.total_cost or 1), joint.co2_t / (alone.co2_t or 1)
         lines.append(
-            f"With stations (Case II) against without (Case I): cost {cost - 1:+.2%}, CO2 {co2 - 1:+.2%}."
+            f"With stations (Case II) against without (Case I): "
+            f"cost {cost - 1:+.2%}, CO2 {co2 - 1:+.2%}."
         )
     for after in rows["sequential"].itertuples():
         saving, gap_cost = after.objective - joint.objective, joint.gap * joint.objective

@@ -68,7 +68,9 @@ class Case(Section):
 
     @property
     def formulation(self) -> Literal["paper", "drivers"]:
-        return self.model.formulation or ("drivers" if self.roads else "paper")
+        """Where the grid turns out to have no coordinates either, `drivers` gives way."""
+        has_drivers = self.roads or not self.scenarios.file
+        return self.model.formulation or ("drivers" if has_drivers else "paper")
 
     @property
     def pieces(self) -> Literal["rating", "flow"]:

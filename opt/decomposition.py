@@ -209,7 +209,7 @@ class Decomposition:
             self.master.hold(column, low[column], high[column])
 
     def ask_master(self, whole: Ints, gap: float, around: Floats | None = None) -> list[Floats]:
-        """Solve with `whole` as the only integers; `around` holds the stations as they are there."""
+        """Solve with `whole` as the only integers, and the stations held as in `around`."""
         master = self.master
         program = master.cuts.program()
         integer, low, high = np.zeros_like(program.integer), program.low.copy(), program.high.copy()

@@ -150,7 +150,7 @@ class Master:
             self.hold(whole, first.low[whole], first.high[whole])
 
     def worth(self, pricing: Pricing) -> float:
-        """A point's cost, with a rough price on CO2 past the cap: for judging when cuts are close."""
+        """A point's cost, with a rough price on CO2 past the cap, to judge how close cuts are."""
         return pricing.objective + pricing.over_cap_t / self.tonnes * self.money
 
     def complete(self, x: Floats) -> Relaxed | None:

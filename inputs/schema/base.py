@@ -45,6 +45,12 @@ def distinct(labels: list[str]) -> list[str]:
     return labels
 
 
+def sum_to_one(values: list[float], what: str) -> None:
+    """Thirds written as 0.333 pass."""
+    if abs(sum(values) - 1) > 0.002:
+        raise ValueError(f"the {what} sum to {sum(values):g}, not 1")
+
+
 def known_timezone(name: str) -> str:
     if name not in (known := available_timezones()):
         hint = suggest(name, sorted(known)) or "; write it like 'Europe/Berlin'"

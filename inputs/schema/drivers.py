@@ -1,6 +1,5 @@
 """The sections for drivers, their roads and the service that they get."""
 
-import math
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
@@ -15,6 +14,7 @@ from evsite.inputs.schema.base import (
     Source,
     Span,
     distinct,
+    sum_to_one,
 )
 
 # The US Department of Energy's H2A refuelling profile, hours 0 to 23.
@@ -107,9 +107,7 @@ class Fleet(Section):
     @classmethod
     def _whole_fleet(cls, vehicles: list[Vehicle]) -> list[Vehicle]:
         distinct([vehicle.name for vehicle in vehicles])
-        total = sum(vehicle.share for vehicle in vehicles)
-        if not math.isclose(total, 1, abs_tol=0.002):
-            raise ValueError(f"the shares sum to {total:g}, not 1")
+        sum_to_one([vehicle.share for vehicle in vehicles], "shares")
         return vehicles
 
     @model_validator(mode="after")

@@ -1,12 +1,11 @@
 """The sections for uncertain uptake, sweeps and the study."""
 
-import math
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
 from evsite.inputs.limits import MAX_SWEEP_RUNS
-from evsite.inputs.schema.base import Growth, Label, Section, Share, Source, distinct
+from evsite.inputs.schema.base import Growth, Label, Section, Share, Source, distinct, sum_to_one
 
 
 class GrowthPath(Section):
@@ -32,9 +31,7 @@ class Uncertainty(Section):
     @classmethod
     def _sum_to_one(cls, paths: list[GrowthPath]) -> list[GrowthPath]:
         distinct([path.name for path in paths])
-        total = sum(path.probability for path in paths)
-        if not math.isclose(total, 1, abs_tol=0.002):
-            raise ValueError(f"the probabilities sum to {total:g}, not 1")
+        sum_to_one([path.probability for path in paths], "probabilities")
         return paths
 
 

@@ -191,7 +191,9 @@ class Model(Section):
     """The form of the planning problem."""
 
     formulation: Literal["paper", "drivers"] | None = Field(
-        None, description="Default: `drivers` where the case has `[roads]`, or else `paper`."
+        None,
+        description="Default: `paper` for ready scenarios with no `[roads]`, or else `drivers`. "
+        "With neither roads nor coordinates, always `paper`.",
     )
     blocks: int = Field(10, ge=1, le=MAX_BLOCKS, description="Linear pieces of each square.")
     pieces: Literal["rating", "flow"] | None = Field(

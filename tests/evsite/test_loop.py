@@ -138,7 +138,12 @@ def test_an_hour_that_fails_becomes_a_scenario_and_moves_the_station(tmp_path):
 
 
 def test_the_lp_dispatches_again_where_the_simple_rule_breaks_a_limit(tmp_path):
-    settings = {"economics.export_price_per_mwh": 50, "grid.v_max_pu": 1.01, "roads": None}
+    settings = {
+        "economics.export_price_per_mwh": 50,
+        "grid.v_max_pu": 1.01,
+        "roads": None,
+        "model.formulation": "paper",
+    }
     case = write_case(tmp_path, settings | {"wind.unit_mw": 4}, year=True)
     plan = pd.DataFrame(
         {"period": 1, "bus": ["A", "B"], "asset": ["dc50", "wind"], "units": [6, 1]}
@@ -152,7 +157,13 @@ def test_the_lp_dispatches_again_where_the_simple_rule_breaks_a_limit(tmp_path):
 def test_a_limit_is_tightened_where_the_lp_understates_current(tmp_path):
     # At 0.92 pu the true current is 9% above the model's, which takes the voltage as 1 pu.
     lines = {"lines": FEEDER["lines"].replace("B,C,1,0.5,0.4,300", "B,C,1,0.5,0.4,43")}
-    settings = {"grid.substation_v_pu": 0.93, "grid.v_min_pu": 0.85, "roads": None, "pv": None}
+    settings = {
+        "grid.substation_v_pu": 0.93,
+        "grid.v_min_pu": 0.85,
+        "roads": None,
+        "model.formulation": "paper",
+        "pv": None,
+    }
     wind = {"buses": ["C"], "unit_mw": 3, "unit_cost": 1}
     case = write_case(
         tmp_path, settings | {"wind": wind, "economics.export_price_per_mwh": 50}, lines, year=True
@@ -212,3 +223,20 @@ def test_the_studys_frontier_and_fleet_sizes_are_in_order(tmp_path, year):
     assert (np.diff(rows["IV"]["total_cost"]) > 0).all()
     assert rows["II"]["objective"].item() <= rows["sequential"]["objective"].item()
     assert rows["I"]["stations_cost"].item() == 0
+
+
+@pytest.mark.parametrize(
+    ("buses", "formulation"),
+    [(FEEDER["buses"], "drivers"), ("bus,substation_mva\nS,8\nA,\nB,\nC,\n", "paper")],
+)
+def test_with_no_roads_coordinates_serve_or_else_the_papers_formulation(
+    tmp_path, buses, formulation
+):
+    case = write_case(tmp_path, {"roads": None, "loop.enabled": False}, {"buses": buses}, year=True)
+    result = evsite.run(case)
+    assert result.summary["formulation"] == formulation
+    assert ("straight line" if formulation == "drivers" else "neither") in result.summary["notes"][
+        -1
+    ]
+    assert f'formulation = "{formulation}"'.encode() in result.files["case.toml"]
+    assert result.summary["hours_violating"] == 0

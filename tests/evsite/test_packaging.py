@@ -1,0 +1,47 @@
+"""A missed subpackage or data file shows only in the built wheel."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import zipfile
+from pathlib import Path
+
+import evsite
+
+ROOT = Path(__file__).resolve().parents[2]
+FOLDERS = ["evsite", "agents", "analysis", "inputs", "opt", "sim"]
+
+
+def test_the_wheel_holds_everything_and_runs_the_example_outside_the_checkout(tmp_path):
+    source, installed = tmp_path / "source", tmp_path / "installed"
+    for folder in FOLDERS:
+        shutil.copytree(
+            ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    files = [file.relative_to(source) for file in source.rglob("*") if file.is_file()]
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, source]
+    subprocess.run(build, check=True, capture_output=True, cwd=tmp_path)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        packed = {name for name in wheel.namelist() if ".dist-info" not in name}
+        wheel.extractall(installed)
+    assert packed == {"evsite/" + file.as_posix().removeprefix("evsite/") for file in files}
+
+    settings = ["fleet.size=40", "fleet.days=20", "scenarios.clusters=1", "stations.buses=[7,14]"]
+    settings += ["solver.gap=1e-3", "service.target_share=0.5"]
+    # -S leaves out the editable install, which could stand in for what the wheel lacks.
+    words = [sys.executable, "-S", "-m", "evsite", "run", "--out", "out"]
+    path = os.pathsep.join([str(installed), sysconfig.get_path("purelib")])
+    subprocess.run(
+        [*words, *(f"--set={setting}" for setting in settings)],
+        check=True,
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": path},
+    )
+    result = evsite.load_results(tmp_path / "out")
+    assert result.scenarios["hours"].sum() == 8760
+    assert result.summary["hours_violating"] == 0
+    assert "dc50" in set(result.plan["asset"])
