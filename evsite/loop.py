@@ -14,6 +14,7 @@ from evsite.opt.explaining import explain
 from evsite.opt.investments import yearly_weights
 from evsite.opt.problem import Brief
 from evsite.opt.solving import Solution
+from evsite.partner import Partner
 from evsite.planner import Planner
 from evsite.proof import Proof, check_plan, derived_seed, prove
 from evsite.recording import (
@@ -48,11 +49,11 @@ class Candidate:
 class Loop:
     """Whenever it has a better plan it records it, so that it can be stopped at any moment."""
 
-    def __init__(self, planner: Planner) -> None:
+    def __init__(self, planner: Planner, partner: Partner) -> None:
         self.planner, self.record, self.setting = planner, planner.record, planner.setting
         self.case = self.setting.case
         self.most_rounds = self.case.loop.max_rounds if self.case.loop.enabled else 1
-        self.trials = Trials(self.setting, self.record.progress)
+        self.trials = Trials(self.setting, partner, self.record.progress)
         self.corrects_stations = self.setting.plans_for_drivers and self.most_rounds > 1
         self.rounds: list[dict[str, Any]] = []
         self.proofs = 0
@@ -156,7 +157,9 @@ class Loop:
             self.proofs += 1
             seed = derived_seed(self.case.seed, self.proofs)
             with self.record.stage("proof"):
-                proof = prove(self.setting, plugs, seed, self.record.progress)
+                proof = prove(
+                    self.setting, plugs, seed, self.record.progress, partner=self.trials.partner
+                )
         if not self.corrects_stations:
             candidate.round["served_in_time_share"] = proof.worst_share
             candidate.round["driver_cost"] = proved_driver_cost(proof)

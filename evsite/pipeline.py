@@ -21,6 +21,7 @@ from evsite.inputs.progress import Progress
 from evsite.loop import Loop
 from evsite.opt.direct import as_mps, stack_blocks
 from evsite.opt.problem import Brief, build_problem
+from evsite.partner import Partner
 from evsite.planner import Planner
 from evsite.proof import check_plan, derived_seed, prove
 from evsite.record import Record
@@ -39,9 +40,9 @@ from evsite.sim.fleet import simulate_fleet
 def run(case: Case | None = None, *, progress: Progress | None = None) -> Result:
     """Everything: drivers, scenarios, plan, loop and grid check. By default, on the example."""
     record = Record(load_case() if case is None else case, "run", progress)
-    with record.until_interrupted():
+    with record.until_interrupted(), Partner(record.setting.case) as partner:
         planner = Planner(record, find_demand(record))
-        best = Loop(planner).run()
+        best = Loop(planner, partner).run()
         if best and record.setting.plans_for_drivers:
             compare_with_paper(planner, best.built.plugs)
         if best and record.setting.case.uncertainty:

@@ -1,6 +1,7 @@
 """Putting a plan to the test: a year of drivers at its stations, and a year on the AC grid."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ from evsite.analysis.scenarios import over_year
 from evsite.analysis.service import service_figures
 from evsite.checking import PeriodCheck, check_period
 from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.case import Case
 from evsite.inputs.hourly import HourlyPeriod
 from evsite.inputs.operating_limits import OperatingLimits
 from evsite.inputs.plan import standing_mw, standing_plugs
 from evsite.inputs.progress import Progress
+from evsite.partner import Partner
 from evsite.setting import Setting
 from evsite.sim.fleet import FleetRun, simulate_fleet
 from evsite.sim.stations import Layout
@@ -56,21 +59,32 @@ def prove(
     *,
     periods: list[int] | None = None,
     days: int | None = None,
+    partner: Partner | None = None,
 ) -> Proof:
     """Simulate each period's largest fleet at the stations that stand by then."""
     case, places = setting.case, setting.places
     assert places is not None
-    runs, service = {}, {}
-    for period in periods or range(case.horizon.periods):
-
-        def tell(message: str, period: int = period) -> None:
-            progress(f"{message}, at the stations of period {period + 1}")
-
-        layout = Layout(places, setting.sites, period, plugs[period])
-        growth = case.highest_growth[period]
-        run = simulate_fleet(case, layout, growth=growth, days=days, seed=seed, progress=tell)
-        runs[period], service[period] = run, service_figures(run.sessions, case, run.days)
+    chosen = periods or list(range(case.horizon.periods))
+    jobs = [
+        partial(_simulate, case, Layout(places, setting.sites, period, plugs[period]), days, seed)
+        for period in chosen
+    ]
+    done = partner.run(jobs, progress) if partner else [job(progress) for job in jobs]
+    runs = dict(zip(chosen, done, strict=True))
+    service = {
+        period: service_figures(run.sessions, case, run.days) for period, run in runs.items()
+    }
     return Proof(setting, plugs, seed, runs, service)
+
+
+def _simulate(
+    case: Case, layout: Layout, days: int | None, seed: int, progress: Progress
+) -> FleetRun:
+    def tell(message: str) -> None:
+        progress(f"{message}, at the stations of period {layout.period + 1}")
+
+    growth = case.highest_growth[layout.period]
+    return simulate_fleet(case, layout, growth=growth, days=days, seed=seed, progress=tell)
 
 
 def check_plan(

@@ -9,16 +9,16 @@ import pickle
 import random
 import shutil
 import signal
-import struct
 import sys
 import tempfile
 import threading
 from dataclasses import dataclass, field
 from pathlib import Path
 from queue import SimpleQueue
-from typing import IO, TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from evsite.inputs.errors import InputError
+from evsite.pipes import receive, send
 
 if TYPE_CHECKING:
     from evsite.analysis.results import Result
@@ -28,7 +28,6 @@ PLAN_FILE = "plan.csv"
 # Numbers in a summary that measure nothing.
 NOT_FIGURES = ("format_version", "seed", "drivers_seed")
 MACHINES_FAULTS = (MemoryError, OSError, ImportError)
-LENGTH = struct.Struct("<Q")
 
 
 @dataclass(frozen=True)
@@ -57,22 +56,6 @@ def library_versions() -> dict[str, str]:
     from evsite.record import versions
 
     return {name: version for name, version in versions().items() if name != "python"}
-
-
-def send(pipe: IO[bytes], message: bytes) -> None:
-    pipe.write(LENGTH.pack(len(message)))
-    pipe.write(message)
-    pipe.flush()
-
-
-def receive(pipe: IO[bytes]) -> bytes | None:
-    """None once the other end has gone."""
-    head = pipe.read(LENGTH.size)
-    if len(head) < LENGTH.size:
-        return None
-    (size,) = LENGTH.unpack(head)
-    message = pipe.read(size)
-    return message if len(message) == size else None
 
 
 def serve() -> None:

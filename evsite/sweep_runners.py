@@ -16,7 +16,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from evsite.sweep_process import Outcome, receive, send
+from evsite.pipes import receive, send
+from evsite.sweep_process import Outcome
 
 ATTEMPTS = 3
 MOST_IDLE_S = 30.0

@@ -1,18 +1,22 @@
 """Short simulations of candidate stations, all on the same random draws."""
 
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 
 import numpy as np
 
 from evsite.analysis.service import in_time, service_figures
 from evsite.inputs.arrays import Floats, Ints
-from evsite.inputs.progress import Progress
+from evsite.inputs.case import Case
+from evsite.inputs.progress import Progress, silent
 from evsite.inputs.scenarios import DAYS_IN_YEAR
 from evsite.opt.investments import yearly_weights
 from evsite.opt.risk import probabilities
+from evsite.partner import Partner
 from evsite.proof import derived_seed
 from evsite.setting import Setting
-from evsite.sim.fleet import FleetRun, simulate_fleet
+from evsite.sim.fleet import simulate_fleet
 from evsite.sim.stations import Layout
 
 # Cars start fuller than they later are, so the first days flatter a plan.
@@ -36,8 +40,13 @@ class Trial:
 
 
 class Trials:
-    def __init__(self, setting: Setting, progress: Progress) -> None:
-        self.setting, self.case, self.progress = setting, setting.case, progress
+    def __init__(self, setting: Setting, partner: Partner, progress: Progress) -> None:
+        self.setting, self.case, self.partner, self.progress = (
+            setting,
+            setting.case,
+            partner,
+            progress,
+        )
         self.days = min(self.case.loop.trial_days, self.case.fleet.days)
         self.extra_margin = 0.0  # raised when a proof falls short of what trials promised
         self._done: dict[tuple[int, float, bytes], Trial] = {}
@@ -45,17 +54,23 @@ class Trials:
     def __len__(self) -> int:
         return len(self._done)
 
-    def of(self, plugs: Ints, period: int, growth: float | None = None) -> Trial:
-        growth = self.case.highest_growth[period] if growth is None else growth
-        key = (period, growth, plugs[period].tobytes())
-        if key not in self._done:
-            assert self.setting.places is not None
+    def prepare(self, plans: list[Ints]) -> None:
+        """Simulate what is new in these plans, on every growth path and two at a time."""
+        case, places, jobs = self.case, self.setting.places, {}
+        assert places is not None
+        for plugs, path in product(plans, case.growth_paths):
+            for period, growth in enumerate(path.ev_growth):
+                if (key := (period, growth, plugs[period].tobytes())) not in self._done:
+                    layout = Layout(places, self.setting.sites, period, plugs[period])
+                    jobs[key] = partial(_try, case, layout, growth, self.days)
+        if jobs:
             self.progress(f"Trying stations on the drivers: trial {len(self) + 1}")
-            layout = Layout(self.setting.places, self.setting.sites, period, plugs[period])
-            seed = derived_seed(self.case.seed, 0)
-            run = simulate_fleet(self.case, layout, growth=growth, days=self.days, seed=seed)
-            self._done[key] = self._measure(run, layout, growth)
-        return self._done[key]
+            self._done |= zip(jobs, self.partner.run(list(jobs.values()), silent), strict=True)
+
+    def of(self, plugs: Ints, period: int, growth: float | None = None) -> Trial:
+        self.prepare([plugs])
+        growth = self.case.highest_growth[period] if growth is None else growth
+        return self._done[period, growth, plugs[period].tobytes()]
 
     def by_period(self, plugs: Ints) -> list[Trial]:
         return [self.of(plugs, period) for period in range(len(plugs))]
@@ -85,28 +100,31 @@ class Trials:
             for t in self.by_period(plugs)
         )
 
-    def _measure(self, run: FleetRun, layout: Layout, growth: float) -> Trial:
-        skipped = WARM_UP_DAYS if run.days > 3 * WARM_UP_DAYS else 0
-        sessions = run.sessions[run.sessions["need_h"] >= 24 * skipped]
-        figures = service_figures(sessions, self.case, run.days - skipped)
-        visits, needs = sessions[sessions["bus"].notna()], max(len(sessions), 1)
-        site, zone = visits["bus"].cat.codes.to_numpy(np.int64), visits["zone"].cat.codes
-        sites = len(layout.sites)
-        to_open = np.where(layout.plugs.any(axis=1), layout.places.travel_min, np.inf)
-        moves = to_open.argmin(axis=1)[zone] * sites + site
-        extra_min = visits["travel_min"].sum() - to_open.min(axis=1)[zone].sum()
-        share, (low, _) = figures["served_in_time_share"], figures["served_in_time_interval"]
-        wait_h = np.bincount(site, visits["wait_min"] / 60, sites).astype(np.float64)
-        per_year = self.case.choice.value_of_time_per_h * DAYS_IN_YEAR / (run.days - skipped)
-        return Trial(
-            served_share=share,
-            served_margin=share - low,
-            driver_cost_per_year=figures["driver_cost_per_year"],
-            share=np.bincount(site, minlength=sites) / needs,
-            wait_h=wait_h / needs,
-            wait_cost_per_year=wait_h * per_year,
-            late_share=np.bincount(site, ~in_time(visits, self.case), sites) / needs,
-            moved_share=np.bincount(moves, minlength=sites**2).reshape(sites, sites) / needs,
-            extra_travel_h=float(extra_min) / 60 / needs,
-            day_mw=run.ev_mw.reshape(sites, -1, 24)[:, skipped:].mean(axis=1) / (growth or 1),
-        )
+
+def _try(case: Case, layout: Layout, growth: float, days: int, progress: Progress) -> Trial:
+    seed = derived_seed(case.seed, 0)
+    run = simulate_fleet(case, layout, growth=growth, days=days, seed=seed, progress=progress)
+    skipped = WARM_UP_DAYS if run.days > 3 * WARM_UP_DAYS else 0
+    sessions = run.sessions[run.sessions["need_h"] >= 24 * skipped]
+    figures = service_figures(sessions, case, run.days - skipped)
+    visits, needs = sessions[sessions["bus"].notna()], max(len(sessions), 1)
+    site, zone = visits["bus"].cat.codes.to_numpy(np.int64), visits["zone"].cat.codes
+    sites = len(layout.sites)
+    to_open = np.where(layout.plugs.any(axis=1), layout.places.travel_min, np.inf)
+    moves = to_open.argmin(axis=1)[zone] * sites + site
+    extra_min = visits["travel_min"].sum() - to_open.min(axis=1)[zone].sum()
+    share, (low, _) = figures["served_in_time_share"], figures["served_in_time_interval"]
+    wait_h = np.bincount(site, visits["wait_min"] / 60, sites).astype(np.float64)
+    per_year = case.choice.value_of_time_per_h * DAYS_IN_YEAR / (run.days - skipped)
+    return Trial(
+        served_share=share,
+        served_margin=share - low,
+        driver_cost_per_year=figures["driver_cost_per_year"],
+        share=np.bincount(site, minlength=sites) / needs,
+        wait_h=wait_h / needs,
+        wait_cost_per_year=wait_h * per_year,
+        late_share=np.bincount(site, ~in_time(visits, case), sites) / needs,
+        moved_share=np.bincount(moves, minlength=sites**2).reshape(sites, sites) / needs,
+        extra_travel_h=float(extra_min) / 60 / needs,
+        day_mw=run.ev_mw.reshape(sites, -1, 24)[:, skipped:].mean(axis=1) / (growth or 1),
+    )

@@ -72,11 +72,14 @@ class Tuner:
         options: list[tuple[Score, int, Ints]] = []
         if change < 0 and now.shortfall:
             return None
+        worth_trying = []
         for move, moved in self._moves(plugs, site, change):
             key = (move, plugs[:, site].tobytes())
             price = self.investment(moved) - self.investment(plugs)
-            if not now.shortfall and (key in lost or not self._may_pay(plugs, move, price)):
-                continue
+            if now.shortfall or (key not in lost and self._may_pay(plugs, move, price)):
+                worth_trying.append((moved, key, price))
+        self.trials.prepare([moved for moved, _, _ in worth_trying])
+        for moved, key, price in worth_trying:
             score = self.score(moved)
             options.append((score, len(options), moved))
             if score.cost - now.cost > CLEAR_LOSS_SHARE * abs(price):

@@ -59,6 +59,8 @@ def _tabulate(model: FleetModel, case: Case, layout: Layout | None, days: int) -
         values = np.frombuffer(rows).reshape(-1, len(fields))
         order = np.lexsort((values[:, 0], values[:, 1]))
         table = pd.DataFrame({name: values[order, k] for k, name in enumerate(fields)}, copy=False)
+        del values
+        rows.clear()
         driver = table["driver"] = table["driver"].to_numpy(np.int64)
         table.insert(1, "vehicle", pd.Categorical.from_codes(kinds[driver], names))
         table["energy_kwh"] = (table["soc_end"] - table["soc_start"]) * battery_kwh[driver]
@@ -79,14 +81,16 @@ def _tabulate(model: FleetModel, case: Case, layout: Layout | None, days: int) -
     fields = (*NEED_FIELDS, *VISIT_FIELDS, "outcome") if layout else NEED_FIELDS
     sessions = unpack(model.world.rows, fields)
     if layout:
-        done = sessions[sessions["outcome"] == CHARGED]
+        used = ["driver", "start_h", "soc_start", "soc_end", "station", "plug"]
+        done = sessions.loc[sessions["outcome"] == CHARGED, used]
         station = done["station"].to_numpy(np.int64)
         first_plug = np.cumsum([0, *(s.plugs for s in model.stations)])[station]
         curves = np.reshape(
             [plug.curves for s in model.stations for plug in s.all_plugs], (-1, len(vehicles), 3)
         )[first_plug + done["plug"].to_numpy(np.int64), kinds[done["driver"]]]
         ev_mw = demand(done, curves, case.charging, layout.open_sites[station], len(layout.sites))
-        sessions = _name_places(sessions, layout)
+        del done, curves
+        _name_places(sessions, layout)
     elif case.fleet.accounting == "nameplate":
         kw = np.array([vehicle.max_kw for vehicle in vehicles])[kinds[sessions["driver"]]]
         ev_mw = nameplate_mw(sessions["start_h"].to_numpy(), kw, hours)
@@ -102,18 +106,16 @@ def _tabulate(model: FleetModel, case: Case, layout: Layout | None, days: int) -
     return FleetRun(days, sessions, _drivers_table(model, sessions, at_home), ev_mw, home_mw)
 
 
-def _name_places(sessions: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+def _name_places(sessions: pd.DataFrame, layout: Layout) -> None:
     def labels(codes: "pd.Series[float]", names: tuple[str, ...]) -> pd.Categorical:
         return pd.Categorical.from_codes(codes.to_numpy(np.int64), list(names))
 
     site = np.append(layout.open_sites, -1)[sessions.pop("station").to_numpy(np.int64)]
-    return sessions.assign(
-        period=layout.period + 1,
-        zone=labels(sessions["zone"], layout.places.zones),
-        bus=labels(pd.Series(site), layout.sites.buses),
-        plug=(sessions["plug"] + 1).astype("Int64").where(sessions["plug"] >= 0),
-        outcome=labels(sessions["outcome"], OUTCOMES),
-    )
+    sessions["period"] = layout.period + 1
+    sessions["zone"] = labels(sessions["zone"], layout.places.zones)
+    sessions["bus"] = labels(pd.Series(site), layout.sites.buses)
+    sessions["plug"] = (sessions["plug"] + 1).astype("Int64").where(sessions["plug"] >= 0)
+    sessions["outcome"] = labels(sessions["outcome"], OUTCOMES)
 
 
 def _drivers_table(

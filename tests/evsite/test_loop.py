@@ -7,6 +7,7 @@ import pytest
 from small_cases import FEEDER, write_case
 
 import evsite
+from evsite import partner
 from evsite.inputs.loading import with_overrides
 
 pytestmark = pytest.mark.xdist_group("loop")
@@ -240,3 +241,23 @@ def test_with_no_roads_coordinates_serve_or_else_the_papers_formulation(
     ]
     assert f'formulation = "{formulation}"'.encode() in result.files["case.toml"]
     assert result.summary["hours_violating"] == 0
+
+
+@pytest.mark.parametrize("start", [partner.START, "raise SystemExit"])
+def test_a_second_process_changes_no_table_even_if_it_dies(tmp_path, monkeypatch, start):
+    settings = {
+        "horizon.periods": 2,
+        "fleet.days": 10,
+        "profiles": None,
+        "scenarios.file": "scenarios.csv",
+    }
+    case = write_case(tmp_path, settings, year=True)
+    alone = evsite.run(case)
+    monkeypatch.setattr(partner, "FEWEST_DRIVERS", 1)
+    monkeypatch.setattr(partner, "START", start)
+    said = []
+    together = evsite.run(case, progress=said.append)
+    here = sum("day 1 of 10, at the stations of period 2" in message for message in said)
+    assert here == (1 if "serve" in start else 2)  # the paper's plan is always tried here
+    for name, table in alone.tables.items():
+        pd.testing.assert_frame_equal(together.tables[name], table)
