@@ -136,7 +136,7 @@ def _pack_settings(design: Design, plan: PlanSource | None, progress: Progress) 
             if len(faults) > MOST_PROBLEMS_SHOWN:
                 break
             continue
-        files = setting.snapshot.files | _plan_file(setting.plan)
+        files = Snapshot.of(setting.case).files | _plan_file(setting.plan)
         files = {name: copies.setdefault(data, data) for name, data in files.items()}
         design.packed.append((files, copies.setdefault(rules, rules)))
         saved.add(case, chosen, files)

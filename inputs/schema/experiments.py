@@ -49,7 +49,7 @@ class Sweep(Section):
         """TOML reads an unquoted `fleet.size` as a table in a table."""
         if not isinstance(vary, dict):
             return vary
-        flat = {}
+        flat: dict[str, Any] = {}
         for key, value in vary.items():
             inner = cls._dotted(value) if isinstance(value, dict) and value else None
             flat |= (
