@@ -56,7 +56,7 @@ class Breaches:
             return f"the voltage at bus {grid.buses[place]} is {by} {side} its limit"
         by = f"{size * LOADING_TOLERANCE:.1%}"
         if kind == "line":
-            return f"branch {grid.branches.names[place]} is {by} over its limit"
+            return f"{grid.branches.names[place]} is {by} over its limit"
         substation = f"the substation at bus {grid.buses[grid.substations.bus[place]]}"
         if kind == "export":
             return f"{substation} exports {by} of its size"

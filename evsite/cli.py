@@ -309,7 +309,7 @@ def report(
         result.summary["out"] = str(directory)
         return result
 
-    perform(work, saves=False, quiet=quiet, as_json=as_json)
+    perform(work, saves=False, judges=False, quiet=quiet, as_json=as_json)
 
 
 def main() -> None:

@@ -15,6 +15,8 @@ def troubles(summary: Summary) -> list[str]:
     """What the user must see even when all else is quiet."""
     interrupted = summary.get("status") == "interrupted"
     stop = ["Interrupted. What was finished is saved."] if interrupted else []
+    if interrupted and summary["command"] == "run" and "hours_violating" not in summary:
+        stop.append("No plan has yet been proved on the drivers and checked on the AC grid.")
     reason = [summary["reason"]] if summary.get("reason") else []
     return [*reason, *summary.get("shortfalls", []), *stop]
 
@@ -109,7 +111,8 @@ def _grid(summary: Summary) -> Iterator[str]:
     yield f"AC check: {violating:,} of {checked:,} hours break a limit."
     if summary["v_min_pu"] is not None:
         voltage = f"{summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} pu"
-        yield f"Voltage {voltage}; highest loading {summary['max_loading']:.0%}."
+        loading = f"highest loading {summary['max_loading']:.0%}"
+        yield f"Voltage {voltage}; {loading if summary['max_loading'] else 'nothing has a rating'}."
     if "scenario_cost_error_share" in summary:
         error = summary["scenario_cost_error_share"]
         yield f"The scenarios' running cost differs from the full year's by {error:+.2%}."

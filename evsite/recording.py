@@ -63,6 +63,11 @@ def record_served_drivers(record: Record, proof: Proof) -> None:
     sessions = pd.concat([run.sessions for run in runs], ignore_index=True)
     _record_charges(record, sessions, runs)
     record.summary |= service_figures(sessions, case, sum(run.days for run in runs))
+    if (stranded := record.summary["stranded_share"]) > 0.01:
+        record.setting.notes.append(
+            f"{stranded:.0%} of needs can reach no station. More plugs will not help: check that "
+            "every zone has a road to one, and that the roads' lengths are in km."
+        )
     record.summary |= {
         "periods": periods,
         "max_wait_min": case.service.max_wait_min,
@@ -196,7 +201,10 @@ def record_check(record: Record, checks: list[PeriodCheck]) -> None:
     if count := record.summary["hours_violating"]:
         period = int(np.argmax([check.breaches.worst.max() for check in checks]))
         hour = int(np.argmax(checks[period].breaches.worst))
+        assert record.setting.year is not None
+        when = pd.Timestamp(record.setting.year.first_day) + pd.Timedelta(hours=hour)
         record.shortfalls["grid"] = (
             f"The AC check fails in {count:,} of {len(table):,} hours. At worst, in hour {hour} "
-            f"of period {period + 1}, {checks[period].breaches.describe(hour, grid)}."
+            f"({when.day} {when:%B, %H:%M}) of period {period + 1}, "
+            f"{checks[period].breaches.describe(hour, grid)}."
         )

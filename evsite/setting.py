@@ -139,7 +139,7 @@ def _read_network(setting: Setting, command: Command, plan: PlanSource | None) -
         setting.case = case.model_copy(update={"model": model})
         setting.notes.append(
             "The case has neither roads nor coordinates, so it uses the paper's formulation, "
-            "which does not look at queues."
+            "which does not look at queues; the service target is not tested."
         )
 
 

@@ -28,10 +28,11 @@ def perform(
     quiet: bool,
     as_json: bool,
     saves: bool = True,
+    judges: bool = True,
     out: Path | None = None,
     force: bool = False,
 ) -> NoReturn:
-    """Do the work, save and show its result, and exit with its status."""
+    """Do the work, save and show its result, and exit: with its status, if it `judges`."""
     from evsite.analysis.results import check_destination
     from evsite.opt.answers import SolverError
 
@@ -48,11 +49,11 @@ def perform(
     except InputError as error:
         _fail(str(error), BAD_INPUT)
     except SolverError as error:
-        _fail(f"evsite: {error}", FELL_SHORT)
+        _fail(f"Cannot solve the case: {error}. Check the units of its grid and costs.", BAD_INPUT)
     except KeyboardInterrupt:
         _fail("Interrupted.", INTERRUPTED)
     _show(summary, result, quiet, as_json)
-    sys.exit(exit_status(summary))
+    sys.exit(exit_status(summary) if judges else DONE)
 
 
 def exit_status(summary: dict[str, Any]) -> int:

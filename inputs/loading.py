@@ -62,7 +62,10 @@ def parse_setting(text: str, flag: str = "--set", *, many: bool = False) -> tupl
     words = [word.strip() for word in value.split(",")] if many else [value]
     if all(re.fullmatch(r"(?:[^\W\d]|\.{0,2}/)[\w./:+-]*", word) for word in words):
         return key, words if many else value
-    raise InputError(f"{flag} {text}: {value} is not a TOML value; put text in quotes")
+    raise InputError(
+        f"{flag} {text}: {value} is not a TOML value; put a list in [brackets] and text in "
+        "quotes, and write numbers like 1000.5"
+    )
 
 
 def section_types(annotation: Any) -> list[type[BaseModel]]:
@@ -100,7 +103,9 @@ def _validate(document: Document, overrides: Mapping[str, Any], file: Path) -> C
         try:
             case = Case.model_validate(document, context={"folder": file.parent})
         except ValidationError as error:
-            problems += [_explain(details) for details in error.errors()]
+            for problem in map(_explain, error.errors()):
+                was_set = re.split(r"[:\[]", problem)[0] in overrides
+                problems.append(problem + " (as set for this run)" * was_set)
             at_fault = {details["loc"][0] for details in error.errors()}
             if "horizon" in at_fault:
                 raise InputError(*(f"{file}: {problem}" for problem in problems)) from None
@@ -143,6 +148,7 @@ def _assign(document: Document, key: str, value: Any, file: Path) -> None:
 def _explain(details: "ErrorDetails") -> str:
     location = details["loc"]
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)[1:]
+    key = key.replace(".file.file", ".file")
     match details["type"]:
         case "extra_forbidden":
             return f"{key}: is not a known key{suggest(str(location[-1]), _keys_beside(location))}"

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from evsite.inputs.errors import InputError, Problems
+from evsite.inputs.grids.cells import read_columns
 from evsite.inputs.schema.base import Source
-from evsite.inputs.tables import read_table
 
 CONDITIONS = ["demand_factor", "ev_mw", "wind_factor", "pv_factor", "home_mw"]
 DAYS_IN_YEAR = 365
@@ -21,7 +21,7 @@ HIGHEST = {
 
 def read_scenarios(source: Source) -> pd.DataFrame:
     """Ready scenarios: a name, a weight in hours, and `CONDITIONS`."""
-    table = read_table(source, ["scenario", "hours", *CONDITIONS[:-1]], CONDITIONS[-1:])
+    table = read_columns(source, ["scenario", "hours", *CONDITIONS[:-1]], CONDITIONS[-1:])
     if not len(table):
         raise InputError(f"{source.file}: has no scenarios below its header")
     problems = Problems()

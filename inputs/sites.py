@@ -8,9 +8,10 @@ from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.errors import Problems, suggest
 from evsite.inputs.grid import Grid
+from evsite.inputs.grids.cells import read_columns
 from evsite.inputs.limits import MAX_PLUGS_PER_SITE
 from evsite.inputs.schema.planning import Stations
-from evsite.inputs.tables import normalise, read_table
+from evsite.inputs.tables import normalise
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,13 +65,13 @@ def _read_sites_table(section: Stations, grid: Grid) -> Sites:
         return no_sites(section)
     by_charger = [f"{kind}_{c.name}" for kind in ("max", "existing") for c in section.chargers]
     optional = ["node", "site_cost", "price_per_kwh", *by_charger]
-    table = read_table(section.file, ["bus"], optional)
+    table = read_columns(section.file, ["bus"], optional)
     problems = Problems()
     known = [normalise(name) for name in by_charger]
     for column in table.columns:
-        if column.startswith(("max_", "existing_")) and column not in known:
+        if column not in known and any(word in column for word in ("max_", "existing")):
             problems.add(
-                f"{section.file.file}: column {column}: names no charger of the case"
+                f"{section.file.file}: column {column}: is not a charger's max_ or existing_"
                 f"{suggest(column, known)}"
             )
     buses = table.labels("bus")

@@ -164,8 +164,7 @@ def _word(brief: Brief, limit: Limit, k: int, held: float, excess: float) -> tup
             "candidate stations (see max_per_site and stations.buses)"
         )
     if limit.kind.startswith("line"):
-        kind = "transformer" if grid.branches.is_transformer[index] else "line"
-        place, rating = f"{kind} {grid.branches.names[index]}", grid.branches.rating_mva[index]
+        place, rating = grid.branches.names[index], grid.branches.rating_mva[index]
     else:
         place = f"bus {grid.buses[index]}"
     if limit.kind.endswith("voltage"):
@@ -186,4 +185,5 @@ def _word(brief: Brief, limit: Limit, k: int, held: float, excess: float) -> tup
     flow = limit.size[k] + excess if limit.kind.endswith("flow") else np.sqrt(held + excess)
     return place.removeprefix("the substation at "), (
         f"{place} carries {flow / rating:.1%} of its limit of {rating:.3g} MVA"
+        + (" (are the loads in MW?)" if flow > 10 * rating else "")
     )

@@ -93,7 +93,7 @@ class Lp:
                 status = self._solver.Solve()
                 self._configure(WARM)
         if status not in settled:
-            raise SolverError("GLOP could not solve a linear program; check the case's units")
+            raise SolverError("the LP solver failed on a power flow")
         return bool(status == pywraplp.Solver.OPTIMAL)
 
     @property

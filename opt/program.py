@@ -14,6 +14,8 @@ Term = tuple[Ints, ArrayLike]
 Shape = int | tuple[int, ...]
 Family = tuple[str, tuple[int, ...]]
 
+NEGLIGIBLE = 1e-11
+
 
 @dataclass(frozen=True, eq=False)
 class Program:
@@ -117,6 +119,8 @@ class Builder:
         rows, columns, values = np.hstack(self._entries)
         places = (rows.astype(np.int64), columns.astype(np.int64))
         matrix = sparse.csr_array((values, places), shape=(self._height, self._width))
+        # A very short line's squared impedance moves nothing, but spoils the solvers' scaling.
+        matrix.data[np.abs(matrix.data) < NEGLIGIBLE] = 0
         matrix.eliminate_zeros()
         low, high, integer, step = np.hstack(self._columns)
         row_low, row_high = np.hstack(self._rows)

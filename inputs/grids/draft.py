@@ -75,7 +75,7 @@ class Draft:
         branches = _as_arrays(self._merged())
         roots = sorted(self.supply_v_pu)
         if unrated := int(np.isinf(branches.rating_mva).sum()):
-            self.notes.append(f"Branches with no current limit: {unrated}.")
+            self.notes.append(f"The number of branches with no current limit is {unrated}.")
         grid = Grid(
             buses=tuple(self.buses),
             kv=self.kv,

@@ -68,7 +68,9 @@ class GridSection(Section):
     buses: Source | None = Field(None, description="Table of buses.")
     lines: Source | None = Field(None, description="Table of lines.")
     loads: Source | None = Field(None, description="Table of peak loads by period.")
-    nominal_kv: Positive | None = Field(None, description="Line-to-line voltage of the tables.")
+    nominal_kv: float | None = Field(
+        None, gt=0, le=1200, description="Line-to-line voltage of the tables."
+    )
     substation_v_pu: Voltage | None = Field(
         None, description="Voltage that substations hold. Default: the file's, or 1."
     )

@@ -22,7 +22,7 @@ def test_all_errors_come_at_once(tmp_path):
     with pytest.raises(evsite.InputError) as caught:
         evsite.load_case(file)
     assert {problem.split(": ")[1] for problem in caught.value.problems} == {
-        *("sed", "horizon.ev_growth", "fleet.size", "fleet.daily_km", "roads.file.file"),
+        *("sed", "horizon.ev_growth", "fleet.size", "fleet.daily_km", "roads.file"),
         *(f"stations.chargers[1].{key}" for key in ("name", "kw", "max_per_site")),
     }
     assert all(problem.startswith(str(file)) for problem in caught.value.problems)
@@ -105,3 +105,15 @@ def test_a_damaged_file_gives_a_case_or_an_input_error(tmp_path, start, length, 
     # Its tables are not beside it, so it can never be whole.
     with pytest.raises(evsite.InputError, match=r"case\.toml"):
         evsite.load_case(tmp_path / "case.toml")
+
+
+@pytest.mark.parametrize("column", ["exisiting_dc50", "dc50_existing", "max_dc22", "site_cots"])
+def test_a_misspelt_column_of_sites_is_not_ignored(tmp_path, column):
+    case = write_case(tmp_path, {"stations.file": "sites.csv"}, {"sites": f"bus,{column}\nA,4\n"})
+    with pytest.raises(evsite.InputError, match=f"sites.csv: .*{column}"):
+        evsite.plan(case)
+
+
+def test_a_voltage_in_volts_is_refused_and_traced_to_its_setting():
+    with pytest.raises(evsite.InputError, match=r"grid.nominal_kv: .*as set for this run"):
+        evsite.load_case("bus24", {"grid.nominal_kv": 20000})

@@ -13,7 +13,7 @@ BARE = {"wind": None, "pv": None}
     ("settings", "tables", "limit", "words", "without_evs"),
     [
         ({"grid.v_min_pu": 0.99}, {}, "low_voltage", "voltage at bus C", True),
-        ({}, WEAK_LINE, "line", "B", True),
+        ({}, WEAK_LINE, "line", "At best, line B-C carries", True),
         ({}, SMALL_SUBSTATION, "substation", "substation at bus S", False),
         ({"horizon.ev_growth": [3.5]}, {}, "room", "0.100 MW", False),
     ],

@@ -182,3 +182,10 @@ def test_known_optima(shared, name, solver, bound, best):
     assert bound <= summary["total_cost"] <= best * (1 + case.solver.gap)
     assert summary["bound"] <= best
     assert sum(summary["costs"].values()) == pytest.approx(summary["total_cost"])
+
+
+@pytest.mark.parametrize("ohm", [1e-4, 1e-7, 0])
+def test_lines_of_almost_no_impedance_are_solved(tmp_path, ohm):
+    lines = {"lines": FEEDER["lines"].replace("0.5,0.4", f"{ohm},{ohm}")}
+    result = evsite.plan(write_case(tmp_path, {"grid.nominal_kv": 110}, lines))
+    assert result.dispatch["v_pu"].to_numpy() == pytest.approx(1, abs=1e-6)
