@@ -19,7 +19,7 @@ EXPECTED = {
     "simulate a plan": ("The target of 80% is missed", 9),
     "scenarios": ("8,760 hours", 7),
     "failed check": ("The AC check fails", 11),
-    "study": ("Case II against Case I", 2),
+    "study": ("With stations (Case II) against without", 2),
     "sweep": ("The effect of fleet.size and choice.model", 8),
 }
 TESTED_FURTHER = ("run", "simulate a plan")

@@ -66,7 +66,7 @@ def test_the_summary_follows_from_the_tables(town):
     assert chosen["total_cost"] == summary["total_cost"]
     paper, loop = (summary["comparison"][side] for side in ("paper", "loop"))
     assert paper["total_cost"] < loop["total_cost"]
-    assert paper["served_in_time_share"] < loop["served_in_time_share"]
+    assert paper["mean_detour_km"] > loop["mean_detour_km"]
     assert abs(summary["scenario_cost_error_share"]) < 0.05
 
 
