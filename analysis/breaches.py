@@ -6,8 +6,8 @@ import numpy as np
 
 from evsite.analysis.powerflow import Flows
 from evsite.inputs.arrays import Bools, Floats
-from evsite.inputs.grid import Grid
 from evsite.inputs.schema.planning import GridSection
+from evsite.inputs.types.grid import Grid
 
 VOLTAGE_TOLERANCE_PU = 0.001
 LOADING_TOLERANCE = 0.01

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evsite.inputs.grid import Grid
-from evsite.inputs.grids.geometry import bus_points
+from evsite.inputs.types.geometry import bus_points
+from evsite.inputs.types.grid import Grid
 
 
 def plan_geojson(grid: Grid, plan: pd.DataFrame) -> dict[str, Any]:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from evsite.analysis.powerflow import peak_flow
-from evsite.inputs.grid import Grid
-from evsite.inputs.grids.cells import coordinates, read_columns
-from evsite.inputs.grids.own_tables import COLUMNS
+from evsite.inputs.readers.files.columns import coordinates, read_columns
+from evsite.inputs.readers.grids.own_tables import COLUMNS
 from evsite.inputs.schema.base import Source
+from evsite.inputs.types.grid import Grid
 
 UNKNOWN = dict.fromkeys(("buses", "total_load_mw", "losses_kw", "min_voltage_pu"))
 

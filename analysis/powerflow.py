@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from evsite.inputs.arrays import Bools, Floats, Ints
-from evsite.inputs.grid import Grid
+from evsite.inputs.types.grid import Grid
 
 # With every bus at 1 kV, ohms and siemens equal per unit on 1 MVA.
 BASE_V = 1e3

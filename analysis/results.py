@@ -18,8 +18,8 @@ import pyarrow.parquet as pq
 
 from evsite.analysis.schemas import SCHEMAS
 from evsite.inputs.errors import InputError
+from evsite.inputs.readers.files.tables import write_csv
 from evsite.inputs.snapshot import write_files
-from evsite.inputs.tables import write_csv
 
 FORMAT_VERSION = 1
 SUMMARY_FILE = "summary.json"

@@ -8,9 +8,9 @@ import numpy as np
 
 from evsite.analysis.powerflow import Flows, power_flow
 from evsite.inputs.arrays import Floats, Ints
-from evsite.inputs.grid import Grid
-from evsite.inputs.grids.geometry import bus_points, in_space_km
-from evsite.inputs.grids.topology import trees
+from evsite.inputs.types.geometry import bus_points, in_space_km
+from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.topology import trees
 
 USUAL_BAND_PU = (0.95, 1.05)
 # Kept clear of each limit, since the planner's linear flows are not exact.

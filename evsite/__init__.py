@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from evsite.calibrating import calibrate
     from evsite.inputs.case import Case
     from evsite.inputs.errors import InputError
-    from evsite.inputs.loading import load_case
+    from evsite.inputs.readers.case_file import load_case
     from evsite.inspection import inspect
     from evsite.pipeline import check, plan, run, scenarios, simulate
     from evsite.reports import report

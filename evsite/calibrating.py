@@ -14,10 +14,10 @@ from evsite.analysis.results import Result
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
 from evsite.inputs.progress import Progress, silent
+from evsite.inputs.readers.series.describe import with_options
+from evsite.inputs.readers.series.logs import Charges, read_log
 from evsite.inputs.schema.drivers import Fleet
 from evsite.inputs.schema.profiles import LogSource
-from evsite.inputs.series.describe import with_options
-from evsite.inputs.series.logs import Charges, read_log
 from evsite.inputs.snapshot import Snapshot
 from evsite.record import versions
 from evsite.sim.fleet import simulate_fleet

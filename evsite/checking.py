@@ -9,11 +9,11 @@ from evsite.analysis.breaches import Breaches
 from evsite.analysis.powerflow import Flows, power_flow
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
-from evsite.inputs.grid import Grid
-from evsite.inputs.grids.topology import trees
-from evsite.inputs.hourly import Dispatch, HourlyPeriod
-from evsite.inputs.operating_limits import OperatingLimits
 from evsite.inputs.progress import Progress
+from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.hourly import Dispatch, HourlyPeriod
+from evsite.inputs.types.operating_limits import OperatingLimits
+from evsite.inputs.types.topology import trees
 from evsite.opt.redispatch import Redispatched, redispatch
 
 MOST_TIGHTENINGS = 4

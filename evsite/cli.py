@@ -56,7 +56,7 @@ Sheet = Annotated[str | None, Option(help="The sheet of a workbook.")]
 
 
 def _case(name: str, seed: int | None, settings: list[str] | None) -> "Case":
-    from evsite.inputs.loading import parse_setting
+    from evsite.inputs.readers.case_file import parse_setting
 
     overrides = dict(map(parse_setting, settings or []))
     return evsite.load_case(name, overrides | ({} if seed is None else {"seed": seed}))
@@ -196,7 +196,7 @@ def sweep(
     """An experiment: settings times seeds. The same command resumes it."""
 
     def work(progress: Progress) -> "evsite.Result":
-        from evsite.inputs.loading import parse_setting
+        from evsite.inputs.readers.case_file import parse_setting
 
         pairs = [parse_setting(text, "--vary", many=True) for text in vary or []]
         if len(dict(pairs)) < len(pairs):

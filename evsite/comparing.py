@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from evsite.inputs.arrays import Ints
-from evsite.inputs.plan import plan_table
+from evsite.inputs.types.plan import plan_table
 from evsite.opt.explaining import least_breaches
 from evsite.opt.problem import Brief
 from evsite.opt.risk import probabilities

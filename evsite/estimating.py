@@ -9,7 +9,7 @@ from evsite.agents.car import ChargeCurve
 from evsite.demand import Demand
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
-from evsite.inputs.places import Places
+from evsite.inputs.types.places import Places
 from evsite.opt.drivers import DriverEstimates
 from evsite.setting import Setting
 from evsite.trials import Trial

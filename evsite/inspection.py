@@ -9,15 +9,15 @@ import numpy as np
 from evsite.analysis.grid_facts import describe_grid, describe_tables, name_coordinates
 from evsite.analysis.results import Result
 from evsite.inputs.errors import InputError
-from evsite.inputs.grids.own_tables import COLUMNS, read_own_tables, sheets_of
-from evsite.inputs.grids.reading import READERS, format_of
-from evsite.inputs.roads import files as roads
-from evsite.inputs.roads import tntp
-from evsite.inputs.roads.graphml import is_graphml
+from evsite.inputs.readers.files.sheets import is_workbook, open_sheets
+from evsite.inputs.readers.files.tables import find_table, read_table
+from evsite.inputs.readers.grids.formats import READERS, format_of
+from evsite.inputs.readers.grids.own_tables import COLUMNS, read_own_tables, sheets_of
+from evsite.inputs.readers.roads import formats as roads
+from evsite.inputs.readers.roads import tntp
+from evsite.inputs.readers.roads.graphml import is_graphml
+from evsite.inputs.readers.series.describe import describe_series, with_options
 from evsite.inputs.schema.base import Source
-from evsite.inputs.series.describe import describe_series, with_options
-from evsite.inputs.sheets import is_workbook, open_sheets
-from evsite.inputs.tables import find_table, read_table
 
 # Columns that mark each of our tables, so that one with others missing is still told what it lacks.
 MARKS = (

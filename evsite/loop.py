@@ -9,7 +9,7 @@ import pandas as pd
 from evsite.checking import PeriodCheck
 from evsite.estimating import correct
 from evsite.inputs.arrays import Floats, Ints
-from evsite.inputs.plan import Built, plan_table
+from evsite.inputs.types.plan import Built, plan_table
 from evsite.opt.explaining import explain
 from evsite.opt.investments import yearly_weights
 from evsite.opt.problem import Brief

@@ -14,10 +14,10 @@ from evsite.comparing import compare_with_mean_path, compare_with_paper
 from evsite.demand import find_demand
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
-from evsite.inputs.loading import load_case
-from evsite.inputs.operating_limits import OperatingLimits
-from evsite.inputs.plan import standing_plugs
 from evsite.inputs.progress import Progress
+from evsite.inputs.readers.case_file import load_case
+from evsite.inputs.types.operating_limits import OperatingLimits
+from evsite.inputs.types.plan import standing_plugs
 from evsite.loop import Loop
 from evsite.opt.direct import as_mps, stack_blocks
 from evsite.opt.problem import Brief, build_problem

@@ -9,8 +9,8 @@ from evsite.analysis.scenarios import over_year
 from evsite.demand import Demand
 from evsite.estimating import first_estimates
 from evsite.inputs.arrays import Floats, Ints
-from evsite.inputs.operating_limits import OperatingLimits
-from evsite.inputs.plan import has_station
+from evsite.inputs.types.operating_limits import OperatingLimits
+from evsite.inputs.types.plan import has_station
 from evsite.opt.drivers import DriverEstimates
 from evsite.opt.problem import Brief
 from evsite.opt.recourse import WarmStart

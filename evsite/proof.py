@@ -12,10 +12,10 @@ from evsite.analysis.service import service_figures
 from evsite.checking import PeriodCheck, check_period
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
-from evsite.inputs.hourly import HourlyPeriod
-from evsite.inputs.operating_limits import OperatingLimits
-from evsite.inputs.plan import standing_mw, standing_plugs
 from evsite.inputs.progress import Progress
+from evsite.inputs.types.hourly import HourlyPeriod
+from evsite.inputs.types.operating_limits import OperatingLimits
+from evsite.inputs.types.plan import standing_mw, standing_plugs
 from evsite.partner import Partner
 from evsite.setting import Setting
 from evsite.sim.fleet import FleetRun, simulate_fleet

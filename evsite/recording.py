@@ -16,7 +16,7 @@ from evsite.analysis.service import (
 )
 from evsite.checking import PeriodCheck
 from evsite.inputs.arrays import Floats
-from evsite.inputs.plan import plan_table
+from evsite.inputs.types.plan import plan_table
 from evsite.opt.explaining import explain
 from evsite.opt.investments import yearly_weights
 from evsite.opt.problem import Brief

@@ -11,17 +11,17 @@ from evsite.agents.rules import find_rules
 from evsite.inputs.arrays import Floats
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError, Problems
-from evsite.inputs.grid import Grid
-from evsite.inputs.grids.reading import read_grid
-from evsite.inputs.places import Places
-from evsite.inputs.plan import read_plan, station_buses
-from evsite.inputs.roads.reading import read_places
-from evsite.inputs.scenarios import DAYS_IN_YEAR, HOURS_IN_YEAR, read_scenarios
+from evsite.inputs.readers.grids.formats import read_grid
+from evsite.inputs.readers.roads.places import read_places
+from evsite.inputs.readers.scenarios import DAYS_IN_YEAR, HOURS_IN_YEAR, read_scenarios
+from evsite.inputs.readers.series.year import read_year
 from evsite.inputs.schema.base import Source
 from evsite.inputs.schema.drivers import WEEKDAYS, Roads
-from evsite.inputs.series.profiles import read_year
-from evsite.inputs.sites import Sites, read_sites
-from evsite.inputs.year import Year
+from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.places import Places
+from evsite.inputs.types.plan import read_plan, station_buses
+from evsite.inputs.types.sites import Sites, read_sites
+from evsite.inputs.types.year import Year
 
 Command = Literal["simulate", "scenarios", "plan", "check", "run", "study"]
 PlanSource: TypeAlias = str | Path | Source | pd.DataFrame

@@ -10,17 +10,17 @@ from evsite.analysis.results import Result
 from evsite.analysis.sizing import size_for
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError, Problems
-from evsite.inputs.grid import Grid
-from evsite.inputs.grids.own_tables import read_own_tables, sheets_of
-from evsite.inputs.grids.reading import read_grid
 from evsite.inputs.limits import MAX_PERIODS
-from evsite.inputs.loading import load_case, with_overrides
+from evsite.inputs.readers.case_file import load_case, with_overrides
+from evsite.inputs.readers.files.sheets import is_workbook
+from evsite.inputs.readers.files.text import read_bytes
+from evsite.inputs.readers.grids.formats import read_grid
+from evsite.inputs.readers.grids.own_tables import read_own_tables, sheets_of
+from evsite.inputs.readers.series.year import read_year
 from evsite.inputs.schema.base import Source, known_timezone
 from evsite.inputs.schema.planning import GridSection
-from evsite.inputs.series.profiles import read_year
-from evsite.inputs.sheets import is_workbook
-from evsite.inputs.text import read_bytes
-from evsite.inputs.year import Year
+from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.year import Year
 from evsite.starter_case import Entry, Sections, as_toml, assumptions, grid_sections, render
 
 CASE_FILE = "case.toml"

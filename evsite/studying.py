@@ -11,9 +11,9 @@ import pandas as pd
 from evsite.analysis.results import Result
 from evsite.demand import find_demand
 from evsite.inputs.case import Case
-from evsite.inputs.plan import plan_table
 from evsite.inputs.progress import Progress
-from evsite.inputs.sites import no_sites
+from evsite.inputs.types.plan import plan_table
+from evsite.inputs.types.sites import no_sites
 from evsite.lanes import Lanes
 from evsite.opt.explaining import explain, least_co2, with_case
 from evsite.opt.problem import Brief

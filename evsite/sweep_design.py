@@ -17,11 +17,11 @@ import tomlkit
 from evsite.inputs.case import Case
 from evsite.inputs.errors import MOST_PROBLEMS_SHOWN, InputError, Problems
 from evsite.inputs.limits import MAX_SWEEP_RUNS
-from evsite.inputs.loading import with_overrides
 from evsite.inputs.progress import Progress
+from evsite.inputs.readers.case_file import with_overrides
+from evsite.inputs.readers.files.tables import write_csv
 from evsite.inputs.schema.experiments import Sweep
 from evsite.inputs.snapshot import CASE_FILE, Snapshot
-from evsite.inputs.tables import write_csv
 from evsite.setting import PlanSource, read_setting
 from evsite.sweep_process import PLAN_FILE, Order, Stage, library_versions
 from evsite.sweep_rules import pack_rules

@@ -104,7 +104,7 @@ def _run(order: Order, folder: Path) -> "Result":
 
     from evsite import pipeline
     from evsite.agents import rules
-    from evsite.inputs.loading import load_case
+    from evsite.inputs.readers.case_file import load_case
     from evsite.inputs.snapshot import Snapshot
 
     # A run must not depend on those before it, whatever a rule keeps or draws from.

@@ -10,7 +10,7 @@ from evsite.analysis.service import in_time, service_figures
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress, silent
-from evsite.inputs.scenarios import DAYS_IN_YEAR
+from evsite.inputs.readers.scenarios import DAYS_IN_YEAR
 from evsite.opt.investments import yearly_weights
 from evsite.opt.risk import probabilities
 from evsite.partner import Partner

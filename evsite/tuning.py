@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evsite.inputs.arrays import Ints
-from evsite.inputs.plan import has_station
+from evsite.inputs.types.plan import has_station
 from evsite.opt.investments import Assets, yearly_weights
 from evsite.trials import Trials
 

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
-from evsite.inputs.grid import Grid
-from evsite.inputs.plan import Built, has_station
 from evsite.inputs.schema.planning import Generation, Horizon
-from evsite.inputs.sites import Sites
+from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.plan import Built, has_station
+from evsite.inputs.types.sites import Sites
 from evsite.opt.program import Builder
 
 

@@ -15,10 +15,10 @@ from scipy.sparse.csgraph import connected_components
 
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
-from evsite.inputs.grid import Grid
-from evsite.inputs.grids.topology import trees
-from evsite.inputs.operating_limits import OperatingLimits
 from evsite.inputs.schema.planning import Generation
+from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.operating_limits import OperatingLimits
+from evsite.inputs.types.topology import trees
 from evsite.opt.pieces import Spans, reactive_share
 from evsite.opt.program import Builder, Program
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from evsite.inputs.arrays import Floats
-from evsite.inputs.grid import Grid
-from evsite.inputs.grids.topology import trees
 from evsite.inputs.schema.planning import Generation
+from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.topology import trees
 
 # Room for the losses downstream, which a sum of loads leaves out.
 LOSS_MARGIN = 1.1

@@ -9,10 +9,10 @@ from scipy import sparse
 
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
-from evsite.inputs.grid import Grid
-from evsite.inputs.operating_limits import OperatingLimits
-from evsite.inputs.plan import Built
-from evsite.inputs.sites import Sites
+from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.operating_limits import OperatingLimits
+from evsite.inputs.types.plan import Built
+from evsite.inputs.types.sites import Sites
 from evsite.opt.drivers import DriverColumns, DriverEstimates, add_drivers
 from evsite.opt.investments import Assets, add_investments, count_chargers, count_pv, yearly_weights
 from evsite.opt.operation import Layout, Operation, build_operation

@@ -6,9 +6,9 @@ import numpy as np
 
 from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.case import Case
-from evsite.inputs.grid import Grid
-from evsite.inputs.hourly import Dispatch, HourlyPeriod
-from evsite.inputs.operating_limits import OperatingLimits
+from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.hourly import Dispatch, HourlyPeriod
+from evsite.inputs.types.operating_limits import OperatingLimits
 from evsite.opt.blocks import Blocks
 from evsite.opt.operation import Layout, build_operation
 from evsite.opt.pieces import Peaks, reactive_share, size_pieces

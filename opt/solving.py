@@ -8,8 +8,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from evsite.inputs.arrays import Floats, Ints
-from evsite.inputs.plan import Built
 from evsite.inputs.progress import Progress, silent
+from evsite.inputs.types.plan import Built
 from evsite.opt.answers import Answer, Effort, SolverError, Status
 from evsite.opt.child import solve_in_child
 from evsite.opt.decomposition import Decomposition

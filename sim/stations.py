@@ -13,8 +13,8 @@ from evsite.agents.car import ChargeCurve
 from evsite.agents.world import Network, Plug, Process, Routes, Stop
 from evsite.inputs.arrays import Ints
 from evsite.inputs.case import Case
-from evsite.inputs.places import Places
-from evsite.inputs.sites import Sites
+from evsite.inputs.types.places import Places
+from evsite.inputs.types.sites import Sites
 
 FIRST_GUESS_STAY_MIN = 30.0
 # The weight of the latest stay in a station's running mean.

@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from evsite.inputs.grids.reading import read_grid
+from evsite.inputs.readers.grids.formats import read_grid
 from evsite.inputs.schema.planning import GridSection
 
 TABLES = {

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from evsite.inputs.loading import load_case
+from evsite.inputs.readers.case_file import load_case
 from evsite.pipeline import check, plan, run, scenarios, simulate
 from evsite.studying import study
 from evsite.sweeping import sweep

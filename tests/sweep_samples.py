@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 
-from evsite.inputs.loading import EXAMPLES
+from evsite.inputs.readers.case_file import EXAMPLES
 
 EVSITE = [sys.executable, "-m", "evsite"]
 TABLES = (EXAMPLES / "bus24").as_posix()

@@ -8,7 +8,7 @@ from small_cases import FEEDER, write_case
 
 import evsite
 from evsite import partner
-from evsite.inputs.loading import with_overrides
+from evsite.inputs.readers.case_file import with_overrides
 
 pytestmark = pytest.mark.xdist_group("loop")
 TOWN = {

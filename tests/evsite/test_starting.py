@@ -6,10 +6,10 @@ from grid_samples import MATPOWER, pandapower_feeder, write
 
 from evsite.analysis.powerflow import power_flow
 from evsite.inputs.errors import InputError
-from evsite.inputs.grids.reading import read_grid
-from evsite.inputs.loading import load_case
-from evsite.inputs.roads.reading import read_places
-from evsite.inputs.series.profiles import read_year
+from evsite.inputs.readers.case_file import load_case
+from evsite.inputs.readers.grids.formats import read_grid
+from evsite.inputs.readers.roads.places import read_places
+from evsite.inputs.readers.series.year import read_year
 from evsite.starting import init
 
 YEAR = pd.date_range("2022-01-01", periods=8760, freq="h")

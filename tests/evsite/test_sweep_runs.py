@@ -19,7 +19,7 @@ import pytest
 from sweep_samples import EVSITE, Gate, has_ended, wait_for, write_case
 
 import evsite
-from evsite.inputs.loading import with_overrides
+from evsite.inputs.readers.case_file import with_overrides
 from evsite.sweep_cluster import open_cluster
 from evsite.sweep_process import Order, Outcome
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from small_cases import write_case
 
 import evsite
-from evsite.inputs.loading import parse_setting
+from evsite.inputs.readers.case_file import parse_setting
 from evsite.inputs.snapshot import Snapshot
 
 EXAMPLE = evsite.load_case("bus24")

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 
 from evsite.analysis.powerflow import peak_flow
 from evsite.inputs.errors import InputError
-from evsite.inputs.grids.matlab import interpret
+from evsite.inputs.readers.grids.matlab import interpret
 
 
 def test_conversions_after_the_tables_are_honoured(tmp_path):

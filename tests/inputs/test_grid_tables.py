@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from evsite.inputs.errors import InputError
-from evsite.inputs.grids.reading import read_grid
-from evsite.inputs.grids.topology import trees
+from evsite.inputs.readers.grids.formats import read_grid
 from evsite.inputs.schema.planning import GridSection
+from evsite.inputs.types.topology import trees
 
 
 def test_ohms_and_amperes_become_per_unit(tmp_path):

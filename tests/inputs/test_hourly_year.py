@@ -11,10 +11,10 @@ import pytest
 
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
+from evsite.inputs.readers.series.weather import read_weather
+from evsite.inputs.readers.series.year import read_year
 from evsite.inputs.schema.planning import Pv, Wind
 from evsite.inputs.schema.profiles import WeatherSource
-from evsite.inputs.series.profiles import read_year
-from evsite.inputs.series.weather import read_weather
 
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLE = ROOT / "inputs" / "examples" / "bus24"

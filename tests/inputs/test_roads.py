@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from evsite.inputs.errors import InputError
-from evsite.inputs.roads.reading import read_places
+from evsite.inputs.readers.roads.places import read_places
 from evsite.inputs.schema.drivers import Roads
 
 # From a, the longer way round through b is the quicker to c. Nothing leads out of c.

@@ -13,15 +13,15 @@ from hypothesis import strategies as st
 from series_samples import LOAD, LOGS, STACKED, SUN, WARMTH, WEATHER, WIND, lines
 
 from evsite.inputs.errors import InputError
+from evsite.inputs.readers.series.describe import describe_series
+from evsite.inputs.readers.series.load import read_load, wall_clock_starts_s
+from evsite.inputs.readers.series.logs import read_log
+from evsite.inputs.readers.series.stamps import format_stamp, parse_stamps
+from evsite.inputs.readers.series.weather import read_weather
+from evsite.inputs.readers.series.weather_formats import published_format, read_published
+from evsite.inputs.readers.series.weather_tables import read_weather_table
 from evsite.inputs.schema.base import Source
 from evsite.inputs.schema.profiles import LoadSource, LogSource, WeatherSource
-from evsite.inputs.series.describe import describe_series
-from evsite.inputs.series.load import read_load, wall_clock_starts_s
-from evsite.inputs.series.logs import read_log
-from evsite.inputs.series.stamps import format_stamp, parse_stamps
-from evsite.inputs.series.weather import read_weather
-from evsite.inputs.series.weather_formats import published_format, read_published
-from evsite.inputs.series.weather_tables import read_weather_table
 
 
 @pytest.fixture

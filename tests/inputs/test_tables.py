@@ -12,10 +12,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from evsite.inputs import text
 from evsite.inputs.errors import InputError
+from evsite.inputs.readers.files import text
+from evsite.inputs.readers.files.tables import is_workbook, read_table, write_csv
 from evsite.inputs.schema.base import Source
-from evsite.inputs.tables import is_workbook, read_table, write_csv
 
 CLEAN = "bus,p_mw\nSüd,1234.5\n2,-0.25\n"
 COLUMNS = ["bus", "p_mw"]

@@ -8,7 +8,7 @@ import pytest
 from small_cases import FEEDER, brief_of, random_case, write_case
 
 import evsite
-from evsite.inputs.loading import with_overrides
+from evsite.inputs.readers.case_file import with_overrides
 from evsite.opt.explaining import least_co2, with_case
 from evsite.opt.recourse import WarmStart
 from evsite.opt.solving import solve

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from small_cases import FEEDER, brief_of, write_case
 
 import evsite
-from evsite.inputs.loading import with_overrides
+from evsite.inputs.readers.case_file import with_overrides
 from evsite.opt.direct import stack_blocks
 from evsite.opt.problem import build_problem
 

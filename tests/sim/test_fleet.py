@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from small_cases import FEEDER, write_case
 
 import evsite
-from evsite.inputs.loading import with_overrides
+from evsite.inputs.readers.case_file import with_overrides
 
 BATTERY_KWH, KWH_PER_KM = {"leaf": 40, "bolt": 60}, {"leaf": 0.165, "bolt": 0.157}
 

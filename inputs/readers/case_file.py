@@ -1,0 +1,170 @@
+"""Reading a case file, with all of its errors at once."""
+
+import copy
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from evsite.inputs.case import Case, conflicts
+from evsite.inputs.errors import InputError, suggest
+from evsite.inputs.limits import MAX_CASE_BYTES
+from evsite.inputs.readers.files.text import read_text
+from evsite.inputs.schema.base import Source
+
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+Document = dict[str, Any]
+
+
+def load_case(path: str | Path = "bus24", overrides: Mapping[str, Any] | None = None) -> Case:
+    """Read a case file, or a bundled example by its name.
+
+    `overrides` maps dotted keys to values, as in `{"fleet.size": 500}`. A rule may be given as
+    its class, as in `{"choice.model": MyRule}`.
+    """
+    file = _find(path)
+    if file.stat().st_size > MAX_CASE_BYTES:
+        raise InputError(f"{file}: is larger than a case file's limit of {MAX_CASE_BYTES:,} bytes")
+    text = re.sub(r"\r\n?", "\n", read_text(Source(file=file)))
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{file}: is not valid TOML: {error}") from None
+    return _validate(document, overrides or {}, file)
+
+
+def with_overrides(case: Case, overrides: Mapping[str, Any]) -> Case:
+    """The case with some dotted keys changed, checked again."""
+    changed = _validate(case.model_dump(exclude_none=True), overrides, case.path)
+    changed._rule_classes = case.rule_classes | changed.rule_classes
+    return changed
+
+
+def parse_setting(text: str, flag: str = "--set", *, many: bool = False) -> tuple[str, Any]:
+    """Split KEY=VALUE, where VALUE is TOML, or with `many` the inside of a TOML array."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals and value):
+        raise InputError(f"{flag} {text}: write KEY=VALUE, such as fleet.size=500")
+    try:
+        parsed = tomllib.loads(f"value = [{value}]" if many else f"value = {value}")
+    except (ValueError, RecursionError):
+        parsed = {}
+    if list(parsed) == ["value"]:
+        return key, parsed["value"]
+    # Shells strip quotes, and a bare word can only have been meant as text.
+    words = [word.strip() for word in value.split(",")] if many else [value]
+    if all(re.fullmatch(r"(?:[^\W\d]|\.{0,2}/)[\w./:+-]*", word) for word in words):
+        return key, words if many else value
+    raise InputError(
+        f"{flag} {text}: {value} is not a TOML value; put a list in [brackets] and text in "
+        "quotes, and write numbers like 1000.5"
+    )
+
+
+def section_types(annotation: Any) -> list[type[BaseModel]]:
+    """The sections inside a field's type."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [found for inner in get_args(annotation) for found in section_types(inner)]
+
+
+def _find(path: str | Path) -> Path:
+    examples = {folder.name: folder / "case.toml" for folder in EXAMPLES.iterdir()}
+    try:
+        for candidate in (Path(path), Path(path, "case.toml"), examples.get(str(path))):
+            if candidate and candidate.is_file():
+                return candidate
+    except OSError as error:
+        raise InputError(f"{path}: cannot be opened: {error.strerror}") from None
+    raise InputError(f"{path}: there is no such file; bundled examples: {', '.join(examples)}")
+
+
+def _validate(document: Document, overrides: Mapping[str, Any], file: Path) -> Case:
+    document = copy.deepcopy(document)
+    classes = {}
+    for key, value in overrides.items():
+        if isinstance(value, type):
+            name = f"{value.__module__}:{value.__qualname__}"
+            classes[name], value = value, name
+        _assign(document, key, _plain(value), file)
+    version = document.get("format_version", 1)
+    if isinstance(version, int) and version > 1:
+        raise InputError(f"{file}: format_version: {version} needs a newer evsite than this one")
+    problems, case = [], None
+    # Sections with errors are set aside, so that the rest can still be checked together.
+    while case is None:
+        try:
+            case = Case.model_validate(document, context={"folder": file.parent})
+        except ValidationError as error:
+            for problem in map(_explain, error.errors()):
+                was_set = re.split(r"[:\[]", problem)[0] in overrides
+                problems.append(problem + " (as set for this run)" * was_set)
+            at_fault = {details["loc"][0] for details in error.errors()}
+            if "horizon" in at_fault:
+                raise InputError(*(f"{file}: {problem}" for problem in problems)) from None
+            document = {key: value for key, value in document.items() if key not in at_fault}
+    problems += conflicts(case)
+    if problems:
+        raise InputError(*(f"{file}: {problem}" for problem in problems))
+    case._path, case._rule_classes = file, classes
+    return case
+
+
+def _plain(value: Any) -> Any:
+    """Tuples and NumPy values as the lists and numbers that TOML would give."""
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _assign(document: Document, key: str, value: Any, file: Path) -> None:
+    """Set a dotted key. An entry of a list of tables goes by its name: `fleet.vehicles.leaf`."""
+    *parents, last = key.split(".")
+    place: Any = document
+    for depth, part in enumerate(parents):
+        if isinstance(place, list):
+            named = {str(item.get("name")): item for item in place if isinstance(item, dict)}
+            if part not in named:
+                raise InputError(f"{file}: {key}: no entry is named '{part}'{suggest(part, named)}")
+            place = named[part]
+        elif isinstance(place, dict):
+            if part not in place and parents[: depth + 1] == ["fleet", "vehicles"]:
+                place[part] = [car.model_dump() for car in Case().fleet.vehicles]
+            if isinstance(place.get(part), str):
+                place[part] = {"file": place[part]}
+            place = place.setdefault(part, {})
+    if not isinstance(place, dict):
+        raise InputError(f"{file}: {key}: {'.'.join(parents)} is not a table of keys")
+    place[last] = copy.deepcopy(value)
+
+
+def _explain(details: "ErrorDetails") -> str:
+    location = details["loc"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)[1:]
+    key = key.replace(".file.file", ".file")
+    match details["type"]:
+        case "extra_forbidden":
+            return f"{key}: is not a known key{suggest(str(location[-1]), _keys_beside(location))}"
+        case "missing":
+            return f"{key}: is missing"
+        case "value_error":
+            return f"{key}: {details['msg'].removeprefix('Value error, ')}"
+        case "model_type":
+            return f"{key}: should be a table of keys, but is {details['input']!r:.60}"
+    cause = details["msg"].removeprefix("Input ").replace(" after validation", "")
+    return f"{key}: {cause[0].lower()}{cause[1:]}, but is {details['input']!r:.60}"
+
+
+def _keys_beside(location: tuple[int | str, ...]) -> list[str]:
+    section: type[BaseModel] = Case
+    for part in location[:-1]:
+        if isinstance(part, str):
+            section = section_types(section.model_fields[part].annotation)[0]
+    return list(section.model_fields)

@@ -1,0 +1,1 @@
+"""Bytes, text and tables, however they were saved. Every reader starts here."""

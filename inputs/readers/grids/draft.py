@@ -1,0 +1,234 @@
+"""A grid while it is being read, and the steps that all formats share to finish it."""
+
+import cmath
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from evsite.inputs.arrays import Floats
+from evsite.inputs.errors import InputError, Problems
+from evsite.inputs.limits import MAX_BUSES
+from evsite.inputs.readers.grids.regulation import holding_mvar
+from evsite.inputs.types.grid import Branches, Grid, Substations
+from evsite.inputs.types.topology import faults
+from evsite.inputs.wording import listing
+
+# Far beyond any real figure in per unit, MW or MVAr, and safe to square.
+LARGEST_FIGURE = 1e9
+# An impedance below this is a closed switch.
+NO_IMPEDANCE_PU = 1e-12
+
+
+@dataclass(frozen=True)
+class Branch:
+    """One line, transformer or closed switch, in the terms of `Branches`."""
+
+    name: str
+    from_bus: int
+    to_bus: int
+    z_pu: complex
+    y_pu: complex = 0
+    ratio: float = 1.0
+    shift_degree: float = 0.0  # changes no flow in a tree, but parallel branches must agree
+    rating_mva: float = math.inf
+    is_transformer: bool = False
+
+    @property
+    def is_switch(self) -> bool:
+        return abs(self.z_pu) < NO_IMPEDANCE_PU and self.ratio == 1
+
+
+class Draft:
+    """What a reader fills in. Powers are complex, in MW and MVAr."""
+
+    def __init__(self, file: Path, buses: list[str], kv: Floats, periods: int = 1) -> None:
+        if not buses:
+            raise InputError(f"{file}: has no bus in service")
+        if len(buses) > MAX_BUSES:
+            raise InputError(f"{file}: has {len(buses):,} buses; the limit is {MAX_BUSES:,}")
+        self.file = file
+        self.buses = buses
+        self.index = {bus: position for position, bus in enumerate(buses)}
+        self.kv = kv
+        self.branches: list[Branch] = []
+        self.supply_v_pu: dict[int, float] = {}
+        self.supply_mva: dict[int, float] = {}
+        self.held_v_pu: dict[int, float] = {}  # by generators
+        self.load = np.zeros((periods, len(buses)), dtype=complex)
+        self.shunt = np.zeros(len(buses), dtype=complex)
+        self.generation = np.zeros(len(buses), dtype=complex)
+        self.xy: Floats | None = None
+        self.geographic = False
+        self.overrides: dict[str, Floats] = {}
+        self.notes: list[str] = []
+
+    def note(self, what: str, names: list[str]) -> None:
+        """Say what was done with some elements, if there are any."""
+        if names:
+            self.notes.append(f"{what}: {listing(names)}.")
+
+    def finish(self) -> Grid:
+        """The radial grid, with parallel branches merged."""
+        self._check_figures()
+        branches = _as_arrays(self._merged())
+        roots = sorted(self.supply_v_pu)
+        if unrated := int(np.isinf(branches.rating_mva).sum()):
+            self.notes.append(f"The number of branches with no current limit is {unrated}.")
+        grid = Grid(
+            buses=tuple(self.buses),
+            kv=self.kv,
+            branches=branches,
+            substations=Substations(
+                bus=np.array(roots, dtype=np.int64),
+                mva=np.array([self.supply_mva.get(bus, math.inf) for bus in roots]),
+                v_pu=np.array([self.supply_v_pu[bus] for bus in roots]),
+            ),
+            load_mw=self.load.real.copy(),
+            load_mvar=self.load.imag.copy(),
+            shunt_mw=self.shunt.real.copy(),
+            shunt_mvar=self.shunt.imag.copy(),
+            generation_mw=self.generation.real.copy(),
+            generation_mvar=self.generation.imag.copy(),
+            xy=self.xy,
+            geographic=self.geographic,
+            overrides=self.overrides,
+            notes=tuple(self.notes),
+        )
+        if found := [f"{self.file}: {fault}" for fault in faults(grid)]:
+            raise InputError(*found)
+        return self._with_voltages_held(grid)
+
+    def _with_voltages_held(self, grid: Grid) -> Grid:
+        held = {bus: v_pu for bus, v_pu in self.held_v_pu.items() if bus not in self.supply_v_pu}
+        if not held:
+            return grid
+        buses = listing(self.buses[bus] for bus in held)
+        if (added_mvar := holding_mvar(grid, held)) is None:
+            raise InputError(
+                f"{self.file}: buses {buses}: their generators cannot hold the voltages set; "
+                "give them a fixed reactive power"
+            )
+        generation_mvar = grid.generation_mvar.copy()
+        generation_mvar[list(held)] += added_mvar
+        note = (
+            "Generators that hold a voltage keep, in every hour, the reactive power that holds it "
+            f"at the file's load, at buses: {buses}."
+        )
+        return replace(grid, generation_mvar=generation_mvar, notes=(*grid.notes, note))
+
+    def _check_figures(self) -> None:
+        problems = Problems()
+        for branch in self.branches:
+            place = f"{self.file}: {branch.name}"
+            if branch.from_bus == branch.to_bus:
+                problems.add(f"{place}: starts and ends at bus {self.buses[branch.from_bus]}")
+            elif not (_in_range(branch.z_pu) and _in_range(branch.y_pu)):
+                problems.add(f"{place}: its impedance or admittance is past all reason")
+            elif branch.z_pu.real < 0:
+                problems.add(f"{place}: its resistance is negative")
+            elif not 0.5 <= branch.ratio <= 2:
+                problems.add(
+                    f"{place}: its ratio is {branch.ratio:.4g} times that of its buses' nominal "
+                    "voltages; it must be from 0.5 to 2"
+                )
+            elif not branch.rating_mva > 0:
+                problems.add(f"{place}: its rating must be above 0")
+        for what, power in (
+            ("load", self.load),
+            ("shunt", self.shunt),
+            ("output", self.generation),
+        ):
+            for bus in np.flatnonzero(~(np.abs(np.atleast_2d(power)) < LARGEST_FIGURE).all(axis=0)):
+                problems.add(f"{self.file}: bus {self.buses[bus]}: its {what} is past all reason")
+        for root, v_pu in (self.held_v_pu | self.supply_v_pu).items():
+            if not 0.5 <= v_pu <= 1.5:
+                problems.add(
+                    f"{self.file}: bus {self.buses[root]}: it is held at {v_pu:g} pu; "
+                    "that must be from 0.5 to 1.5"
+                )
+        problems.raise_any()
+
+    def _merged(self) -> list[Branch]:
+        """One branch for each pair of busbars; buses joined by closed switches are one busbar."""
+        from scipy.cluster.hierarchy import DisjointSet
+
+        busbars = DisjointSet(range(len(self.buses)))
+        joins = [
+            branch.is_switch and busbars.merge(branch.from_bus, branch.to_bus)
+            for branch in self.branches
+        ]
+        groups: dict[object, list[Branch]] = {}
+        bypassed = []
+        for number, branch in enumerate(self.branches):
+            ends = frozenset((busbars[branch.from_bus], busbars[branch.to_bus]))
+            if joins[number] or (len(ends) == 1 and branch.ratio != 1):
+                groups[number] = [branch]
+            elif len(ends) == 1:
+                self.shunt[branch.from_bus] += branch.y_pu.conjugate()
+                bypassed.append(branch.name)
+            else:
+                groups.setdefault(ends, []).append(branch)
+        self.note("Bypassed by a path with no impedance, so they carry nothing", bypassed)
+
+        problems = Problems()
+        merged = []
+        for group in groups.values():
+            start = busbars[group[0].from_bus]
+            turned = [busbars[branch.from_bus] != start for branch in group]
+            with problems.collect():
+                merged.append(self._in_parallel(group, turned))
+        problems.raise_any()
+        self.note(
+            "Parallel branches are merged",
+            [" + ".join(b.name for b in group) for group in groups.values() if len(group) > 1],
+        )
+        return merged
+
+    def _in_parallel(self, group: list[Branch], turned: list[bool]) -> Branch:
+        """Current divides by admittance, so the first branch to fill sets the rating."""
+        if len(group) == 1:
+            return group[0]
+        name = " + ".join(branch.name for branch in group)
+        ratios = np.array([cmath.rect(b.ratio, math.radians(b.shift_degree)) for b in group])
+        if not np.allclose(ratios, 1 if any(turned) else ratios[0], rtol=1e-9, atol=0):
+            raise InputError(
+                f"{self.file}: {name}: in parallel with different ratios or ends, so they form "
+                "a mesh in which current circulates; give them one tap position, or open one"
+            )
+        admittances = [1 / (branch.z_pu or NO_IMPEDANCE_PU) for branch in group]
+        total = sum(admittances)
+        if abs(total) < 1 / LARGEST_FIGURE:
+            raise InputError(f"{self.file}: {name}: their reactances cancel, so no current passes")
+        return replace(
+            group[0],
+            name=name,
+            z_pu=1 / total,
+            y_pu=sum(branch.y_pu for branch in group),
+            rating_mva=min(
+                branch.rating_mva * abs(total / admittance)
+                for branch, admittance in zip(group, admittances, strict=True)
+            ),
+        )
+
+
+def _in_range(figure: complex) -> bool:
+    return cmath.isfinite(figure) and max(abs(figure.real), abs(figure.imag)) < LARGEST_FIGURE
+
+
+def _as_arrays(branches: list[Branch]) -> Branches:
+    z_pu = np.array([branch.z_pu for branch in branches], dtype=complex)
+    y_pu = np.array([branch.y_pu for branch in branches], dtype=complex)
+    return Branches(
+        names=tuple(branch.name for branch in branches),
+        from_bus=np.array([branch.from_bus for branch in branches], dtype=np.int64),
+        to_bus=np.array([branch.to_bus for branch in branches], dtype=np.int64),
+        r_pu=z_pu.real.copy(),
+        x_pu=z_pu.imag.copy(),
+        g_pu=y_pu.real.copy(),
+        b_pu=y_pu.imag.copy(),
+        ratio=np.array([branch.ratio for branch in branches], dtype=float),
+        rating_mva=np.array([branch.rating_mva for branch in branches], dtype=float),
+        is_transformer=np.array([branch.is_transformer for branch in branches], dtype=bool),
+    )

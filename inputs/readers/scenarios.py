@@ -1,0 +1,38 @@
+"""The table of scenarios that the planner works on."""
+
+import pandas as pd
+
+from evsite.inputs.errors import InputError, Problems
+from evsite.inputs.readers.files.columns import read_columns
+from evsite.inputs.schema.base import Source
+
+CONDITIONS = ["demand_factor", "ev_mw", "wind_factor", "pv_factor", "home_mw"]
+DAYS_IN_YEAR = 365
+HOURS_IN_YEAR = 24 * DAYS_IN_YEAR
+HIGHEST = {
+    "hours": 8784,
+    "demand_factor": 10,
+    "ev_mw": 1e5,
+    "wind_factor": 1,
+    "pv_factor": 1.5,
+    "home_mw": 1e5,
+}
+
+
+def read_scenarios(source: Source) -> pd.DataFrame:
+    """Ready scenarios: a name, a weight in hours, and `CONDITIONS`."""
+    table = read_columns(source, ["scenario", "hours", *CONDITIONS[:-1]], CONDITIONS[-1:])
+    if not len(table):
+        raise InputError(f"{source.file}: has no scenarios below its header")
+    problems = Problems()
+    columns: dict[str, object] = {}
+    with problems.collect():
+        names = columns["scenario"] = table.labels("scenario")
+        for row in pd.Index(names).duplicated().nonzero()[0]:
+            problems.add(f"{table.where(row)}: scenario '{names[row]}' is listed twice")
+    for column, highest in HIGHEST.items():
+        with problems.collect():
+            blank = 0.0 if column == "home_mw" else None
+            columns[column] = table.numbers(column, low=0, high=highest, blank=blank)
+    problems.raise_any()
+    return pd.DataFrame(columns)

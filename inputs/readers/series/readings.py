@@ -1,0 +1,44 @@
+"""What every weather file is read into."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from evsite.inputs.arrays import Floats
+from evsite.inputs.readers.series.times import Times
+
+USUAL_WIND_HEIGHT_M = 10.0
+NSRDB_WIND_HEIGHT_M = 2.0
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Something that a weather file measures, and the values that it can take on Earth."""
+
+    unit: str
+    low: float
+    high: float
+
+
+# A pyranometer reads a little below 0 at night.
+QUANTITIES = {
+    "wind": Quantity("m/s", 0, 120),
+    "irradiance": Quantity("W/m²", -50, 2000),
+    "temperature": Quantity("°C", -95, 65),
+}
+
+
+@dataclass(eq=False)
+class Readings:
+    """A weather file's rows, in the units of `QUANTITIES`, with NaN for what is missing."""
+
+    format: str
+    times: Times
+    values: dict[str, Floats]
+    where: Callable[[int], str]
+    instants: bool = False  # each time lies somewhere within its step
+    zone: str | None = None  # the site's, where the file names it
+    site_offset_h: float | None = None  # the same, where the file gives only a number
+    latitude: float | None = None
+    wind_height_m: float | None = None
+    tilted: bool = False  # irradiance on the panels' plane, not the horizontal
+    notes: list[str] = field(default_factory=list)
