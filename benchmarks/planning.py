@@ -11,7 +11,7 @@ from measuring import in_child, print_table
 
 import evsite
 from evsite.demand import find_demand
-from evsite.opt.solving import solve
+from evsite.opt.solving.solve import solve
 from evsite.planner import Planner
 from evsite.record import Record
 

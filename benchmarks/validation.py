@@ -11,7 +11,7 @@ import numpy as np
 from measuring import print_table
 
 import evsite
-from evsite.opt.investments import discounts, yearly_weights
+from evsite.opt.model.investments import discounts, yearly_weights
 
 SEEDS = range(101, 106)
 LEAN_DAYS = 120

@@ -14,7 +14,7 @@ from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.hourly import Dispatch, HourlyPeriod
 from evsite.inputs.types.operating_limits import OperatingLimits
 from evsite.inputs.types.topology import trees
-from evsite.opt.redispatch import Redispatched, redispatch
+from evsite.opt.solving.redispatch import Redispatched, redispatch
 
 MOST_TIGHTENINGS = 4
 # Shares of a tolerance: past the first an hour is dispatched again, past the second once more.

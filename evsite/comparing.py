@@ -7,10 +7,10 @@ import numpy as np
 
 from evsite.inputs.arrays import Ints
 from evsite.inputs.types.plan import plan_table
-from evsite.opt.explaining import least_breaches
-from evsite.opt.problem import Brief
-from evsite.opt.risk import probabilities
-from evsite.opt.solving import Solution
+from evsite.opt.model.problem import Brief
+from evsite.opt.model.risk import probabilities
+from evsite.opt.solving.explaining import least_breaches
+from evsite.opt.solving.solve import Solution
 from evsite.planner import Planner
 from evsite.proof import prove
 

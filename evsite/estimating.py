@@ -10,7 +10,7 @@ from evsite.demand import Demand
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.types.places import Places
-from evsite.opt.drivers import DriverEstimates
+from evsite.opt.model.drivers import DriverEstimates
 from evsite.setting import Setting
 from evsite.trials import Trial
 

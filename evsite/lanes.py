@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from threadpoolctl import threadpool_limits
 
 from evsite.inputs.progress import Progress
-from evsite.opt.problem import Brief
-from evsite.opt.recourse import WarmStart
-from evsite.opt.solving import Solution, solve
+from evsite.opt.model.problem import Brief
+from evsite.opt.solving.recourse import WarmStart
+from evsite.opt.solving.solve import Solution, solve
 
 # Fixed, not the number of cores: a plan depends on its lane's warm start.
 LANES = 2

@@ -10,10 +10,10 @@ from evsite.checking import PeriodCheck
 from evsite.estimating import correct
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.types.plan import Built, plan_table
-from evsite.opt.explaining import explain
-from evsite.opt.investments import yearly_weights
-from evsite.opt.problem import Brief
-from evsite.opt.solving import Solution
+from evsite.opt.model.investments import yearly_weights
+from evsite.opt.model.problem import Brief
+from evsite.opt.solving.explaining import explain
+from evsite.opt.solving.solve import Solution
 from evsite.partner import Partner
 from evsite.planner import Planner
 from evsite.proof import Proof, check_plan, derived_seed, prove

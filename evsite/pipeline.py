@@ -19,8 +19,8 @@ from evsite.inputs.readers.case_file import load_case
 from evsite.inputs.types.operating_limits import OperatingLimits
 from evsite.inputs.types.plan import standing_plugs
 from evsite.loop import Loop
-from evsite.opt.direct import as_mps, stack_blocks
-from evsite.opt.problem import Brief, build_problem
+from evsite.opt.model.problem import Brief, build_problem
+from evsite.opt.solving.direct import as_mps, stack_blocks
 from evsite.partner import Partner
 from evsite.planner import Planner
 from evsite.proof import check_plan, derived_seed, prove

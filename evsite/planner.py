@@ -11,10 +11,10 @@ from evsite.estimating import first_estimates
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.types.operating_limits import OperatingLimits
 from evsite.inputs.types.plan import has_station
-from evsite.opt.drivers import DriverEstimates
-from evsite.opt.problem import Brief
-from evsite.opt.recourse import WarmStart
-from evsite.opt.solving import Solution, solve
+from evsite.opt.model.drivers import DriverEstimates
+from evsite.opt.model.problem import Brief
+from evsite.opt.solving.recourse import WarmStart
+from evsite.opt.solving.solve import Solution, solve
 from evsite.proof import Proof
 from evsite.record import Record
 

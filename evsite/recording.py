@@ -17,10 +17,10 @@ from evsite.analysis.service import (
 from evsite.checking import PeriodCheck
 from evsite.inputs.arrays import Floats
 from evsite.inputs.types.plan import plan_table
-from evsite.opt.explaining import explain
-from evsite.opt.investments import yearly_weights
-from evsite.opt.problem import Brief
-from evsite.opt.solving import Solution
+from evsite.opt.model.investments import yearly_weights
+from evsite.opt.model.problem import Brief
+from evsite.opt.solving.explaining import explain
+from evsite.opt.solving.solve import Solution
 from evsite.proof import Proof
 from evsite.record import Record
 from evsite.sim.fleet import FleetRun

@@ -15,9 +15,9 @@ from evsite.inputs.progress import Progress
 from evsite.inputs.types.plan import plan_table
 from evsite.inputs.types.sites import no_sites
 from evsite.lanes import Lanes
-from evsite.opt.explaining import explain, least_co2, with_case
-from evsite.opt.problem import Brief
-from evsite.opt.solving import Solution
+from evsite.opt.model.problem import Brief
+from evsite.opt.solving.explaining import explain, least_co2, with_case
+from evsite.opt.solving.solve import Solution
 from evsite.planner import Planner
 from evsite.record import Record
 

@@ -34,7 +34,7 @@ def perform(
 ) -> NoReturn:
     """Do the work, save and show its result, and exit: with its status, if it `judges`."""
     from evsite.analysis.results import check_destination
-    from evsite.opt.answers import SolverError
+    from evsite.opt.solvers.answers import SolverError
 
     try:
         if saves and out:

@@ -11,8 +11,8 @@ from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress, silent
 from evsite.inputs.readers.scenarios import DAYS_IN_YEAR
-from evsite.opt.investments import yearly_weights
-from evsite.opt.risk import probabilities
+from evsite.opt.model.investments import yearly_weights
+from evsite.opt.model.risk import probabilities
 from evsite.partner import Partner
 from evsite.proof import derived_seed
 from evsite.setting import Setting

@@ -7,7 +7,7 @@ import numpy as np
 
 from evsite.inputs.arrays import Ints
 from evsite.inputs.types.plan import has_station
-from evsite.opt.investments import Assets, yearly_weights
+from evsite.opt.model.investments import Assets, yearly_weights
 from evsite.trials import Trials
 
 MOST_SWEEPS = 50

@@ -9,9 +9,9 @@ from small_cases import FEEDER, brief_of, random_case, write_case
 
 import evsite
 from evsite.inputs.readers.case_file import with_overrides
-from evsite.opt.explaining import least_co2, with_case
-from evsite.opt.recourse import WarmStart
-from evsite.opt.solving import solve
+from evsite.opt.solving.explaining import least_co2, with_case
+from evsite.opt.solving.recourse import WarmStart
+from evsite.opt.solving.solve import solve
 
 GAP = 1e-4
 PATHS = [

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from evsite.opt.queueing import Queue, erlang_queue
+from evsite.opt.model.queueing import Queue, erlang_queue
 
 
 def erlang_b(plugs, load):

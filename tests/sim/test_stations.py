@@ -8,7 +8,7 @@ import pytest
 import simpy
 
 from evsite.agents.world import Plug
-from evsite.opt.queueing import erlang_queue
+from evsite.opt.model.queueing import erlang_queue
 from evsite.sim.stations import ChargingStation
 
 PLUGS, NEEDS_PER_H, CHARGE_H, CARS = 4, 5.6, 0.5, 60_000

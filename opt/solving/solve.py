@@ -10,13 +10,13 @@ from threadpoolctl import threadpool_limits
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.progress import Progress, silent
 from evsite.inputs.types.plan import Built
-from evsite.opt.answers import Answer, Effort, SolverError, Status
-from evsite.opt.child import solve_in_child
-from evsite.opt.decomposition import Decomposition
-from evsite.opt.direct import stack_blocks
-from evsite.opt.problem import Brief, Problem, Stage, build_problem
-from evsite.opt.recourse import Pricing, WarmStart, price_plan
-from evsite.opt.risk import path_weights, probabilities
+from evsite.opt.model.problem import Brief, Problem, Stage, build_problem
+from evsite.opt.model.risk import path_weights, probabilities
+from evsite.opt.solvers.answers import Answer, Effort, SolverError, Status
+from evsite.opt.solvers.mathopt import solve_in_child
+from evsite.opt.solving.decomposition import Decomposition
+from evsite.opt.solving.direct import stack_blocks
+from evsite.opt.solving.recourse import Pricing, WarmStart, price_plan
 
 ROUNDING_SHARE = 1e-5
 

@@ -13,10 +13,10 @@ import numpy as np
 from ortools.math_opt import model_pb2, parameters_pb2, result_pb2
 
 from evsite.inputs.arrays import Floats
-from evsite.opt.answers import Answer, Effort, SolverError, Status, Watcher
-from evsite.opt.program import Program
+from evsite.opt.model.program import Program
+from evsite.opt.solvers.answers import Answer, Effort, SolverError, Status, Watcher
 
-SCRIPT = Path(__file__).with_name("child_main.py")
+SCRIPT = Path(__file__).with_name("mathopt_job.py")
 NUMBER = r"(-?inf|-?\d+\.?\d*(?:e[-+]\d+)?)"
 # A row of each solver's log, with its bound and its best objective.
 LOG_ROWS = {

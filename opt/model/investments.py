@@ -12,7 +12,7 @@ from evsite.inputs.schema.planning import Generation, Horizon
 from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.plan import Built, has_station
 from evsite.inputs.types.sites import Sites
-from evsite.opt.program import Builder
+from evsite.opt.model.program import Builder
 
 
 def discounts(horizon: Horizon) -> Floats:

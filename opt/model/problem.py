@@ -13,11 +13,17 @@ from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.operating_limits import OperatingLimits
 from evsite.inputs.types.plan import Built
 from evsite.inputs.types.sites import Sites
-from evsite.opt.drivers import DriverColumns, DriverEstimates, add_drivers
-from evsite.opt.investments import Assets, add_investments, count_chargers, count_pv, yearly_weights
-from evsite.opt.operation import Layout, Operation, build_operation
-from evsite.opt.pieces import Peaks, reactive_share, size_pieces
-from evsite.opt.program import Builder, Program
+from evsite.opt.model.drivers import DriverColumns, DriverEstimates, add_drivers
+from evsite.opt.model.investments import (
+    Assets,
+    add_investments,
+    count_chargers,
+    count_pv,
+    yearly_weights,
+)
+from evsite.opt.model.operation import Layout, Operation, build_operation
+from evsite.opt.model.pieces import Peaks, reactive_share, size_pieces
+from evsite.opt.model.program import Builder, Program
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from evsite.inputs.arrays import Floats
-from evsite.opt.blocks import Blocks, Tangents
-from evsite.opt.problem import Problem, Stage
-from evsite.opt.risk import path_weights
+from evsite.opt.model.problem import Problem, Stage
+from evsite.opt.model.risk import path_weights
+from evsite.opt.solving.blocks import Blocks, Tangents
 
 # CO2 this far past the cap, as a share of it, is the solvers' rounding.
 CAP_TOLERANCE = 1e-7

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from evsite.inputs.arrays import Floats, Ints
-from evsite.opt.glop import Lp
-from evsite.opt.program import Program
+from evsite.opt.model.program import Program
+from evsite.opt.solvers.glop import Lp
 
 # In the master's units, of which a gap of 0.01% is about one.
 BROKEN = 1e-6

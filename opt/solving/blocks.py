@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from evsite.inputs.arrays import Bools, Floats
-from evsite.opt.answers import SolverError
-from evsite.opt.elastic import make_elastic
-from evsite.opt.glop import Lp
-from evsite.opt.operation import Operation
-from evsite.opt.program import Program
+from evsite.opt.model.elastic import make_elastic
+from evsite.opt.model.operation import Operation
+from evsite.opt.model.program import Program
+from evsite.opt.solvers.answers import SolverError
+from evsite.opt.solvers.glop import Lp
 
 MOST_PLANES = 2000
 # A breach below this share of a limit is the solvers' rounding.

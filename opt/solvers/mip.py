@@ -9,10 +9,10 @@ from ortools.linear_solver.linear_solver_pb2 import MPModelProto
 from scipy import sparse
 
 from evsite.inputs.arrays import Floats, Ints
-from evsite.opt.answers import Answer, Effort, SolverError, Status
-from evsite.opt.child import solve_in_child
-from evsite.opt.glop import as_proto, read_solution
-from evsite.opt.program import Program
+from evsite.opt.model.program import Program
+from evsite.opt.solvers.answers import Answer, Effort, SolverError, Status
+from evsite.opt.solvers.glop import as_proto, read_solution
+from evsite.opt.solvers.mathopt import solve_in_child
 
 MOST_SOLUTIONS = 4
 CP_SAT_LARGEST = 1e12

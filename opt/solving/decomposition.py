@@ -8,11 +8,11 @@ import numpy as np
 
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.schema.planning import Solver
-from evsite.opt.answers import Answer, Effort, Status, Watcher
-from evsite.opt.master import Master, Relaxed
-from evsite.opt.mip import solve_master
-from evsite.opt.problem import Problem
-from evsite.opt.recourse import Pricing, WarmStart, price_plan
+from evsite.opt.model.problem import Problem
+from evsite.opt.solvers.answers import Answer, Effort, Status, Watcher
+from evsite.opt.solvers.mip import solve_master
+from evsite.opt.solving.master import Master, Relaxed
+from evsite.opt.solving.recourse import Pricing, WarmStart, price_plan
 
 MOST_RELAXED_ROUNDS = 60
 RECALLS = 3

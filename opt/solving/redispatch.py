@@ -9,9 +9,9 @@ from evsite.inputs.case import Case
 from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.hourly import Dispatch, HourlyPeriod
 from evsite.inputs.types.operating_limits import OperatingLimits
-from evsite.opt.blocks import Blocks
-from evsite.opt.operation import Layout, build_operation
-from evsite.opt.pieces import Peaks, reactive_share, size_pieces
+from evsite.opt.model.operation import Layout, build_operation
+from evsite.opt.model.pieces import Peaks, reactive_share, size_pieces
+from evsite.opt.solving.blocks import Blocks
 
 HOURS_AT_ONCE = 200
 

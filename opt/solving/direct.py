@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from evsite.opt.glop import as_helper
-from evsite.opt.problem import Problem
-from evsite.opt.program import Builder, Program, Term, names
-from evsite.opt.risk import weigh_paths
+from evsite.opt.model.problem import Problem
+from evsite.opt.model.program import Builder, Program, Term, names
+from evsite.opt.model.risk import weigh_paths
+from evsite.opt.solvers.glop import as_helper
 
 
 def stack_blocks(problem: Problem) -> Program:

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evsite.inputs.arrays import Floats, Ints
-from evsite.opt.blocks import Planes, Tangents
-from evsite.opt.cuts import CutPool
-from evsite.opt.problem import Problem, Stage
-from evsite.opt.program import Builder, Program, Term
-from evsite.opt.recourse import CAP_TOLERANCE, Pricing, WarmStart
-from evsite.opt.risk import weigh_paths
+from evsite.opt.model.problem import Problem, Stage
+from evsite.opt.model.program import Builder, Program, Term
+from evsite.opt.model.risk import weigh_paths
+from evsite.opt.solving.blocks import Planes, Tangents
+from evsite.opt.solving.cuts import CutPool
+from evsite.opt.solving.recourse import CAP_TOLERANCE, Pricing, WarmStart
 
 GROUPS = 8
 # Costs and CO2 are counted in this share of their rough totals, which suits solvers' tolerances.

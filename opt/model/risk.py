@@ -4,7 +4,7 @@ import numpy as np
 
 from evsite.inputs.arrays import Floats
 from evsite.inputs.case import Case
-from evsite.opt.program import Builder, Term
+from evsite.opt.model.program import Builder, Term
 
 
 def probabilities(case: Case) -> Floats:

@@ -19,8 +19,8 @@ from evsite.inputs.schema.planning import Generation
 from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.operating_limits import OperatingLimits
 from evsite.inputs.types.topology import trees
-from evsite.opt.pieces import Spans, reactive_share
-from evsite.opt.program import Builder, Program
+from evsite.opt.model.pieces import Spans, reactive_share
+from evsite.opt.model.program import Builder, Program
 
 
 @dataclass(frozen=True, eq=False)

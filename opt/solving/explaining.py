@@ -7,12 +7,12 @@ import numpy as np
 from evsite.inputs.arrays import Floats
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress, silent
-from evsite.opt.decomposition import Decomposition
-from evsite.opt.elastic import make_elastic
-from evsite.opt.operation import Limit
-from evsite.opt.problem import Brief, Problem, build_problem
-from evsite.opt.recourse import WarmStart, price_plan
-from evsite.opt.solving import Solution, solve
+from evsite.opt.model.elastic import make_elastic
+from evsite.opt.model.operation import Limit
+from evsite.opt.model.problem import Brief, Problem, build_problem
+from evsite.opt.solving.decomposition import Decomposition
+from evsite.opt.solving.recourse import WarmStart, price_plan
+from evsite.opt.solving.solve import Solution, solve
 
 SEARCH_S = 60
 

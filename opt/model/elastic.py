@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from evsite.opt.operation import Operation
-from evsite.opt.program import Program
+from evsite.opt.model.operation import Operation
+from evsite.opt.model.program import Program
 
 
 def make_elastic(operation: Operation) -> Operation:

@@ -10,9 +10,9 @@ from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.readers.scenarios import DAYS_IN_YEAR
 from evsite.inputs.types.plan import Built
-from evsite.opt.investments import Assets, yearly_weights
-from evsite.opt.program import Builder, Term
-from evsite.opt.queueing import Queue
+from evsite.opt.model.investments import Assets, yearly_weights
+from evsite.opt.model.program import Builder, Term
+from evsite.opt.model.queueing import Queue
 
 # Shares are whole multiples of this, so that a solver with only integers holds them exactly.
 SHARE_STEP = 1e-5

@@ -1,0 +1,1 @@
+"""What the problem is: its columns, rows and costs, as sparse arrays."""

@@ -1,0 +1,1 @@
+"""OR-Tools' solvers, each given a program and knowing nothing of grids."""

@@ -1,0 +1,1 @@
+"""How the problem is solved: whole, or by decomposition."""
