@@ -7,16 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from evsite.analysis.reporting.drivers import (
+    from evsite.analysis.report.figures.drivers import (
         plot_day,
         plot_detours,
         plot_soc,
         plot_station_use,
         plot_waits,
     )
-    from evsite.analysis.reporting.experiments import plot_fleet_costs, plot_frontier, plot_sweep
-    from evsite.analysis.reporting.maps import plot_map
-    from evsite.analysis.reporting.planning import (
+    from evsite.analysis.report.figures.experiments import (
+        plot_fleet_costs,
+        plot_frontier,
+        plot_sweep,
+    )
+    from evsite.analysis.report.figures.maps import plot_map
+    from evsite.analysis.report.figures.planning import (
         plot_comparison,
         plot_costs,
         plot_duration_curve,
@@ -24,7 +28,7 @@ if TYPE_CHECKING:
         plot_rounds,
         plot_voltages,
     )
-    from evsite.analysis.reporting.queues import plot_queues
+    from evsite.analysis.report.figures.queues import plot_queues
 
 __all__ = [
     "plot_comparison",
@@ -51,7 +55,7 @@ _MODULES = ("maps", "queues", "drivers", "planning", "experiments")
 
 def __getattr__(name: str) -> Any:
     if name in __all__:
-        modules = (import_module(f"{__name__}.reporting.{module}") for module in _MODULES)
+        modules = (import_module(f"{__name__}.report.figures.{module}") for module in _MODULES)
         return next(getattr(module, name) for module in modules if hasattr(module, name))
     raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
 

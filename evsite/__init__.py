@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from evsite.analysis.results import Result, load_results
+    from evsite.analysis.results.contents import Result, load_results
     from evsite.calibrating import calibrate
     from evsite.inputs.case import Case
     from evsite.inputs.errors import InputError
@@ -40,11 +40,11 @@ __all__ = [
 
 # Each name is imported when first used, so that `evsite --help` answers at once.
 _MODULES = {
-    "analysis.results": ("Result", "load_results"),
+    "analysis.results.contents": ("Result", "load_results"),
     "calibrating": ("calibrate",),
     "inputs.case": ("Case",),
     "inputs.errors": ("InputError",),
-    "inputs.loading": ("load_case",),
+    "inputs.readers.case_file": ("load_case",),
     "inspection": ("inspect",),
     "pipeline": ("check", "plan", "run", "scenarios", "simulate"),
     "reports": ("report",),

@@ -10,7 +10,7 @@ import pandas as pd
 import tomlkit
 
 from evsite.analysis import calibration
-from evsite.analysis.results import Result
+from evsite.analysis.results.contents import Result
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
 from evsite.inputs.progress import Progress, silent

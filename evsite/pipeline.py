@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from evsite.analysis.results import Result
+from evsite.analysis.results.contents import Result
 from evsite.analysis.scenarios import hourly_conditions
 from evsite.comparing import compare_with_mean_path, compare_with_paper
 from evsite.demand import find_demand

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from evsite.analysis.results import REPORT_FILE, REPORTED_COMMANDS, Result
+from evsite.analysis.results.contents import REPORT_FILE, REPORTED_COMMANDS, Result
 
 Summary = dict[str, Any]
 MOST_ROWS = 40

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from evsite.analysis.results import Result
+from evsite.analysis.results.contents import Result
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress, silent
 from evsite.inputs.snapshot import Snapshot

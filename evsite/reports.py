@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from evsite.analysis.reporting.page import render
-from evsite.analysis.results import (
+from evsite.analysis.report.page import render
+from evsite.analysis.results.contents import (
     REPORT_FILE,
     REPORTED_COMMANDS,
     SUMMARY_FILE,

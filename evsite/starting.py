@@ -6,7 +6,7 @@ from typing import Any
 
 import tomlkit
 
-from evsite.analysis.results import Result
+from evsite.analysis.results.contents import Result
 from evsite.analysis.sizing import size_for
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError, Problems

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evsite.analysis.results import Result
+from evsite.analysis.results.contents import Result
 from evsite.demand import find_demand
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress

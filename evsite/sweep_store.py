@@ -13,7 +13,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from evsite.analysis.results import REPORT_FILE, SUMMARY_FILE, Result
+from evsite.analysis.results.contents import REPORT_FILE, SUMMARY_FILE, Result
 from evsite.inputs.errors import InputError
 from evsite.sweep_design import Design
 from evsite.sweep_process import Outcome

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from evsite.analysis.results import Result
+from evsite.analysis.results.contents import Result
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
 from evsite.inputs.progress import Progress, silent

@@ -6,7 +6,7 @@ from typing import Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
-from evsite.analysis.schemas import SCHEMAS
+from evsite.analysis.results.schemas import SCHEMAS
 from evsite.inputs.case import Case
 from evsite.inputs.readers.case_file import section_types
 from evsite.inputs.schema.base import Source

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from evsite.analysis import calibration
-from evsite.analysis.results import load_results
+from evsite.analysis.results.contents import load_results
 from evsite.calibrating import calibrate
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError

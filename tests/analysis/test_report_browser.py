@@ -7,7 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 from report_samples import MARKUP, TEMPLATE, TITLE, sample
 
 from evsite.analysis import plot_queues
-from evsite.analysis.reporting.page import render
+from evsite.analysis.report.page import render
 
 pytestmark = pytest.mark.xdist_group("report")
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")

@@ -6,13 +6,13 @@ import pytest
 from report_samples import ROADS, SCANT_PLAN, sample, tiny_case
 
 import evsite.analysis as figures
-from evsite.analysis.reporting.answer import answer
-from evsite.analysis.reporting.experiment_answers import sweep_answer
-from evsite.analysis.reporting.page import render
-from evsite.analysis.reporting.placing import MOST_ROADS, place
-from evsite.analysis.reporting.units import Quantity
-from evsite.analysis.reporting.wording import number, percent
-from evsite.analysis.results import Result
+from evsite.analysis.report.answer import answer
+from evsite.analysis.report.experiment_answers import sweep_answer
+from evsite.analysis.report.figures.placing import MOST_ROADS, place
+from evsite.analysis.report.page import render
+from evsite.analysis.report.units import Quantity
+from evsite.analysis.report.wording import number, percent
+from evsite.analysis.results.contents import Result
 from evsite.inputs.errors import InputError
 from evsite.pipeline import simulate
 

@@ -9,8 +9,8 @@ import pytest
 from report_samples import MAKERS, MARKUP, sample
 
 import evsite.analysis
-from evsite.analysis.reporting import page
-from evsite.analysis.results import Result, load_results
+from evsite.analysis.report import page
+from evsite.analysis.results.contents import Result, load_results
 from evsite.inputs.errors import InputError
 from evsite.reports import report
 

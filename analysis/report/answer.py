@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from evsite.analysis.reporting.parts import Answer, Step, Tile, Tone
-from evsite.analysis.reporting.reading import case_value, periods_shown, plugs_added, standing
-from evsite.analysis.reporting.wording import (
+from evsite.analysis.report.lookups import case_value, periods_shown, plugs_added, standing
+from evsite.analysis.report.parts import Answer, Step, Tile, Tone
+from evsite.analysis.report.wording import (
     brief_percent,
     count,
     large,
@@ -17,7 +17,7 @@ from evsite.analysis.reporting.wording import (
     shorten,
     whole,
 )
-from evsite.analysis.results import Result
+from evsite.analysis.results.contents import Result
 
 Summary = dict[str, Any]
 GENERATION = {"wind": "wind", "pv": "PV"}

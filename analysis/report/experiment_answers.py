@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from evsite.analysis.reporting.answer import (
+from evsite.analysis.report.answer import (
     GENERATION,
     build_headline,
     capacity,
@@ -10,10 +10,10 @@ from evsite.analysis.reporting.answer import (
     money_tile,
     troubles,
 )
-from evsite.analysis.reporting.experiments import moving_keys
-from evsite.analysis.reporting.parts import Answer, Tile, Tone
-from evsite.analysis.reporting.units import Quantity, setting_text
-from evsite.analysis.reporting.wording import (
+from evsite.analysis.report.figures.experiments import moving_keys
+from evsite.analysis.report.parts import Answer, Tile, Tone
+from evsite.analysis.report.units import Quantity, setting_text
+from evsite.analysis.report.wording import (
     brief_percent,
     count,
     large,
@@ -22,7 +22,7 @@ from evsite.analysis.reporting.wording import (
     shorten,
     whole,
 )
-from evsite.analysis.results import Result
+from evsite.analysis.results.contents import Result
 
 
 def study_answer(result: Result) -> Answer:

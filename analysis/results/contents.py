@@ -16,7 +16,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from evsite.analysis.schemas import SCHEMAS
+from evsite.analysis.results.schemas import SCHEMAS
 from evsite.inputs.errors import InputError
 from evsite.inputs.readers.files.tables import write_csv
 from evsite.inputs.snapshot import write_files
@@ -53,7 +53,7 @@ class Result:
         return f"<evsite result of {self.summary.get('command')}: {', '.join(self.tables)}>"
 
     def _repr_html_(self) -> str:
-        from evsite.analysis.reporting.page import render_for_notebook
+        from evsite.analysis.report.page import render_for_notebook
 
         return render_for_notebook(self)
 
@@ -85,7 +85,7 @@ class Result:
         if self.summary.get("command") not in REPORTED_COMMANDS:
             return
         try:
-            from evsite.analysis.reporting.page import render
+            from evsite.analysis.report.page import render
 
             write_report(render(self), folder)
         except Exception as error:

@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
-from evsite.analysis.reporting.reading import NothingToDraw
-from evsite.analysis.reporting.style import Figure
+from evsite.analysis.report.figures.style import Figure
+from evsite.analysis.report.lookups import NothingToDraw
 
 Tone = Literal["plain", "good", "bad", "unknown"]
 MOST_ROWS = 200

@@ -4,16 +4,16 @@ from functools import partial
 
 import pandas as pd
 
-from evsite.analysis.reporting.experiments import (
+from evsite.analysis.report.figures.experiments import (
     moving_keys,
     plot_fleet_costs,
     plot_frontier,
     plot_sweep,
 )
-from evsite.analysis.reporting.parts import Card, Section, Table, drawn, tabled
-from evsite.analysis.reporting.units import Quantity, setting_text
-from evsite.analysis.reporting.wording import MISSING, brief_percent, is_number, number, whole
-from evsite.analysis.results import Result
+from evsite.analysis.report.parts import Card, Section, Table, drawn, tabled
+from evsite.analysis.report.units import Quantity, setting_text
+from evsite.analysis.report.wording import MISSING, brief_percent, is_number, number, whole
+from evsite.analysis.results.contents import Result
 
 CASES = {
     "I": "I: no stations",

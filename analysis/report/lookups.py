@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from evsite.analysis.results import Result
+from evsite.analysis.results.contents import Result
 from evsite.inputs.errors import InputError
 from evsite.inputs.schema.planning import RESERVED_ASSETS
 from evsite.inputs.snapshot import CASE_FILE

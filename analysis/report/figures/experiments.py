@@ -5,8 +5,7 @@ from itertools import cycle
 import numpy as np
 import pandas as pd
 
-from evsite.analysis.reporting.reading import NothingToDraw, table_of
-from evsite.analysis.reporting.style import (
+from evsite.analysis.report.figures.style import (
     BLUE,
     GREY,
     INK,
@@ -20,9 +19,10 @@ from evsite.analysis.reporting.style import (
     money_scale,
     numbers,
 )
-from evsite.analysis.reporting.units import Quantity, key_title, setting_text
-from evsite.analysis.reporting.wording import is_number
-from evsite.analysis.results import Result
+from evsite.analysis.report.lookups import NothingToDraw, table_of
+from evsite.analysis.report.units import Quantity, key_title, setting_text
+from evsite.analysis.report.wording import is_number
+from evsite.analysis.results.contents import Result
 from evsite.inputs.errors import InputError, suggest
 
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "x", "cross")

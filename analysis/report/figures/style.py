@@ -7,7 +7,7 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
-from evsite.analysis.reporting.wording import shorten
+from evsite.analysis.report.wording import shorten
 
 Figure: TypeAlias = go.Figure
 Trace = dict[str, Any]

@@ -3,14 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from evsite.analysis.reporting.reading import (
-    NothingToDraw,
-    period_of,
-    plugs_added,
-    require,
-    table_of,
-)
-from evsite.analysis.reporting.style import (
+from evsite.analysis.report.figures.style import (
     BLUE,
     GREY,
     INK,
@@ -28,8 +21,15 @@ from evsite.analysis.reporting.style import (
     named_rows,
     rows_height,
 )
-from evsite.analysis.reporting.wording import number
-from evsite.analysis.results import Result
+from evsite.analysis.report.lookups import (
+    NothingToDraw,
+    period_of,
+    plugs_added,
+    require,
+    table_of,
+)
+from evsite.analysis.report.wording import number
+from evsite.analysis.results.contents import Result
 from evsite.inputs.errors import InputError
 
 COST_TERMS = {

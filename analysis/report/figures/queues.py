@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evsite.analysis.reporting.maps import Scene, disc
-from evsite.analysis.reporting.reading import period_of
-from evsite.analysis.reporting.style import (
+from evsite.analysis.report.figures.maps import Scene, disc
+from evsite.analysis.report.figures.style import (
     BLUE,
     ORANGE,
     Figure,
@@ -20,8 +19,9 @@ from evsite.analysis.reporting.style import (
     numbers,
     rows_height,
 )
-from evsite.analysis.reporting.wording import clock
-from evsite.analysis.results import Result
+from evsite.analysis.report.lookups import period_of
+from evsite.analysis.report.wording import clock
+from evsite.analysis.results.contents import Result
 from evsite.inputs.arrays import Floats, Ints
 
 STEP_MIN = 10

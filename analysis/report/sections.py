@@ -3,9 +3,11 @@
 from functools import partial
 from typing import Any
 
-from evsite.analysis.reporting import drivers, planning
-from evsite.analysis.reporting.maps import plot_map
-from evsite.analysis.reporting.parts import (
+from evsite.analysis.report.figures import drivers, planning
+from evsite.analysis.report.figures.maps import plot_map
+from evsite.analysis.report.figures.queues import MOST_STATIONS, Replay, queue_bars, queue_map
+from evsite.analysis.report.lookups import case_value, period_of, periods_shown
+from evsite.analysis.report.parts import (
     Card,
     Section,
     Table,
@@ -15,9 +17,7 @@ from evsite.analysis.reporting.parts import (
     tabled,
     those_drawn,
 )
-from evsite.analysis.reporting.queues import MOST_STATIONS, Replay, queue_bars, queue_map
-from evsite.analysis.reporting.reading import case_value, period_of, periods_shown
-from evsite.analysis.reporting.wording import (
+from evsite.analysis.report.wording import (
     MISSING,
     brief_percent,
     count,
@@ -26,7 +26,7 @@ from evsite.analysis.reporting.wording import (
     percent,
     whole,
 )
-from evsite.analysis.results import Result
+from evsite.analysis.results.contents import Result
 
 # The shares of charges that start at SOC 0.5 or less, and end above it, in de Lima et al. (2021).
 PAPER_SOC_SHARES = (0.856, 0.914)

@@ -12,17 +12,17 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from evsite.analysis.reporting.answer import answer
-from evsite.analysis.reporting.experiment_answers import study_answer, sweep_answer
-from evsite.analysis.reporting.experiment_sections import study_sections, sweep_sections
-from evsite.analysis.reporting.parts import Answer
-from evsite.analysis.reporting.reading import case_value
-from evsite.analysis.reporting.sections import map_card, sections
-from evsite.analysis.reporting.style import Figure
-from evsite.analysis.reporting.units import setting_text
-from evsite.analysis.results import Result
+from evsite.analysis.report.answer import answer
+from evsite.analysis.report.experiment_answers import study_answer, sweep_answer
+from evsite.analysis.report.experiment_sections import study_sections, sweep_sections
+from evsite.analysis.report.figures.style import Figure
+from evsite.analysis.report.lookups import case_value
+from evsite.analysis.report.parts import Answer
+from evsite.analysis.report.sections import map_card, sections
+from evsite.analysis.report.units import setting_text
+from evsite.analysis.results.contents import Result
 
-PACKAGE = "evsite.analysis.reporting"
+PACKAGE = "evsite.analysis.report"
 KINDS = {
     "run": "Plan and proof",
     "plan": "Plan",
@@ -141,7 +141,7 @@ def _settings(result: Result) -> Iterator[tuple[str, str]]:
 @cache
 def _templates() -> Environment:
     return Environment(
-        loader=PackageLoader(PACKAGE, "."),
+        loader=PackageLoader(PACKAGE, "assets"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -150,7 +150,7 @@ def _templates() -> Environment:
 
 
 def _asset(name: str) -> str:
-    return files(PACKAGE).joinpath(name).read_text(encoding="utf-8")
+    return files(PACKAGE).joinpath("assets", name).read_text(encoding="utf-8")
 
 
 def _digest(script: str) -> str:

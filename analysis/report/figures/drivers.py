@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from evsite.analysis.reporting.queues import busiest_stations
-from evsite.analysis.reporting.reading import NothingToDraw, period_of, table_of
-from evsite.analysis.reporting.style import (
+from evsite.analysis.report.figures.queues import busiest_stations
+from evsite.analysis.report.figures.style import (
     BLUE,
     ORANGE,
     Figure,
@@ -19,7 +18,8 @@ from evsite.analysis.reporting.style import (
     numbers,
     rows_height,
 )
-from evsite.analysis.results import Result
+from evsite.analysis.report.lookups import NothingToDraw, period_of, table_of
+from evsite.analysis.results.contents import Result
 from evsite.inputs.arrays import Floats
 
 SOC_BINS = 50

@@ -7,15 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evsite.analysis.reporting.placing import Placing, place
-from evsite.analysis.reporting.reading import (
-    case_value,
-    period_of,
-    periods_shown,
-    require,
-    standing,
-)
-from evsite.analysis.reporting.style import (
+from evsite.analysis.report.figures.placing import Placing, place
+from evsite.analysis.report.figures.style import (
     ALARM,
     BLUE,
     GREEN,
@@ -30,8 +23,15 @@ from evsite.analysis.reporting.style import (
     literal,
     numbers,
 )
-from evsite.analysis.reporting.wording import count, number, percent
-from evsite.analysis.results import Result
+from evsite.analysis.report.lookups import (
+    case_value,
+    period_of,
+    periods_shown,
+    require,
+    standing,
+)
+from evsite.analysis.report.wording import count, number, percent
+from evsite.analysis.results.contents import Result
 from evsite.inputs.arrays import Bools, Floats
 
 MOST_NAMED_BUSES = 60

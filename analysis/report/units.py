@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evsite.analysis.reporting.wording import is_number, number
+from evsite.analysis.report.wording import is_number, number
 
 # The longer of two endings comes first. A `¤` is the case's currency.
 UNITS = {

@@ -1,0 +1,1 @@
+"""What a result holds, and the folder that stores it."""
