@@ -8,7 +8,7 @@ import simpy
 from measuring import in_child, print_table
 
 from evsite import load_case
-from evsite.setting import read_setting
+from evsite.commands.case_files import read_setting
 from evsite.sim.fleet import simulate_fleet
 from evsite.sim.stations import Layout
 

@@ -10,10 +10,10 @@ import pandas as pd
 from measuring import in_child, print_table
 
 import evsite
-from evsite.demand import find_demand
+from evsite.commands.record import Record
+from evsite.loop.beliefs import Planner
+from evsite.loop.demand import find_demand
 from evsite.opt.solving.solve import solve
-from evsite.planner import Planner
-from evsite.record import Record
 
 CASES = Path(__file__).resolve().parent / "cases"
 BUS24 = {"scenarios.file": str(CASES / "scenarios-40.csv"), "model.formulation": "paper"}

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from evsite.analysis.results.contents import Result, load_results
-    from evsite.calibrating import calibrate
+    from evsite.commands.calibrate import calibrate
+    from evsite.commands.inspect import inspect
+    from evsite.commands.pipeline import check, plan, run, scenarios, simulate
+    from evsite.commands.report import report
+    from evsite.experiments.study import study
+    from evsite.experiments.sweep.command import sweep
     from evsite.inputs.case import Case
     from evsite.inputs.errors import InputError
     from evsite.inputs.readers.case_file import load_case
-    from evsite.inspection import inspect
-    from evsite.pipeline import check, plan, run, scenarios, simulate
-    from evsite.reports import report
-    from evsite.starting import init
-    from evsite.studying import study
-    from evsite.sweeping import sweep
+    from evsite.starter.command import init
 
 __all__ = [
     "Case",
@@ -41,16 +41,16 @@ __all__ = [
 # Each name is imported when first used, so that `evsite --help` answers at once.
 _MODULES = {
     "analysis.results.contents": ("Result", "load_results"),
-    "calibrating": ("calibrate",),
+    "commands.calibrate": ("calibrate",),
     "inputs.case": ("Case",),
     "inputs.errors": ("InputError",),
     "inputs.readers.case_file": ("load_case",),
-    "inspection": ("inspect",),
-    "pipeline": ("check", "plan", "run", "scenarios", "simulate"),
-    "reports": ("report",),
-    "starting": ("init",),
-    "studying": ("study",),
-    "sweeping": ("sweep",),
+    "commands.inspect": ("inspect",),
+    "commands.pipeline": ("check", "plan", "run", "scenarios", "simulate"),
+    "commands.report": ("report",),
+    "starter.command": ("init",),
+    "experiments.study": ("study",),
+    "experiments.sweep.command": ("sweep",),
 }
 
 

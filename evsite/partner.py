@@ -72,7 +72,7 @@ class Partner:
 def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    import evsite.trials  # noqa: F401  (while the parent is still planning)
+    import evsite.loop.trials  # noqa: F401  (while the parent is still planning)
 
     while message := receive(sys.stdin.buffer):
         send(answers, pickle.dumps(pickle.loads(message)(silent)))

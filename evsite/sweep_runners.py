@@ -16,8 +16,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from evsite.experiments.sweep.one_run import Outcome
 from evsite.pipes import receive, send
-from evsite.sweep_process import Outcome
 
 ATTEMPTS = 3
 MOST_IDLE_S = 30.0
@@ -36,7 +36,7 @@ class Runner:
         self.is_wanted: Callable[[], bool] | None = is_wanted  # None while idle
         self._scratch = tempfile.mkdtemp(prefix="evsite-")
         path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
-        program = "from evsite.sweep_process import serve; serve()"
+        program = "from evsite.experiments.sweep.one_run import serve; serve()"
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", program, self._scratch],
             stdin=subprocess.PIPE,

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from evsite.commands.pipeline import check, plan, run, scenarios, simulate
+from evsite.experiments.study import study
+from evsite.experiments.sweep.command import sweep
 from evsite.inputs.readers.case_file import load_case
-from evsite.pipeline import check, plan, run, scenarios, simulate
-from evsite.studying import study
-from evsite.sweeping import sweep
 
 MARKUP = "</script><b>"
 TEMPLATE = "%{x}&amp;$a$"

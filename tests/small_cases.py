@@ -5,9 +5,9 @@ import pandas as pd
 import tomlkit
 
 import evsite
-from evsite.demand import find_demand
-from evsite.planner import Planner
-from evsite.record import Record
+from evsite.commands.record import Record
+from evsite.loop.beliefs import Planner
+from evsite.loop.demand import find_demand
 
 FEEDER = {
     "buses": "bus,x_km,y_km,substation_mva\nS,0,0,8\nA,1,0,\nB,2,0,\nC,3,0,\n",

@@ -8,7 +8,7 @@ import pytest
 
 from evsite.analysis import calibration
 from evsite.analysis.results.contents import load_results
-from evsite.calibrating import calibrate
+from evsite.commands.calibrate import calibrate
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
 from evsite.sim.fleet import simulate_fleet

@@ -13,8 +13,8 @@ from evsite.analysis.report.page import render
 from evsite.analysis.report.units import Quantity
 from evsite.analysis.report.wording import number, percent
 from evsite.analysis.results.contents import Result
+from evsite.commands.pipeline import simulate
 from evsite.inputs.errors import InputError
-from evsite.pipeline import simulate
 
 pytestmark = pytest.mark.xdist_group("report")
 

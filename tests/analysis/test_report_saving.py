@@ -11,8 +11,8 @@ from report_samples import MAKERS, MARKUP, sample
 import evsite.analysis
 from evsite.analysis.report import page
 from evsite.analysis.results.contents import Result, load_results
+from evsite.commands.report import report
 from evsite.inputs.errors import InputError
-from evsite.reports import report
 
 pytestmark = pytest.mark.xdist_group("report")
 

@@ -3,7 +3,7 @@ import pytest
 from grid_samples import TABLES, table_grid
 
 from evsite.analysis.powerflow import peak_flow, power_flow
-from evsite.analysis.sizing import MOST_LOADING, headroom_mw, plugs_for, size_for
+from evsite.starter.sizing import MOST_LOADING, headroom_mw, plugs_for, size_for
 
 
 def test_the_papers_fleet_needs_about_45_plugs():

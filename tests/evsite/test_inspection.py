@@ -4,8 +4,8 @@ import openpyxl
 import pytest
 from grid_samples import MATPOWER, TABLES, write
 
+from evsite.commands.inspect import inspect
 from evsite.inputs.errors import InputError
-from evsite.inspection import inspect
 
 KEYS = {
     "grids": ("grid", ["buses", "total_load_mw", "losses_kw", "min_voltage_pu"]),

@@ -10,7 +10,7 @@ from evsite.inputs.readers.case_file import load_case
 from evsite.inputs.readers.grids.formats import read_grid
 from evsite.inputs.readers.roads.places import read_places
 from evsite.inputs.readers.series.year import read_year
-from evsite.starting import init
+from evsite.starter.command import init
 
 YEAR = pd.date_range("2022-01-01", periods=8760, freq="h")
 

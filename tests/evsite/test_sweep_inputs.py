@@ -17,13 +17,13 @@ from sweep_samples import TABLES, write_case
 
 import evsite
 from evsite.agents import Nearest
+from evsite.agents.packing import pack_rules
+from evsite.experiments.sweep.design import design_sweep
+from evsite.experiments.sweep.one_run import Outcome, carry_out
+from evsite.experiments.sweep.store import Store
+from evsite.experiments.sweep.values import labels
 from evsite.inputs.progress import silent
 from evsite.inputs.snapshot import Snapshot
-from evsite.sweep_design import design_sweep
-from evsite.sweep_process import Outcome, carry_out
-from evsite.sweep_rules import pack_rules
-from evsite.sweep_store import Store
-from evsite.sweep_values import labels
 
 
 @pytest.fixture
@@ -80,7 +80,7 @@ def test_other_peoples_folders_are_refused_even_with_force(case):
 
 @pytest.mark.parametrize("listens", [False, True])
 def test_an_address_with_no_scheduler(case, tmp_path, monkeypatch, listens):
-    monkeypatch.setattr("evsite.sweep_cluster.CONNECT_S", 0.3)
+    monkeypatch.setattr("evsite.experiments.sweep.cluster.CONNECT_S", 0.3)
     with socket.socket() as port:
         port.bind(("127.0.0.1", 0))
         if listens:

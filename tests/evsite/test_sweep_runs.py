@@ -19,9 +19,9 @@ import pytest
 from sweep_samples import EVSITE, Gate, has_ended, wait_for, write_case
 
 import evsite
+from evsite.experiments.sweep.cluster import open_cluster
+from evsite.experiments.sweep.one_run import Order, Outcome
 from evsite.inputs.readers.case_file import with_overrides
-from evsite.sweep_cluster import open_cluster
-from evsite.sweep_process import Order, Outcome
 
 pytestmark = pytest.mark.xdist_group("sweep_runs")
 
@@ -205,7 +205,7 @@ def test_changed_inputs_are_refused_and_force_spares_other_files(reference, tmp_
             sweep()
         write_case(file.parent)
     with monkeypatch.context() as patch:
-        patch.setitem(evsite.record.versions(), "evsite", "99")
+        patch.setitem(evsite.commands.record.versions(), "evsite", "99")
         with pytest.raises(evsite.InputError, match="changed: the version of evsite"):
             sweep()
 
@@ -225,7 +225,7 @@ def test_changed_inputs_are_refused_and_force_spares_other_files(reference, tmp_
 
 def test_the_cluster_keeps_nothing_of_finished_runs(monkeypatch):
     answer, held_bytes = pickle.dumps(Outcome("done")), []
-    monkeypatch.setattr("evsite.sweep_cluster.evsite_run", lambda sweep, order: answer)
+    monkeypatch.setattr("evsite.experiments.sweep.cluster.evsite_run", lambda sweep, order: answer)
     order = Order("simulate", 1, {"load.csv": bytes(200_000)}, b"", {}, False)
 
     def save(run, outcome):

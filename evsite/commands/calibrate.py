@@ -11,6 +11,7 @@ import tomlkit
 
 from evsite.analysis import calibration
 from evsite.analysis.results.contents import Result
+from evsite.commands.record import versions
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
 from evsite.inputs.progress import Progress, silent
@@ -19,7 +20,6 @@ from evsite.inputs.readers.series.logs import Charges, read_log
 from evsite.inputs.schema.drivers import Fleet
 from evsite.inputs.schema.profiles import LogSource
 from evsite.inputs.snapshot import Snapshot
-from evsite.record import versions
 from evsite.sim.fleet import simulate_fleet
 
 _FITTED_KEYS = (

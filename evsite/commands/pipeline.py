@@ -10,22 +10,8 @@ import numpy as np
 
 from evsite.analysis.results.contents import Result
 from evsite.analysis.scenarios import hourly_conditions
-from evsite.comparing import compare_with_mean_path, compare_with_paper
-from evsite.demand import find_demand
-from evsite.inputs.case import Case
-from evsite.inputs.errors import InputError
-from evsite.inputs.progress import Progress
-from evsite.inputs.readers.case_file import load_case
-from evsite.inputs.types.operating_limits import OperatingLimits
-from evsite.inputs.types.plan import standing_plugs
-from evsite.loop import Loop
-from evsite.opt.model.problem import Brief, build_problem
-from evsite.opt.solving.direct import as_mps, stack_blocks
-from evsite.partner import Partner
-from evsite.planner import Planner
-from evsite.proof import check_plan, derived_seed, prove
-from evsite.record import Record
-from evsite.recording import (
+from evsite.commands.case_files import PlanSource
+from evsite.commands.plan_tables import (
     record_check,
     record_free_drivers,
     record_grid,
@@ -33,7 +19,21 @@ from evsite.recording import (
     record_served_drivers,
     record_solution,
 )
-from evsite.setting import PlanSource
+from evsite.commands.record import Record
+from evsite.inputs.case import Case
+from evsite.inputs.errors import InputError
+from evsite.inputs.progress import Progress
+from evsite.inputs.readers.case_file import load_case
+from evsite.inputs.types.operating_limits import OperatingLimits
+from evsite.inputs.types.plan import standing_plugs
+from evsite.loop.baselines import compare_with_mean_path, compare_with_paper
+from evsite.loop.beliefs import Planner
+from evsite.loop.demand import find_demand
+from evsite.loop.proof import check_plan, derived_seed, prove
+from evsite.loop.steps import Loop
+from evsite.opt.model.problem import Brief, build_problem
+from evsite.opt.solving.direct import as_mps, stack_blocks
+from evsite.partner import Partner
 from evsite.sim.fleet import simulate_fleet
 
 

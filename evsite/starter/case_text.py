@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import tomlkit
 
-from evsite.analysis.sizing import USUAL_BAND_PU, Sizing, Units
 from evsite.inputs.case import Case
 from evsite.inputs.schema.planning import Generation
 from evsite.inputs.types.geometry import bus_points
 from evsite.inputs.types.grid import Grid
+from evsite.starter.sizing import USUAL_BAND_PU, Sizing, Units
 
 HEADING = """\
 # A first case, written by `evsite init`. It runs as it stands: evsite run case.toml

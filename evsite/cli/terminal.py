@@ -64,7 +64,7 @@ def exit_status(summary: dict[str, Any]) -> int:
 
 
 def _show(summary: dict[str, Any], result: "Result", quiet: bool, as_json: bool) -> None:
-    from evsite.printing import describe, troubles
+    from evsite.cli.summary import describe, troubles
 
     if as_json:
         print(json.dumps(summary, indent=2))

@@ -7,7 +7,6 @@ from typing import Any
 import tomlkit
 
 from evsite.analysis.results.contents import Result
-from evsite.analysis.sizing import size_for
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError, Problems
 from evsite.inputs.limits import MAX_PERIODS
@@ -21,7 +20,8 @@ from evsite.inputs.schema.base import Source, known_timezone
 from evsite.inputs.schema.planning import GridSection
 from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.year import Year
-from evsite.starter_case import Entry, Sections, as_toml, assumptions, grid_sections, render
+from evsite.starter.case_text import Entry, Sections, as_toml, assumptions, grid_sections, render
+from evsite.starter.sizing import size_for
 
 CASE_FILE = "case.toml"
 CREDITS_FILE = "SOURCES.md"

@@ -8,9 +8,9 @@ import typer
 from typer import Argument, Option
 
 import evsite
+from evsite.cli.terminal import perform
 from evsite.inputs.errors import InputError
 from evsite.inputs.progress import Progress
-from evsite.terminal import perform
 
 if TYPE_CHECKING:
     from evsite.inputs.case import Case

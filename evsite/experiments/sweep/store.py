@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from evsite.analysis.results.contents import REPORT_FILE, SUMMARY_FILE, Result
+from evsite.experiments.sweep.design import Design
+from evsite.experiments.sweep.one_run import Outcome
 from evsite.inputs.errors import InputError
-from evsite.sweep_design import Design
-from evsite.sweep_process import Outcome
 
 MANIFEST_FILE = "sweep.json"
 FINISHED_FOLDER = "finished"

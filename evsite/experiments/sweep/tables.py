@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from evsite.analysis.effects import effects_table
-from evsite.sweep_design import Design
-from evsite.sweep_store import Store
+from evsite.experiments.sweep.design import Design
+from evsite.experiments.sweep.store import Store
 
 WITHOUT_ANSWER = ("failed", "infeasible")
 MOST_NOTES = 10

@@ -7,12 +7,12 @@ import numpy as np
 
 from evsite.inputs.arrays import Ints
 from evsite.inputs.types.plan import plan_table
+from evsite.loop.beliefs import Planner
+from evsite.loop.proof import prove
 from evsite.opt.model.problem import Brief
 from evsite.opt.model.risk import probabilities
 from evsite.opt.solving.explaining import least_breaches
 from evsite.opt.solving.solve import Solution
-from evsite.planner import Planner
-from evsite.proof import prove
 
 
 def compare_with_paper(planner: Planner, plugs: Ints) -> None:

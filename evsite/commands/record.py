@@ -11,10 +11,10 @@ from typing import Any
 import pandas as pd
 
 from evsite.analysis.results.contents import Result
+from evsite.commands.case_files import Command, PlanSource, read_setting
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress, silent
 from evsite.inputs.snapshot import Snapshot
-from evsite.setting import Command, PlanSource, read_setting
 
 LIBRARIES = (
     *("evsite", "mesa", "simpy", "ortools", "numpy", "scipy", "pandas", "pyarrow"),

@@ -14,15 +14,15 @@ from evsite.analysis.service import (
     soc_table,
     stations_table,
 )
-from evsite.checking import PeriodCheck
+from evsite.commands.record import Record
 from evsite.inputs.arrays import Floats
 from evsite.inputs.types.plan import plan_table
+from evsite.loop.grid_check import PeriodCheck
+from evsite.loop.proof import Proof
 from evsite.opt.model.investments import yearly_weights
 from evsite.opt.model.problem import Brief
 from evsite.opt.solving.explaining import explain
 from evsite.opt.solving.solve import Solution
-from evsite.proof import Proof
-from evsite.record import Record
 from evsite.sim.fleet import FleetRun
 
 

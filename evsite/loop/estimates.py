@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from evsite.agents.car import ChargeCurve
-from evsite.demand import Demand
+from evsite.commands.case_files import Setting
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.types.places import Places
+from evsite.loop.demand import Demand
+from evsite.loop.trials import Trial
 from evsite.opt.model.drivers import DriverEstimates
-from evsite.setting import Setting
-from evsite.trials import Trial
 
 SAMPLED_CHARGES = 2000
 # Needs' worth of trust in the period's overall figure, when a site has few of its own.

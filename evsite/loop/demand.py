@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from evsite.analysis.scenarios import hourly_conditions, make_scenarios, scenario_errors
-from evsite.record import Record
-from evsite.recording import record_free_drivers
+from evsite.commands.plan_tables import record_free_drivers
+from evsite.commands.record import Record
 from evsite.sim.fleet import FleetRun, simulate_fleet
 
 

@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from evsite.analysis.scenarios import over_year
-from evsite.demand import Demand
-from evsite.estimating import first_estimates
+from evsite.commands.record import Record
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.types.operating_limits import OperatingLimits
 from evsite.inputs.types.plan import has_station
+from evsite.loop.demand import Demand
+from evsite.loop.estimates import first_estimates
+from evsite.loop.proof import Proof
 from evsite.opt.model.drivers import DriverEstimates
 from evsite.opt.model.problem import Brief
 from evsite.opt.solving.recourse import WarmStart
 from evsite.opt.solving.solve import Solution, solve
-from evsite.proof import Proof
-from evsite.record import Record
 
 
 class Planner:

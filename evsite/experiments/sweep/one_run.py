@@ -53,7 +53,7 @@ class Outcome:
 
 
 def library_versions() -> dict[str, str]:
-    from evsite.record import versions
+    from evsite.commands.record import versions
 
     return {name: version for name, version in versions().items() if name != "python"}
 
@@ -102,8 +102,8 @@ def carry_out(order: Order) -> Outcome | InputError:
 def _run(order: Order, folder: Path) -> "Result":
     import numpy as np
 
-    from evsite import pipeline
     from evsite.agents import rules
+    from evsite.commands import pipeline
     from evsite.inputs.readers.case_file import load_case
     from evsite.inputs.snapshot import Snapshot
 

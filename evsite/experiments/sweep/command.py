@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from evsite.analysis.results.contents import Result
+from evsite.commands.case_files import PlanSource
+from evsite.commands.record import versions
+from evsite.experiments.sweep.design import Design, check_count, design_sweep
+from evsite.experiments.sweep.one_run import Outcome, Stage
+from evsite.experiments.sweep.store import MANIFEST_FILE, Store
+from evsite.experiments.sweep.tables import SweepTables
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
 from evsite.inputs.progress import Progress, silent
 from evsite.inputs.snapshot import Snapshot
-from evsite.record import versions
-from evsite.setting import PlanSource
-from evsite.sweep_design import Design, check_count, design_sweep
-from evsite.sweep_process import Outcome, Stage
-from evsite.sweep_store import MANIFEST_FILE, Store
-from evsite.sweep_tables import SweepTables
 
 
 def sweep(
@@ -91,7 +91,7 @@ def _run(
         return None
     from dask.system import CPU_COUNT
 
-    from evsite.sweep_cluster import ClusterLost, open_cluster
+    from evsite.experiments.sweep.cluster import ClusterLost, open_cluster
 
     finished = design.runs - len(runs)
 

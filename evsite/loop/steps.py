@@ -6,25 +6,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evsite.checking import PeriodCheck
-from evsite.estimating import correct
-from evsite.inputs.arrays import Floats, Ints
-from evsite.inputs.types.plan import Built, plan_table
-from evsite.opt.model.investments import yearly_weights
-from evsite.opt.model.problem import Brief
-from evsite.opt.solving.explaining import explain
-from evsite.opt.solving.solve import Solution
-from evsite.partner import Partner
-from evsite.planner import Planner
-from evsite.proof import Proof, check_plan, derived_seed, prove
-from evsite.recording import (
+from evsite.commands.plan_tables import (
     record_check,
     record_served_drivers,
     record_solution,
     solution_figures,
 )
-from evsite.trials import Trials
-from evsite.tuning import Tuner
+from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.types.plan import Built, plan_table
+from evsite.loop.beliefs import Planner
+from evsite.loop.estimates import correct
+from evsite.loop.grid_check import PeriodCheck
+from evsite.loop.plug_search import Tuner
+from evsite.loop.proof import Proof, check_plan, derived_seed, prove
+from evsite.loop.trials import Trials
+from evsite.opt.model.investments import yearly_weights
+from evsite.opt.model.problem import Brief
+from evsite.opt.solving.explaining import explain
+from evsite.opt.solving.solve import Solution
+from evsite.partner import Partner
 
 # Rounds that siting leaves for the plugs and the grid.
 LATER_ROUNDS = 3

@@ -9,15 +9,15 @@ import pandas as pd
 
 from evsite.analysis.scenarios import over_year
 from evsite.analysis.service import service_figures
-from evsite.checking import PeriodCheck, check_period
+from evsite.commands.case_files import Setting
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
 from evsite.inputs.types.hourly import HourlyPeriod
 from evsite.inputs.types.operating_limits import OperatingLimits
 from evsite.inputs.types.plan import standing_mw, standing_plugs
+from evsite.loop.grid_check import PeriodCheck, check_period
 from evsite.partner import Partner
-from evsite.setting import Setting
 from evsite.sim.fleet import FleetRun, simulate_fleet
 from evsite.sim.stations import Layout
 

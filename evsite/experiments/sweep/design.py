@@ -14,6 +14,10 @@ from typing import Any, cast, get_args
 import pandas as pd
 import tomlkit
 
+from evsite.agents.packing import pack_rules
+from evsite.commands.case_files import PlanSource, read_setting
+from evsite.experiments.sweep.one_run import PLAN_FILE, Order, Stage, library_versions
+from evsite.experiments.sweep.values import labels, portable, read_vary, toml_text
 from evsite.inputs.case import Case
 from evsite.inputs.errors import MOST_PROBLEMS_SHOWN, InputError, Problems
 from evsite.inputs.limits import MAX_SWEEP_RUNS
@@ -22,10 +26,6 @@ from evsite.inputs.readers.case_file import with_overrides
 from evsite.inputs.readers.files.tables import write_csv
 from evsite.inputs.schema.experiments import Sweep
 from evsite.inputs.snapshot import CASE_FILE, Snapshot
-from evsite.setting import PlanSource, read_setting
-from evsite.sweep_process import PLAN_FILE, Order, Stage, library_versions
-from evsite.sweep_rules import pack_rules
-from evsite.sweep_values import labels, portable, read_vary, toml_text
 
 Vary = dict[str, list[Any]]
 

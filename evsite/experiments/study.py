@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from evsite.analysis.results.contents import Result
-from evsite.demand import find_demand
+from evsite.commands.record import Record
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
 from evsite.inputs.types.plan import plan_table
 from evsite.inputs.types.sites import no_sites
 from evsite.lanes import Lanes
+from evsite.loop.beliefs import Planner
+from evsite.loop.demand import find_demand
 from evsite.opt.model.problem import Brief
 from evsite.opt.solving.explaining import explain, least_co2, with_case
 from evsite.opt.solving.solve import Solution
-from evsite.planner import Planner
-from evsite.record import Record
 
 # The frontier stops this share of its length short of the least CO2, where each last tonne
 # costs without limit.

@@ -16,8 +16,8 @@ from typing import Any
 import dask
 from distributed import Client, KilledWorker, LocalCluster, Security, connect
 
+from evsite.experiments.sweep.one_run import Order, Outcome
 from evsite.inputs.errors import InputError
-from evsite.sweep_process import Order, Outcome
 from evsite.sweep_runners import evsite_run, stop_runners
 
 LOOPBACK = "127.0.0.1"

@@ -7,15 +7,15 @@ from itertools import product
 import numpy as np
 
 from evsite.analysis.service import in_time, service_figures
+from evsite.commands.case_files import Setting
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress, silent
 from evsite.inputs.readers.scenarios import DAYS_IN_YEAR
+from evsite.loop.proof import derived_seed
 from evsite.opt.model.investments import yearly_weights
 from evsite.opt.model.risk import probabilities
 from evsite.partner import Partner
-from evsite.proof import derived_seed
-from evsite.setting import Setting
 from evsite.sim.fleet import simulate_fleet
 from evsite.sim.stations import Layout
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from evsite.inputs.arrays import Ints
 from evsite.inputs.types.plan import has_station
+from evsite.loop.trials import Trials
 from evsite.opt.model.investments import Assets, yearly_weights
-from evsite.trials import Trials
 
 MOST_SWEEPS = 50
 # A move that lost more than this share of a plug's price is not tried again on the same station.

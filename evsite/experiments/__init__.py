@@ -1,0 +1,1 @@
+"""Many runs or plans side by side."""

@@ -1,0 +1,1 @@
+"""A first case, from the example or from a user's files."""
