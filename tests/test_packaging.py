@@ -10,7 +10,7 @@ from pathlib import Path
 
 import evsite
 
-ROOT = Path(__file__).resolve().parents[2]
+ROOT = Path(__file__).resolve().parents[1]
 FOLDERS = ["evsite", "agents", "analysis", "inputs", "opt", "sim"]
 
 

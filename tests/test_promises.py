@@ -9,7 +9,7 @@ import pytest
 
 import evsite
 
-STORED = Path(__file__).resolve().parents[1] / "stored"
+STORED = Path(__file__).resolve().parent / "stored"
 READING = "encoding decimal day_first sheet"
 # Arguments that may be given by position, and those that are given by name.
 RELEASED = {

@@ -16,7 +16,7 @@ from evsite.inputs.readers.series.year import read_year
 from evsite.inputs.schema.planning import Pv, Wind
 from evsite.inputs.schema.profiles import WeatherSource
 
-ROOT = Path(__file__).resolve().parents[2]
+ROOT = Path(__file__).resolve().parents[4]
 EXAMPLE = ROOT / "inputs" / "examples" / "bus24"
 
 

@@ -124,7 +124,7 @@ def test_results_show_in_a_notebook():
 
 
 def test_the_manual_lists_each_figure_and_its_example_runs(tmp_path):
-    manual = (Path(__file__).parents[2] / "docs/report.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs/report.md").read_text(encoding="utf-8")
     assert set(re.findall(r"^\| `(plot_\w+)\(", manual, re.M)) == set(evsite.analysis.__all__)
     sample("run").save(tmp_path / "runs/first", report=False)
     (example,) = re.findall(r"```python\n(.*?)```", manual, re.S)
