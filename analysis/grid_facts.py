@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from evsite.analysis.powerflow import peak_flow
-from evsite.inputs.readers.files.columns import coordinates, read_columns
+from evsite.inputs.readers.files.columns import coordinates
+from evsite.inputs.readers.files.tables import read_columns
 from evsite.inputs.readers.grids.own_tables import COLUMNS
 from evsite.inputs.schema.base import Source
 from evsite.inputs.types.grid import Grid

@@ -9,9 +9,8 @@ import pandas as pd
 from evsite.analysis.renewables import pv_factor, wind_factor
 from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.case import Case
-from evsite.inputs.readers.scenarios import CONDITIONS
 from evsite.inputs.schema.planning import PvCurve, WindCurve
-from evsite.inputs.types.year import USUAL_AIR_C, Year
+from evsite.inputs.types.year import CONDITIONS, USUAL_AIR_C, Year
 
 NORTHERN_SUMMER = [4, 5, 6, 7, 8, 9]
 SOUTHERN_SUMMER = [10, 11, 12, 1, 2, 3]

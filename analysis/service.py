@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from evsite.inputs.arrays import Bools, Floats
 from evsite.inputs.case import Case
-from evsite.inputs.readers.scenarios import DAYS_IN_YEAR
+from evsite.inputs.types.year import DAYS_IN_YEAR
 
 MOST_BATCHES = 40
 

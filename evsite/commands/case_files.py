@@ -1,8 +1,7 @@
 """Reading all the files that a command needs, before any long work."""
 
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,19 +11,20 @@ from evsite.inputs.arrays import Floats
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError, Problems
 from evsite.inputs.readers.grids.formats import read_grid
+from evsite.inputs.readers.plan import PlanSource, read_plan
 from evsite.inputs.readers.roads.places import read_places
-from evsite.inputs.readers.scenarios import DAYS_IN_YEAR, HOURS_IN_YEAR, read_scenarios
+from evsite.inputs.readers.scenarios import read_scenarios
 from evsite.inputs.readers.series.year import read_year
+from evsite.inputs.readers.sites import read_sites
 from evsite.inputs.schema.base import Source
 from evsite.inputs.schema.drivers import WEEKDAYS, Roads
 from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.places import Places
-from evsite.inputs.types.plan import read_plan, station_buses
-from evsite.inputs.types.sites import Sites, read_sites
-from evsite.inputs.types.year import Year
+from evsite.inputs.types.plan import station_buses
+from evsite.inputs.types.sites import Sites
+from evsite.inputs.types.year import DAYS_IN_YEAR, HOURS_IN_YEAR, Year
 
 Command = Literal["simulate", "scenarios", "plan", "check", "run", "study"]
-PlanSource: TypeAlias = str | Path | Source | pd.DataFrame
 
 
 @dataclass(eq=False)

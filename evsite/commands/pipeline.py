@@ -10,7 +10,6 @@ import numpy as np
 
 from evsite.analysis.results.contents import Result
 from evsite.analysis.scenarios import hourly_conditions
-from evsite.commands.case_files import PlanSource
 from evsite.commands.plan_tables import (
     record_check,
     record_free_drivers,
@@ -24,6 +23,7 @@ from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
 from evsite.inputs.progress import Progress
 from evsite.inputs.readers.case_file import load_case
+from evsite.inputs.readers.plan import PlanSource
 from evsite.inputs.types.operating_limits import OperatingLimits
 from evsite.inputs.types.plan import standing_plugs
 from evsite.loop.baselines import compare_with_mean_path, compare_with_paper

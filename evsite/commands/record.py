@@ -11,9 +11,10 @@ from typing import Any
 import pandas as pd
 
 from evsite.analysis.results.contents import Result
-from evsite.commands.case_files import Command, PlanSource, read_setting
+from evsite.commands.case_files import Command, read_setting
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress, silent
+from evsite.inputs.readers.plan import PlanSource
 from evsite.inputs.snapshot import Snapshot
 
 LIBRARIES = (

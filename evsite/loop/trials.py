@@ -11,7 +11,7 @@ from evsite.commands.case_files import Setting
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress, silent
-from evsite.inputs.readers.scenarios import DAYS_IN_YEAR
+from evsite.inputs.types.year import DAYS_IN_YEAR
 from evsite.loop.proof import derived_seed
 from evsite.opt.model.investments import yearly_weights
 from evsite.opt.model.risk import probabilities

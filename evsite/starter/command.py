@@ -18,12 +18,12 @@ from evsite.inputs.readers.grids.own_tables import read_own_tables, sheets_of
 from evsite.inputs.readers.series.year import read_year
 from evsite.inputs.schema.base import Source, known_timezone
 from evsite.inputs.schema.planning import GridSection
+from evsite.inputs.snapshot import CASE_FILE
 from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.year import Year
 from evsite.starter.case_text import Entry, Sections, as_toml, assumptions, grid_sections, render
 from evsite.starter.sizing import size_for
 
-CASE_FILE = "case.toml"
 CREDITS_FILE = "SOURCES.md"
 FIRST_GUESSES = "Costs, sites and the fleet are first guesses; the case file marks each."
 

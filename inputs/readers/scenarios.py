@@ -3,12 +3,10 @@
 import pandas as pd
 
 from evsite.inputs.errors import InputError, Problems
-from evsite.inputs.readers.files.columns import read_columns
+from evsite.inputs.readers.files.tables import read_columns
 from evsite.inputs.schema.base import Source
+from evsite.inputs.types.year import CONDITIONS
 
-CONDITIONS = ["demand_factor", "ev_mw", "wind_factor", "pv_factor", "home_mw"]
-DAYS_IN_YEAR = 365
-HOURS_IN_YEAR = 24 * DAYS_IN_YEAR
 HIGHEST = {
     "hours": 8784,
     "demand_factor": 10,

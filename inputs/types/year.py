@@ -5,6 +5,10 @@ from datetime import date
 
 from evsite.inputs.arrays import Floats
 
+# What an hour or a scenario says of its load, cars and weather.
+CONDITIONS = ["demand_factor", "ev_mw", "wind_factor", "pv_factor", "home_mw"]
+DAYS_IN_YEAR = 365
+HOURS_IN_YEAR = 24 * DAYS_IN_YEAR
 # For PV, where the weather has no temperatures.
 USUAL_AIR_C = 20.0
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
-from evsite.inputs.readers.scenarios import DAYS_IN_YEAR
 from evsite.inputs.types.plan import Built
+from evsite.inputs.types.year import DAYS_IN_YEAR
 from evsite.opt.model.investments import Assets, yearly_weights
 from evsite.opt.model.program import Builder, Term
 from evsite.opt.model.queueing import Queue

@@ -10,9 +10,8 @@ from evsite.analysis.renewables import pv_factor, wind_factor
 from evsite.analysis.scenarios import hourly_conditions, make_scenarios
 from evsite.analysis.service import share_with_margin
 from evsite.inputs.case import Case
-from evsite.inputs.readers.scenarios import CONDITIONS
 from evsite.inputs.schema.planning import PvCurve, WindCurve
-from evsite.inputs.types.year import Year
+from evsite.inputs.types.year import CONDITIONS, Year
 
 
 def reduce(year=2021, seed=0, levels=None, southern=False, **section):

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from evsite.analysis.results.contents import Result
-from evsite.commands.case_files import PlanSource
 from evsite.commands.record import versions
 from evsite.experiments.sweep.design import Design, check_count, design_sweep
 from evsite.experiments.sweep.one_run import Outcome, Stage
@@ -15,6 +14,7 @@ from evsite.experiments.sweep.tables import SweepTables
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
 from evsite.inputs.progress import Progress, silent
+from evsite.inputs.readers.plan import PlanSource
 from evsite.inputs.snapshot import Snapshot
 
 

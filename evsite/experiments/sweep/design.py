@@ -15,7 +15,7 @@ import pandas as pd
 import tomlkit
 
 from evsite.agents.packing import pack_rules
-from evsite.commands.case_files import PlanSource, read_setting
+from evsite.commands.case_files import read_setting
 from evsite.experiments.sweep.one_run import PLAN_FILE, Order, Stage, library_versions
 from evsite.experiments.sweep.values import labels, portable, read_vary, toml_text
 from evsite.inputs.case import Case
@@ -24,6 +24,7 @@ from evsite.inputs.limits import MAX_SWEEP_RUNS
 from evsite.inputs.progress import Progress
 from evsite.inputs.readers.case_file import with_overrides
 from evsite.inputs.readers.files.tables import write_csv
+from evsite.inputs.readers.plan import PlanSource
 from evsite.inputs.schema.experiments import Sweep
 from evsite.inputs.snapshot import CASE_FILE, Snapshot
 

@@ -1,34 +1,17 @@
 """Columns that the tables of grids and roads have in common, with their problems collected."""
 
 import math
-from collections.abc import Mapping, Sequence
-from difflib import get_close_matches
+from collections.abc import Mapping
 
 import numpy as np
 
 from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.errors import InputError, Problems
-from evsite.inputs.readers.files.tables import Table, read_table
+from evsite.inputs.readers.files.tables import Table
 from evsite.inputs.schema.base import Source
 
 COORDINATES = {"x_km": 1e6, "y_km": 1e6, "longitude": 180.0, "latitude": 90.0}
 FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
-
-
-def read_columns(source: Source, required: Sequence[str], optional: Sequence[str]) -> Table:
-    """The table. Other columns are ignored, unless one looks like a misspelt optional column."""
-    table = read_table(source, required, optional)
-    known = {name.replace("_", "") for name in (*required, *optional)}
-    absent = [name for name in optional if not table.has(name)]
-    misspelt = [
-        f"{table.header_place}: column '{column}' is not known; did you mean '{near[0]}'?"
-        for column in table.columns
-        if column.replace("_", "") not in known
-        and (near := get_close_matches(column, absent, n=1, cutoff=0.8))
-    ]
-    if misspelt:
-        raise InputError(*misspelt)
-    return table
 
 
 def numbers(

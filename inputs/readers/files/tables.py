@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from difflib import get_close_matches
 from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -16,13 +17,11 @@ from evsite.inputs.arrays import Floats
 from evsite.inputs.errors import InputError, Problems, suggest
 from evsite.inputs.limits import MAX_TITLE_ROWS
 from evsite.inputs.readers.files.numerals import evident_mark, parse_number, reads_both_ways
-from evsite.inputs.readers.files.sheets import Cell, Row, Sheet, is_workbook, open_sheets
+from evsite.inputs.readers.files.sheets import Cell, Row, Sheet, open_sheets
 from evsite.inputs.schema.base import Source
 
 if TYPE_CHECKING:
     import pandas as pd
-
-__all__ = ["Table", "find_table", "is_workbook", "normalise", "read_table", "write_csv"]
 
 # Text that a spreadsheet would run or a reader skip, behind any apostrophes that guard it.
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r]|#[ #]|```)")
@@ -315,6 +314,22 @@ def read_table(source: Source, required: Sequence[str], optional: Sequence[str] 
             )
         )
     table.check_widths()
+    return table
+
+
+def read_columns(source: Source, required: Sequence[str], optional: Sequence[str]) -> Table:
+    """The table. Other columns are ignored, unless one looks like a misspelt optional column."""
+    table = read_table(source, required, optional)
+    known = {name.replace("_", "") for name in (*required, *optional)}
+    absent = [name for name in optional if not table.has(name)]
+    misspelt = [
+        f"{table.header_place}: column '{column}' is not known; did you mean '{near[0]}'?"
+        for column in table.columns
+        if column.replace("_", "") not in known
+        and (near := get_close_matches(column, absent, n=1, cutoff=0.8))
+    ]
+    if misspelt:
+        raise InputError(*misspelt)
     return table
 
 

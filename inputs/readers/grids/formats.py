@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from evsite.inputs.errors import InputError
-from evsite.inputs.readers.files.tables import is_workbook
+from evsite.inputs.readers.files.sheets import is_workbook
 from evsite.inputs.readers.files.text import read_text
 from evsite.inputs.readers.grids.matpower import is_matpower, read_matpower
 from evsite.inputs.readers.grids.own_tables import read_own_tables, sheets_of

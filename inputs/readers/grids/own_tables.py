@@ -12,10 +12,9 @@ from evsite.inputs.readers.files.columns import (
     flags,
     numbers,
     positions,
-    read_columns,
     repeats,
 )
-from evsite.inputs.readers.files.tables import Table
+from evsite.inputs.readers.files.tables import Table, read_columns
 from evsite.inputs.readers.grids.draft import Branch, Draft
 from evsite.inputs.schema.base import Source
 from evsite.inputs.types.grid import Grid

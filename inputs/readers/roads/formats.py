@@ -8,15 +8,9 @@ import numpy as np
 
 from evsite.inputs.arrays import Floats
 from evsite.inputs.errors import InputError, Problems
-from evsite.inputs.readers.files.columns import (
-    COORDINATES,
-    coordinates,
-    flags,
-    numbers,
-    read_columns,
-    repeats,
-)
+from evsite.inputs.readers.files.columns import COORDINATES, coordinates, flags, numbers, repeats
 from evsite.inputs.readers.files.sheets import is_text
+from evsite.inputs.readers.files.tables import read_columns
 from evsite.inputs.readers.files.text import read_bytes, read_text
 from evsite.inputs.readers.roads import graphml, tntp
 from evsite.inputs.readers.roads.network import LONGEST_LINK_KM, Network

@@ -1,0 +1,65 @@
+"""A plan, from a file or a table."""
+
+import tempfile
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from evsite.inputs.case import Case
+from evsite.inputs.errors import InputError, Problems, suggest
+from evsite.inputs.limits import MAX_PLUGS_PER_SITE, MAX_UNITS
+from evsite.inputs.readers.files.tables import read_table, write_csv
+from evsite.inputs.schema.base import Source
+from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.plan import PLAN_COLUMNS
+
+PlanSource: TypeAlias = str | Path | Source | pd.DataFrame
+
+
+def read_plan(plan: PlanSource, case: Case, grid: Grid) -> pd.DataFrame:
+    """A plan from a file or a table. It may build at any bus, and past the case's limits."""
+    if isinstance(plan, pd.DataFrame):
+        with tempfile.TemporaryDirectory(prefix="evsite-") as folder:
+            write_csv(plan, file := Path(folder, "plan.csv"))
+            try:
+                return read_plan(file, case, grid)
+            except InputError as error:
+                problems = (text.replace(str(file), "the plan") for text in error.problems)
+                raise InputError(*problems) from None
+    if not isinstance(plan, Source):
+        plan = Source(file=Path(plan, "plan.parquet") if Path(plan).is_dir() else Path(plan))
+    return _read_plan_file(plan, case, grid)
+
+
+def _read_plan_file(source: Source, case: Case, grid: Grid) -> pd.DataFrame:
+    table = read_table(source, PLAN_COLUMNS)
+    assets = ["station", *(charger.name for charger in case.stations.chargers)]
+    assets += [name for name, section in (("wind", case.wind), ("pv", case.pv)) if section]
+    known = {asset.lower(): asset for asset in assets}
+    problems = Problems()
+    with problems.collect():
+        periods = table.numbers("period", low=1, high=case.horizon.periods, whole=True)
+    with problems.collect():
+        units = table.numbers("units", low=0, high=MAX_UNITS, whole=True)
+    with problems.collect():
+        buses, names = table.labels("bus"), table.labels("asset")
+        for row, (bus, name) in enumerate(zip(buses, names, strict=True)):
+            if bus not in grid.index:
+                problems.add(f"{table.where(row)}: the grid has no bus '{bus}'")
+            if name.lower() not in known:
+                hint = suggest(name, assets) or f"; it has {', '.join(assets)}"
+                problems.add(f"{table.where(row)}: the case has no asset '{name}'{hint}")
+    problems.raise_any()
+    names = [known[name.lower()] for name in names]
+    plan = pd.DataFrame(dict(zip(PLAN_COLUMNS, (periods, buses, names, units), strict=True)))
+    plan = plan.astype({"period": int, "bus": object, "asset": object, "units": int})
+    plugs = plan[~plan["asset"].isin(["station", "wind", "pv"])]
+    for (bus, name), count in plugs.groupby(["bus", "asset"])["units"].sum().items():
+        if count > MAX_PLUGS_PER_SITE:
+            problems.add(
+                f"{source.file}: bus '{bus}': {count} of {name} is past the limit of "
+                f"{MAX_PLUGS_PER_SITE} at a site"
+            )
+    problems.raise_any()
+    return plan[plan["units"] > 0].reset_index(drop=True)
