@@ -7,11 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from evsite.analysis.results.contents import Result, load_results
     from evsite.commands.calibrate import calibrate
     from evsite.commands.inspect import inspect
     from evsite.commands.pipeline import check, plan, run, scenarios, simulate
-    from evsite.commands.report import report
+    from evsite.commands.result import Result, load_results, report
     from evsite.experiments.study import study
     from evsite.experiments.sweep.command import sweep
     from evsite.inputs.case import Case
@@ -40,14 +39,13 @@ __all__ = [
 
 # Each name is imported when first used, so that `evsite --help` answers at once.
 _MODULES = {
-    "analysis.results.contents": ("Result", "load_results"),
     "commands.calibrate": ("calibrate",),
     "inputs.case": ("Case",),
     "inputs.errors": ("InputError",),
     "inputs.readers.case_file": ("load_case",),
     "commands.inspect": ("inspect",),
     "commands.pipeline": ("check", "plan", "run", "scenarios", "simulate"),
-    "commands.report": ("report",),
+    "commands.result": ("Result", "load_results", "report"),
     "starter.command": ("init",),
     "experiments.study": ("study",),
     "experiments.sweep.command": ("sweep",),

@@ -17,14 +17,14 @@ from evsite.analysis.report.wording import (
     shorten,
     whole,
 )
-from evsite.analysis.results.contents import Result
+from evsite.analysis.results.contents import Contents
 
 Summary = dict[str, Any]
 GENERATION = {"wind": "wind", "pv": "PV"}
 MOST_BUSES_NAMED, MOST_AMOUNTS_NAMED = 16, 8
 
 
-def answer(result: Result) -> Answer:
+def answer(result: Contents) -> Answer:
     summary, command = result.summary, result.summary["command"]
     solves, tiles = command in ("run", "plan"), []
     if summary.get("total_cost") is not None:
@@ -47,7 +47,7 @@ def troubles(summary: Summary) -> list[str]:
     return found
 
 
-def build_headline(result: Result) -> str:
+def build_headline(result: Contents) -> str:
     plan = result.tables.get("plan")
     if result.summary.get("status") == "infeasible":
         return "There is no plan that serves this case."
@@ -63,13 +63,13 @@ def build_headline(result: Result) -> str:
     return f"{opening} {listing(parts) or 'nothing'}."
 
 
-def capacity(result: Result, asset: str, units: int) -> str:
+def capacity(result: Contents, asset: str, units: int) -> str:
     if unit_mw := case_value(result, f"{asset}.unit_mw"):
         return f"{number(units * unit_mw)} MW of {GENERATION[asset]}"
     return count(units, f"{GENERATION[asset]} unit")
 
 
-def _trial(result: Result) -> str:
+def _trial(result: Contents) -> str:
     """The headline of a command that plans nothing."""
     summary, command = result.summary, result.summary["command"]
     if command == "check" and "hours_violating" in summary:
@@ -93,7 +93,7 @@ def _trial(result: Result) -> str:
     return f"Drivers charge {a_day} MWh a day, with a peak of {number(summary['peak_mw'], 3)} MW."
 
 
-def _steps(result: Result) -> Iterator[Step]:
+def _steps(result: Contents) -> Iterator[Step]:
     plan = result.tables.get("plan")
     if plan is None or not plan["units"].any():
         return
@@ -106,7 +106,7 @@ def _steps(result: Result) -> Iterator[Step]:
         yield Step(", ".join(filter(None, [f"Period {period}", start])), lines)
 
 
-def _addition(result: Result, asset: str, built: pd.DataFrame) -> tuple[str, str]:
+def _addition(result: Contents, asset: str, built: pd.DataFrame) -> tuple[str, str]:
     """How much of an asset is added, and where."""
     units = built["units"].sum()
     if asset == "station":
@@ -133,7 +133,7 @@ def _at(buses: "pd.Series[str]", most: int) -> str:
     return f"at {'bus' if len(buses) == 1 else 'buses'}\xa0{names}"
 
 
-def horizon(result: Result) -> str:
+def horizon(result: Contents) -> str:
     periods, years = (case_value(result, f"horizon.{k}") for k in ("periods", "years_per_period"))
     return count(periods * years, "year") if periods and years else "the horizon"
 
@@ -143,7 +143,7 @@ def money_tile(label: str, amount: float, currency: str, detail: str) -> Tile:
     return Tile(label, value, f"{size} {currency}".strip(), detail)
 
 
-def _cost(result: Result) -> list[Tile]:
+def _cost(result: Contents) -> list[Tile]:
     summary, currency = result.summary, result.summary["currency"]
     costs, over = summary["costs"], horizon(result)
     kind = "Expected present cost" if case_value(result, "uncertainty") else "Present cost"

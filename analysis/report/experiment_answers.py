@@ -22,10 +22,10 @@ from evsite.analysis.report.wording import (
     shorten,
     whole,
 )
-from evsite.analysis.results.contents import Result
+from evsite.analysis.results.contents import Contents
 
 
-def study_answer(result: Result) -> Answer:
+def study_answer(result: Contents) -> Answer:
     summary, currency = result.summary, result.summary["currency"]
     plans = result.tables.get("results", pd.DataFrame(columns=["case", "total_cost"]))
     found = plans[plans["total_cost"].notna()]
@@ -50,7 +50,7 @@ def study_answer(result: Result) -> Answer:
     return Answer(headline, troubles(summary), tiles, findings=summary.get("findings", []))
 
 
-def sweep_answer(result: Result) -> Answer:
+def sweep_answer(result: Contents) -> Answer:
     summary, effects = result.summary, result.tables.get("effects")
     varied, failed, runs = summary["varied"], summary["runs_failed"], summary["runs"]
     headline = f"The effect of {listing(varied)}." if varied else "The spread between seeds."

@@ -13,7 +13,7 @@ from evsite.analysis.report.figures.experiments import (
 from evsite.analysis.report.parts import Card, Section, Table, drawn, tabled
 from evsite.analysis.report.units import Quantity, setting_text
 from evsite.analysis.report.wording import MISSING, brief_percent, is_number, number, whole
-from evsite.analysis.results.contents import Result
+from evsite.analysis.results.contents import Contents
 
 CASES = {
     "I": "I: no stations",
@@ -26,7 +26,7 @@ CASES = {
 MOST_SWEEP_POINTS = 20_000
 
 
-def study_sections(result: Result) -> list[Section]:
+def study_sections(result: Contents) -> list[Section]:
     plans, currency = result.tables.get("results"), result.summary["currency"]
     if plans is None:
         return []
@@ -69,7 +69,7 @@ def study_sections(result: Result) -> list[Section]:
     return [Section("Trade-offs", "", cards), Section("Plans", "", every)]
 
 
-def sweep_sections(result: Result) -> list[Section]:
+def sweep_sections(result: Contents) -> list[Section]:
     summary, effects = result.summary, result.tables.get("effects")
     varied, runs = summary["varied"], result.tables.get("results")
     failures = (

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from evsite.analysis.results.contents import Result
+from evsite.analysis.results.contents import Contents
 from evsite.inputs.errors import InputError
 from evsite.inputs.schema.planning import RESERVED_ASSETS
 from evsite.inputs.snapshot import CASE_FILE
@@ -16,12 +16,12 @@ class NothingToDraw(InputError):
     """The result lacks what a figure shows. The report leaves such a figure out."""
 
     @classmethod
-    def lacking(cls, result: Result, what: str) -> "NothingToDraw":
+    def lacking(cls, result: Contents, what: str) -> "NothingToDraw":
         return cls(f"this result of `{result.summary.get('command')}` has no {what}")
 
 
-def require(result: Result, name: str) -> pd.DataFrame:
-    if not isinstance(result, Result):
+def require(result: Contents, name: str) -> pd.DataFrame:
+    if not isinstance(result, Contents):
         raise TypeError("expected a result: give that of a command, or evsite.load_results(dir)")
     table = result.tables.get(name)
     if table is None:
@@ -30,7 +30,7 @@ def require(result: Result, name: str) -> pd.DataFrame:
     return table
 
 
-def table_of(result: Result, name: str, *columns: str) -> pd.DataFrame:
+def table_of(result: Contents, name: str, *columns: str) -> pd.DataFrame:
     """A table that has rows, and values in each of `columns`."""
     table = require(result, name)
     if table.empty:
@@ -42,7 +42,7 @@ def table_of(result: Result, name: str, *columns: str) -> pd.DataFrame:
 
 
 def period_of(
-    result: Result, name: str, period: int | None, *columns: str
+    result: Contents, name: str, period: int | None, *columns: str
 ) -> tuple[pd.DataFrame, int]:
     """The rows of one period, by default the last, and its number."""
     table = table_of(result, name, *columns, "period")
@@ -56,7 +56,7 @@ def period_of(
     return rows, period
 
 
-def periods_shown(result: Result) -> list[int]:
+def periods_shown(result: Contents) -> list[int]:
     """Those that were simulated, or else all."""
     if simulated := result.summary.get("periods"):
         return [figures["period"] for figures in simulated]
@@ -64,7 +64,7 @@ def periods_shown(result: Result) -> list[int]:
     return [] if buses is None else sorted(buses["period"].unique().tolist())
 
 
-def case_value(result: Result, key: str, default: Any = None) -> Any:
+def case_value(result: Contents, key: str, default: Any = None) -> Any:
     """A dotted key of the case as it was run."""
     value: Any = _parse(result.files.get(CASE_FILE, b""))
     for part in key.split("."):
@@ -85,7 +85,7 @@ def plugs_added(plan: pd.DataFrame) -> "pd.Series[int]":
     return chargers.groupby("bus", sort=False)["units"].sum()
 
 
-def standing(result: Result, period: int) -> pd.DataFrame:
+def standing(result: Contents, period: int) -> pd.DataFrame:
     """`plugs`, and units of `wind` and `pv`, at each bus that has any by `period`."""
     plan = result.tables.get("plan", pd.DataFrame(columns=["period", "bus", "asset", "units"]))
     plan = plan[plan["period"] <= period]

@@ -20,7 +20,7 @@ from evsite.analysis.report.lookups import case_value
 from evsite.analysis.report.parts import Answer
 from evsite.analysis.report.sections import map_card, sections
 from evsite.analysis.report.units import setting_text
-from evsite.analysis.results.contents import Result
+from evsite.analysis.results.contents import Contents
 
 PACKAGE = "evsite.analysis.report"
 KINDS = {
@@ -62,7 +62,7 @@ SETTINGS = {
 LEAST_SHARED_CHARACTERS = 120
 
 
-def render(result: Result) -> str:
+def render(result: Contents) -> str:
     """The whole page. It depends on nothing but the result."""
     summary, store = result.summary, FigureStore()
     body = {"study": study_sections, "sweep": sweep_sections}.get(summary["command"], sections)
@@ -85,14 +85,14 @@ def render(result: Result) -> str:
     )
 
 
-def render_for_notebook(result: Result) -> str:
+def render_for_notebook(result: Contents) -> str:
     """The first screen and a list of the tables, with no script."""
     is_reported = result.summary.get("command") in KINDS
     template = _templates().get_template("notebook.html")
     return template.render(result=result, answer=_answer(result) if is_reported else None)
 
 
-def _answer(result: Result) -> Answer:
+def _answer(result: Contents) -> Answer:
     by_command = {"study": study_answer, "sweep": sweep_answer}
     return by_command.get(result.summary["command"], answer)(result)
 
@@ -128,7 +128,7 @@ def _json(value: Any) -> str:
     return json.dumps(value, separators=(",", ":"), sort_keys=True, allow_nan=False)
 
 
-def _settings(result: Result) -> Iterator[tuple[str, str]]:
+def _settings(result: Contents) -> Iterator[tuple[str, str]]:
     summary = result.summary
     for sign_of_use, labels in SETTINGS.items():
         for key, label in labels.items():

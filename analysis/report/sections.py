@@ -26,13 +26,13 @@ from evsite.analysis.report.wording import (
     percent,
     whole,
 )
-from evsite.analysis.results.contents import Result
+from evsite.analysis.results.contents import Contents
 
 # The shares of charges that start at SOC 0.5 or less, and end above it, in de Lima et al. (2021).
 PAPER_SOC_SHARES = (0.856, 0.914)
 
 
-def map_card(result: Result) -> list[Card]:
+def map_card(result: Contents) -> list[Card]:
     if "check" in result.tables:
         caption = "Lines and buses show their worst hour of the AC check."
     elif "dispatch" in result.tables:
@@ -48,7 +48,7 @@ def map_card(result: Result) -> list[Card]:
     return by_period("The map", caption, periods_shown(result), view)
 
 
-def _weakest(result: Result, period: int) -> str:
+def _weakest(result: Contents, period: int) -> str:
     """Said in words, since a transformer or a short line is too small to see."""
     buses, lines = (table[table["period"] == period] for table in (result.buses, result.lines))
     words = []
@@ -61,13 +61,13 @@ def _weakest(result: Result, period: int) -> str:
     return " ".join(words)
 
 
-def sections(result: Result) -> list[Section]:
+def sections(result: Contents) -> list[Section]:
     parts = [_service(result), _charging(result), _plan(result), _grid(result), _year(result)]
     first = {"check": "The grid", "scenarios": "Scenarios"}.get(result.summary["command"])
     return sorted(parts, key=lambda section: section.title != first)
 
 
-def _service(result: Result) -> Section:
+def _service(result: Contents) -> Section:
     summary = result.summary
     if "periods" not in summary:
         return Section("Drivers")
@@ -132,7 +132,7 @@ def _fixed(value: float | None, decimals: int = 1) -> str:
     return MISSING if value is None or value != value else f"{value:,.{decimals}f}"
 
 
-def _stations(result: Result, period: int) -> View:
+def _stations(result: Contents, period: int) -> View:
     stations, _ = period_of(result, "stations", period)
     rows = [
         [
@@ -164,7 +164,7 @@ def _periods(summary: dict[str, Any]) -> Table:
     return Table(header, rows)
 
 
-def _charging(result: Result) -> Section:
+def _charging(result: Contents) -> Section:
     summary, lead = result.summary, ""
     if summary.get("charges"):
         start, end = summary["start_soc_at_most_half_share"], summary["end_soc_above_half_share"]
@@ -189,7 +189,7 @@ def _charging(result: Result) -> Section:
     return Section("Charging", lead, cards)
 
 
-def _plan(result: Result) -> Section:
+def _plan(result: Contents) -> Section:
     summary, rate = result.summary, case_value(result, "horizon.interest_rate")
     costs = "" if rate is None else f"Discounted at {brief_percent(rate)} a year."
     costs += " Drivers' time is not part of the total cost." * ("driver_cost" in summary)
@@ -248,7 +248,7 @@ def _uncertainty(figures: dict[str, Any], currency: str) -> list[Card]:
     return tabled("If uptake differs", caption, Table(header, rows), is_wide=True)
 
 
-def _grid(result: Result) -> Section:
+def _grid(result: Contents) -> Section:
     summary = result.summary
     if "hours_checked" not in summary:
         return Section("The grid")
@@ -268,7 +268,7 @@ def _grid(result: Result) -> Section:
     return Section("The grid", lead, cards)
 
 
-def _year(result: Result) -> Section:
+def _year(result: Contents) -> Section:
     scenarios, cards = result.tables.get("scenarios"), []
     if scenarios is None:
         return Section("Scenarios")

@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from evsite.analysis.results.contents import REPORT_FILE, REPORTED_COMMANDS, Result
+from evsite.analysis.results.folder import REPORT_FILE
+from evsite.commands.result import REPORTED_COMMANDS, Result
 
 Summary = dict[str, Any]
 MOST_ROWS = 40

@@ -13,7 +13,7 @@ from evsite.inputs.errors import InputError
 from evsite.inputs.progress import Progress, silent
 
 if TYPE_CHECKING:
-    from evsite.analysis.results.contents import Result
+    from evsite.commands.result import Result
 
 DONE, BAD_INPUT, INFEASIBLE, FELL_SHORT, INTERRUPTED = 0, 2, 3, 4, 130
 # In a log, a stage that goes on says so this often.
@@ -33,7 +33,7 @@ def perform(
     force: bool = False,
 ) -> NoReturn:
     """Do the work, save and show its result, and exit: with its status, if it `judges`."""
-    from evsite.analysis.results.contents import check_destination
+    from evsite.analysis.results.folder import check_destination
     from evsite.opt.solvers.answers import SolverError
 
     try:

@@ -10,8 +10,8 @@ import pandas as pd
 import tomlkit
 
 from evsite.analysis import calibration
-from evsite.analysis.results.contents import Result
 from evsite.commands.record import versions
+from evsite.commands.result import Result
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
 from evsite.inputs.progress import Progress, silent

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from evsite.analysis.grid_facts import describe_grid, describe_tables, name_coordinates
-from evsite.analysis.results.contents import Result
+from evsite.commands.result import Result
 from evsite.inputs.errors import InputError
 from evsite.inputs.readers.files.sheets import is_workbook, open_sheets
 from evsite.inputs.readers.files.tables import find_table, read_table

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from evsite.analysis.results.contents import Result
 from evsite.analysis.scenarios import hourly_conditions
 from evsite.commands.plan_tables import (
     record_check,
@@ -19,6 +18,7 @@ from evsite.commands.plan_tables import (
     record_solution,
 )
 from evsite.commands.record import Record
+from evsite.commands.result import Result
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
 from evsite.inputs.progress import Progress

@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from evsite.analysis.results.contents import Result
 from evsite.commands.case_files import Command, read_setting
+from evsite.commands.result import Result
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress, silent
 from evsite.inputs.readers.plan import PlanSource

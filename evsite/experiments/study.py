@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evsite.analysis.results.contents import Result
 from evsite.commands.record import Record
+from evsite.commands.result import Result
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
 from evsite.inputs.types.plan import plan_table

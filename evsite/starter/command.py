@@ -6,7 +6,7 @@ from typing import Any
 
 import tomlkit
 
-from evsite.analysis.results.contents import Result
+from evsite.commands.result import Result
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError, Problems
 from evsite.inputs.limits import MAX_PERIODS

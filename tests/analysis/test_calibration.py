@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from evsite.analysis import calibration
-from evsite.analysis.results.contents import load_results
 from evsite.commands.calibrate import calibrate
+from evsite.commands.result import load_results
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
 from evsite.sim.fleet import simulate_fleet

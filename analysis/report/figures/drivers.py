@@ -19,7 +19,7 @@ from evsite.analysis.report.figures.style import (
     rows_height,
 )
 from evsite.analysis.report.lookups import NothingToDraw, period_of, table_of
-from evsite.analysis.results.contents import Result
+from evsite.analysis.results.contents import Contents
 from evsite.inputs.arrays import Floats
 
 SOC_BINS = 50
@@ -27,7 +27,7 @@ WAIT_POINTS = 121
 DETOUR_BINS = 20
 
 
-def plot_day(result: Result) -> Figure:
+def plot_day(result: Contents) -> Figure:
     """Public charging on the average day and on the peak day: the paper's figure 1."""
     day = table_of(result, "day")
     traces = [
@@ -40,7 +40,7 @@ def plot_day(result: Result) -> Figure:
     return chart(traces, xaxis=hour_axis(), yaxis=axis("Charging (MW)", rangemode="tozero"))
 
 
-def plot_soc(result: Result, *, cumulative: bool = False) -> Figure:
+def plot_soc(result: Contents, *, cumulative: bool = False) -> Figure:
     """State of charge at the start and end of a charge: the paper's figure 2."""
     sessions = table_of(result, "sessions", "start_h")
     charged, edges = sessions["start_h"].notna().to_numpy(), np.linspace(0, 1, SOC_BINS + 1)
@@ -62,7 +62,7 @@ def plot_soc(result: Result, *, cumulative: bool = False) -> Figure:
     return chart(traces, xaxis=x, yaxis=axis(title, rangemode="tozero"))
 
 
-def plot_waits(result: Result, period: int | None = None) -> Figure:
+def plot_waits(result: Contents, period: int | None = None) -> Figure:
     """The share of all needs that had started to charge after each length of wait."""
     sessions, _ = period_of(result, "sessions", period, "outcome")
     waits_min = np.sort(sessions.loc[sessions["outcome"] == "charged", "wait_min"])
@@ -80,7 +80,7 @@ def plot_waits(result: Result, period: int | None = None) -> Figure:
     return chart(traces, xaxis=axis("Wait (min)", range=[0, end_min]), yaxis=y)
 
 
-def plot_detours(result: Result, period: int | None = None) -> Figure:
+def plot_detours(result: Contents, period: int | None = None) -> Figure:
     """How far drivers went to charge, to all of the stations that they tried."""
     sessions, period = period_of(result, "sessions", period, "outcome")
     km = sessions.loc[sessions["outcome"] != "stranded", "detour_km"].to_numpy()
@@ -99,7 +99,7 @@ def plot_detours(result: Result, period: int | None = None) -> Figure:
     return chart([trace], xaxis=x, yaxis=axis("Visits (%)"))
 
 
-def plot_station_use(result: Result, period: int | None = None) -> Figure:
+def plot_station_use(result: Contents, period: int | None = None) -> Figure:
     """The share of each station's plugs that are taken, by hour of the average day."""
     stations, period = busiest_stations(result, period)
     sessions, _ = period_of(result, "sessions", period)

@@ -22,7 +22,7 @@ from evsite.analysis.report.figures.style import (
 from evsite.analysis.report.lookups import NothingToDraw, table_of
 from evsite.analysis.report.units import Quantity, key_title, setting_text
 from evsite.analysis.report.wording import is_number
-from evsite.analysis.results.contents import Result
+from evsite.analysis.results.contents import Contents
 from evsite.inputs.errors import InputError, suggest
 
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "x", "cross")
@@ -30,7 +30,7 @@ MOST_SERIES = 12
 MOST_TICKS = 8
 
 
-def plot_frontier(result: Result) -> Figure:
+def plot_frontier(result: Contents) -> Figure:
     """A study's cost against CO2, from the cheapest plan to the cleanest: the paper's figure 5."""
     plans = _plans(result, "III")
     costs, title = plans["total_cost"], "Total cost"
@@ -48,7 +48,7 @@ def plot_frontier(result: Result) -> Figure:
     return chart(traces, 340, xaxis=x_axis, yaxis=axis(f"{title} ({unit})"))
 
 
-def plot_fleet_costs(result: Result) -> Figure:
+def plot_fleet_costs(result: Contents) -> Figure:
     """A study's cost against the size of the fleet: the paper's figure 6."""
     plans = _plans(result, "IV").sort_values("ev_scale")
     scale, unit = money_scale(plans["total_cost"], result.summary["currency"])
@@ -61,7 +61,7 @@ def plot_fleet_costs(result: Result) -> Figure:
     return chart(traces, 340, xaxis=x_axis, yaxis=axis(f"Cost ({unit})"))
 
 
-def _plans(result: Result, case: str) -> pd.DataFrame:
+def _plans(result: Contents, case: str) -> pd.DataFrame:
     plans = table_of(result, "results", "case", "total_cost")
     plans = plans[(plans["case"] == case) & plans["total_cost"].notna()]
     if plans.empty:
@@ -69,7 +69,7 @@ def _plans(result: Result, case: str) -> pd.DataFrame:
     return plans
 
 
-def plot_sweep(result: Result, figure: str, key: str | None = None) -> Figure:
+def plot_sweep(result: Contents, figure: str, key: str | None = None) -> Figure:
     """A sweep's mean of one summary figure against one varied key, with 95% intervals.
 
     `key` is by default the first that was varied. Each setting of the others is a series; beyond
@@ -150,7 +150,7 @@ def plot_sweep(result: Result, figure: str, key: str | None = None) -> Figure:
     return chart(traces, xaxis=x_axis, yaxis=y_axis)
 
 
-def moving_keys(result: Result) -> list[str]:
+def moving_keys(result: Contents) -> list[str]:
     """The varied keys that have more than one value; if none has, the first."""
     varied = result.summary["varied"]
     return [key for key in varied if result.effects[key].nunique() > 1] or list(varied[:1])

@@ -31,7 +31,7 @@ from evsite.analysis.report.lookups import (
     standing,
 )
 from evsite.analysis.report.wording import count, number, percent
-from evsite.analysis.results.contents import Result
+from evsite.analysis.results.contents import Contents
 from evsite.inputs.arrays import Bools, Floats
 
 MOST_NAMED_BUSES = 60
@@ -61,8 +61,8 @@ class Scene:
     placing: Placing
 
     @classmethod
-    def of(cls, result: Result, period: int | None) -> "Scene":
-        if period is None and isinstance(result, Result):
+    def of(cls, result: Contents, period: int | None) -> "Scene":
+        if period is None and isinstance(result, Contents):
             period = max(periods_shown(result), default=None)
         buses, period = period_of(result, "buses", period)
         lines = require(result, "lines").query("period == @period")
@@ -104,7 +104,7 @@ class Scene:
         return _strokes("Line", self.segments, GREY, 1.25)
 
 
-def plot_map(result: Result, period: int | None = None) -> Figure:
+def plot_map(result: Contents, period: int | None = None) -> Figure:
     """The grid and roads in a period (default: the last), with its stations, wind and PV.
 
     Lines are coloured by their highest loading, and buses by their worst voltage.
@@ -203,7 +203,7 @@ def _lines(scene: Scene) -> Iterator[Trace]:
     yield curve("Lines", x, y, GREY, hovertext=about, hoverinfo="text", **unseen)
 
 
-def _buses(result: Result, scene: Scene, size_px: Floats, left: Bools) -> Iterator[Trace]:
+def _buses(result: Contents, scene: Scene, size_px: Floats, left: Bools) -> Iterator[Trace]:
     low, high = result.summary["voltage_band_pu"]
     room_pu = np.minimum(scene.buses["v_min_pu"] - low, high - scene.buses["v_max_pu"]).to_numpy()
     most_pu = 0.0
@@ -217,7 +217,7 @@ def _buses(result: Result, scene: Scene, size_px: Floats, left: Bools) -> Iterat
     yield scene.at("Bus", left, marker=disc("#c3ced8", size_px[left]))
 
 
-def _about(result: Result, buses: pd.DataFrame) -> list[str]:
+def _about(result: Contents, buses: pd.DataFrame) -> list[str]:
     unit_mw = {asset: case_value(result, f"{asset}.unit_mw", np.nan) for asset in ("wind", "pv")}
     texts = []
     for bus in buses.itertuples():

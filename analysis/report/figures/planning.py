@@ -29,7 +29,7 @@ from evsite.analysis.report.lookups import (
     table_of,
 )
 from evsite.analysis.report.wording import number
-from evsite.analysis.results.contents import Result
+from evsite.analysis.results.contents import Contents
 from evsite.inputs.errors import InputError
 
 COST_TERMS = {
@@ -51,7 +51,7 @@ DURATION_POINTS = 200
 MOST_COMPARED_BUSES = 30
 
 
-def plot_costs(result: Result) -> Figure:
+def plot_costs(result: Contents) -> Figure:
     """The plan's present cost by term, with drivers' time apart."""
     require(result, "plan")
     summary = result.summary
@@ -72,7 +72,7 @@ def plot_costs(result: Result) -> Figure:
     return chart([trace], xaxis=x, yaxis=named_rows(terms), bargap=0.35)
 
 
-def plot_duration_curve(result: Result, column: str = "ev_mw") -> Figure:
+def plot_duration_curve(result: Contents, column: str = "ev_mw") -> Figure:
     """A column of `scenarios`, sorted from its highest hours down, against the year's own."""
     if column not in CONDITIONS:
         raise InputError(f"column: '{column}' is none of {', '.join(CONDITIONS)}")
@@ -95,7 +95,7 @@ def plot_duration_curve(result: Result, column: str = "ev_mw") -> Figure:
     return chart(traces, 240, xaxis=axis("Hours a year at or above"), yaxis=y_axis)
 
 
-def plot_rounds(result: Result) -> Figure:
+def plot_rounds(result: Contents) -> Figure:
     """The cost and the service of the plan of each round of the loop."""
     rounds, summary = table_of(result, "rounds"), result.summary
     x, marks = rounds["round"], {"mode": "lines+markers"}
@@ -120,7 +120,7 @@ def plot_rounds(result: Result) -> Figure:
     return chart(traces, 320, **layout)
 
 
-def plot_comparison(result: Result) -> Figure:
+def plot_comparison(result: Contents) -> Figure:
     """The plugs that the plan adds at each bus, beside those of the paper's formulation."""
     paper = plugs_added(require(result, "paper_plan"))
     plugs = pd.concat(
@@ -139,7 +139,7 @@ def plot_comparison(result: Result) -> Figure:
     return chart(traces, rows_height(len(rows)), xaxis=x, yaxis=named_rows(plugs.index, "Bus"))
 
 
-def plot_voltages(result: Result, period: int | None = None) -> Figure:
+def plot_voltages(result: Contents, period: int | None = None) -> Figure:
     """The lowest and highest voltage of each day in the AC check."""
     days, failed = _checked_days(result, period, "v_min_pu")
     low, high = result.summary["voltage_band_pu"]
@@ -153,7 +153,7 @@ def plot_voltages(result: Result, period: int | None = None) -> Figure:
     return chart(traces, xaxis=axis("Day of the year"), yaxis=axis("Voltage (pu)"))
 
 
-def plot_loading(result: Result, period: int | None = None) -> Figure:
+def plot_loading(result: Contents, period: int | None = None) -> Figure:
     """The highest loading of any line, transformer or substation on each day of the AC check."""
     days, failed = _checked_days(result, period, "max_loading")
     traces = [
@@ -166,7 +166,7 @@ def plot_loading(result: Result, period: int | None = None) -> Figure:
 
 
 def _checked_days(
-    result: Result, period: int | None, column: str
+    result: Contents, period: int | None, column: str
 ) -> tuple[pd.DataFrame, list[int]]:
     """Each day at its worst, and the days with an hour that has no solution."""
     hours, _ = period_of(result, "check", period, column)

@@ -21,7 +21,7 @@ from evsite.analysis.report.figures.style import (
 )
 from evsite.analysis.report.lookups import period_of
 from evsite.analysis.report.wording import clock
-from evsite.analysis.results.contents import Result
+from evsite.analysis.results.contents import Contents
 from evsite.inputs.arrays import Floats, Ints
 
 STEP_MIN = 10
@@ -40,7 +40,7 @@ class Replay:
     waiting: Ints
 
     @classmethod
-    def of(cls, result: Result, period: int | None) -> "Replay":
+    def of(cls, result: Contents, period: int | None) -> "Replay":
         stations, period = busiest_stations(result, period)
         sessions, _ = period_of(result, "sessions", period)
         day = int(np.bincount((sessions["need_h"] // 24).astype(int)).argmax())
@@ -77,13 +77,13 @@ class Replay:
         ]
 
 
-def busiest_stations(result: Result, period: int | None) -> tuple[pd.DataFrame, int]:
+def busiest_stations(result: Contents, period: int | None) -> tuple[pd.DataFrame, int]:
     """As many as a figure has room for, in the table's order."""
     stations, period = period_of(result, "stations", period)
     return stations.nlargest(MOST_STATIONS, "charges").sort_index(), period
 
 
-def plot_queues(result: Result, period: int | None = None, *, on_map: bool = False) -> Figure:
+def plot_queues(result: Contents, period: int | None = None, *, on_map: bool = False) -> Figure:
     """Cars charging and waiting at each station on the day with the most needs, with a slider.
 
     A car counts at the last station that it tried. `on_map` draws them on the map, not as bars.
@@ -114,7 +114,7 @@ def queue_bars(replay: Replay) -> Figure:
     )
 
 
-def queue_map(result: Result, replay: Replay) -> Figure:
+def queue_map(result: Contents, replay: Replay) -> Figure:
     scene, now = Scene.of(result, replay.period), replay.worst
     where = pd.Index(scene.buses["bus"]).get_indexer(replay.stations["bus"])
     cars = replay.charging + replay.waiting

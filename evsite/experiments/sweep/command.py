@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from evsite.analysis.results.contents import Result
 from evsite.commands.record import versions
+from evsite.commands.result import Result
 from evsite.experiments.sweep.design import Design, check_count, design_sweep
 from evsite.experiments.sweep.one_run import Outcome, Stage
 from evsite.experiments.sweep.store import MANIFEST_FILE, Store

@@ -21,7 +21,7 @@ from evsite.inputs.errors import InputError
 from evsite.pipes import receive, send
 
 if TYPE_CHECKING:
-    from evsite.analysis.results.contents import Result
+    from evsite.commands.result import Result
 
 Stage = Literal["simulate", "plan", "run"]
 PLAN_FILE = "plan.csv"
@@ -119,7 +119,7 @@ def _run(order: Order, folder: Path) -> "Result":
 
 
 def _outcome(result: "Result", order: Order, folder: Path) -> Outcome:
-    from evsite.analysis.results.contents import write_parquet
+    from evsite.analysis.results.folder import write_parquet
 
     summary, tables = result.summary, {}
     if summary.get("status") == "interrupted":

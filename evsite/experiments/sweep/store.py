@@ -13,7 +13,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from evsite.analysis.results.contents import REPORT_FILE, SUMMARY_FILE, Result
+from evsite.analysis.results.folder import REPORT_FILE, SUMMARY_FILE
+from evsite.commands.result import Result
 from evsite.experiments.sweep.design import Design
 from evsite.experiments.sweep.one_run import Outcome
 from evsite.inputs.errors import InputError

@@ -12,8 +12,8 @@ from evsite.analysis.report.figures.placing import MOST_ROADS, place
 from evsite.analysis.report.page import render
 from evsite.analysis.report.units import Quantity
 from evsite.analysis.report.wording import number, percent
-from evsite.analysis.results.contents import Result
 from evsite.commands.pipeline import simulate
+from evsite.commands.result import Result
 from evsite.inputs.errors import InputError
 
 pytestmark = pytest.mark.xdist_group("report")

@@ -10,8 +10,7 @@ from report_samples import MAKERS, MARKUP, sample
 
 import evsite.analysis
 from evsite.analysis.report import page
-from evsite.analysis.results.contents import Result, load_results
-from evsite.commands.report import report
+from evsite.commands.result import Result, load_results, report
 from evsite.inputs.errors import InputError
 
 pytestmark = pytest.mark.xdist_group("report")
