@@ -8,7 +8,7 @@ import simpy
 from measuring import in_child, print_table
 
 from evsite import load_case
-from evsite.commands.case_files import read_setting
+from evsite.commands.case_files import read_inputs
 from evsite.sim.fleet import simulate_fleet
 from evsite.sim.stations import Layout
 
@@ -18,10 +18,10 @@ PLUGS = {"1": 7, "3": 7, "7": 8, "12": 3, "13": 4, "14": 5, "15": 5, "16": 5}
 
 def fleet(scale, at_stations, days=365):
     case = load_case("bus24", {"fleet.size": 1000 * scale, "fleet.days": days})
-    setting, layout = read_setting(case, "plan"), None
+    inputs, layout = read_inputs(case, "plan"), None
     if at_stations:
-        plugs = np.array([[scale * PLUGS.get(bus, 0), 0] for bus in setting.sites.buses])
-        layout = Layout(setting.places, setting.sites, 0, plugs)
+        plugs = np.array([[scale * PLUGS.get(bus, 0), 0] for bus in inputs.sites.buses])
+        layout = Layout(inputs.places, inputs.sites, 0, plugs)
     start = time.perf_counter()
     needs = len(simulate_fleet(case, layout).sessions)
     return {"seconds": time.perf_counter() - start, "needs": needs}

@@ -32,14 +32,14 @@ BUS136 = BUS24 | {
 def one_solve(settings, solver, as_printed=False, copies=1):
     """`copies` splits each scenario into that many, each a few percent from it."""
     record = Record(evsite.load_case("bus24", settings | {"solver": solver}), "plan", None)
-    brief = Planner(record, find_demand(record)).brief()
+    spec = Planner(record, find_demand(record)).spec()
     if copies > 1:
-        scenarios = pd.concat([brief.scenarios] * copies, ignore_index=True)
+        scenarios = pd.concat([spec.scenarios] * copies, ignore_index=True)
         varied = ["demand_factor", "ev_mw", "wind_factor", "pv_factor"]
         scenarios[varied] *= np.random.default_rng(1).uniform(0.95, 1, (len(scenarios), 4))
-        brief = replace(brief, scenarios=scenarios.assign(hours=scenarios["hours"] / copies))
+        spec = replace(spec, scenarios=scenarios.assign(hours=scenarios["hours"] / copies))
     start = time.perf_counter()
-    found = solve(brief, as_printed=as_printed)
+    found = solve(spec, as_printed=as_printed)
     return {"seconds": time.perf_counter() - start, "cost": found.objective, "bound": found.bound}
 
 

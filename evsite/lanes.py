@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from threadpoolctl import threadpool_limits
 
 from evsite.inputs.progress import Progress
-from evsite.opt.model.problem import Brief
+from evsite.opt.model.spec import ProblemSpec
 from evsite.opt.solving.recourse import WarmStart
 from evsite.opt.solving.solve import Solution, solve
 
@@ -21,7 +21,7 @@ class Lanes:
     def __init__(self) -> None:
         self._warm = [WarmStart() for _ in range(LANES)]
 
-    def solve(self, briefs: list[Brief], progress: Progress) -> Iterator[Solution]:
+    def solve(self, specs: list[ProblemSpec], progress: Progress) -> Iterator[Solution]:
         """The solutions, in order."""
         stop = threading.Event()
 
@@ -34,8 +34,8 @@ class Lanes:
         with threadpool_limits(1):
             try:
                 futures = [
-                    pools[number % LANES].submit(solve, brief, self._warm[number % LANES], tell)
-                    for number, brief in enumerate(briefs)
+                    pools[number % LANES].submit(solve, spec, self._warm[number % LANES], tell)
+                    for number, spec in enumerate(specs)
                 ]
                 for future in futures:
                     while not wait([future], 0.1).done:

@@ -124,6 +124,6 @@ def random_case(folder, seed, settings=None):
     return write_case(folder, chosen | (settings or {}), tables)
 
 
-def brief_of(case):
+def spec_of(case):
     record = Record(case, "plan", None)
-    return Planner(record, find_demand(record)).brief()
+    return Planner(record, find_demand(record)).spec()

@@ -1,13 +1,8 @@
 """Reading all the files that a command needs, before any long work."""
 
-from dataclasses import dataclass, field
 from typing import Literal
 
-import numpy as np
-import pandas as pd
-
 from evsite.agents.rules import find_rules
-from evsite.inputs.arrays import Floats
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError, Problems
 from evsite.inputs.readers.grids.formats import read_grid
@@ -19,116 +14,81 @@ from evsite.inputs.readers.sites import read_sites
 from evsite.inputs.schema.base import Source
 from evsite.inputs.schema.drivers import WEEKDAYS, Roads
 from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.places import Places
 from evsite.inputs.types.plan import station_buses
 from evsite.inputs.types.sites import Sites
-from evsite.inputs.types.year import DAYS_IN_YEAR, HOURS_IN_YEAR, Year
+from evsite.inputs.types.year import DAYS_IN_YEAR, HOURS_IN_YEAR
 
 Command = Literal["simulate", "scenarios", "plan", "check", "run", "study"]
 
 
-@dataclass(eq=False)
-class Setting:
-    """A case and what its files hold. What the command does not use is None."""
-
-    case: Case
-    notes: list[str] = field(default_factory=list)
-    maybe_grid: Grid | None = None
-    maybe_sites: Sites | None = None
-    places: Places | None = None
-    year: Year | None = None
-    ready_scenarios: pd.DataFrame | None = None
-    plan: pd.DataFrame | None = None
-
-    @property
-    def grid(self) -> Grid:
-        assert self.maybe_grid is not None
-        return self.maybe_grid
-
-    @property
-    def sites(self) -> Sites:
-        assert self.maybe_sites is not None
-        return self.maybe_sites
-
-    @property
-    def plans_for_drivers(self) -> bool:
-        return self.case.formulation == "drivers" and self.places is not None
-
-    @property
-    def home_shares(self) -> Floats:
-        """Where charging at home falls, by period and bus."""
-        periods, buses = range(self.case.horizon.periods), len(self.grid.buses)
-        if (places := self.places) is None:
-            return np.array([self.grid.load_shares(period) for period in periods])
-        return np.array([np.bincount(places.home_bus, places.weights[p], buses) for p in periods])
-
-
-def read_setting(case: Case, command: Command, plan: PlanSource | None = None) -> Setting:
+def read_inputs(case: Case, command: Command, plan: PlanSource | None = None) -> Inputs:
     """Raises one `InputError` with the problems of all files."""
     if not isinstance(case, Case):
         raise TypeError("expected a case: give the result of evsite.load_case(path)")
-    setting, problems = Setting(case), Problems()
+    inputs, problems = Inputs(case), Problems()
     with problems.collect():
         find_rules(case)
     solves = command in ("plan", "run", "study")
     if solves and case.scenarios.file:
         with problems.collect():
-            _read_ready_scenarios(setting, case.scenarios.file)
+            inputs = _with_ready_scenarios(inputs, case.scenarios.file)
     needs_year = command in ("scenarios", "check") or (solves and not case.scenarios.file)
     needs_weekday = case.fleet.weekend_arrival_shares and not case.fleet.first_weekday
     if needs_year or (case.profiles and (command == "run" or needs_weekday)):
         with problems.collect():
-            _read_year(setting, command)
+            inputs = _with_year(inputs, command)
     if solves or plan is not None or (command == "scenarios" and case.grid):
         with problems.collect():
-            _read_network(setting, command, plan)
+            inputs = _with_network(inputs, command, plan)
     problems.raise_any()
-    return setting
+    return inputs
 
 
-def _read_ready_scenarios(setting: Setting, source: Source) -> None:
-    setting.ready_scenarios = read_scenarios(source)
-    total = setting.ready_scenarios["hours"].sum()
-    if abs(total - HOURS_IN_YEAR) > 25:
-        setting.notes.append(
+def _with_ready_scenarios(inputs: Inputs, source: Source) -> Inputs:
+    scenarios = read_scenarios(source)
+    if abs((total := scenarios["hours"].sum()) - HOURS_IN_YEAR) > 25:
+        inputs = inputs.plus(
             f"The scenarios' hours sum to {total:,g}, not to a year's {HOURS_IN_YEAR:,}; "
             "yearly costs count only those hours."
         )
+    return inputs.plus(ready_scenarios=scenarios)
 
 
-def _read_year(setting: Setting, command: Command) -> None:
-    case = setting.case
+def _with_year(inputs: Inputs, command: Command) -> Inputs:
+    case = inputs.case
     if case.profiles is None:
         other = "" if command in ("scenarios", "check") else ", or ready ones in scenarios.file"
         raise InputError(f"{case.path}: profiles: is missing; `{command}` needs a year{other}")
-    year = setting.year = read_year(case)
-    setting.notes += year.notes
-    if case.fleet.days < DAYS_IN_YEAR:
-        setting.notes.append(f"The {case.fleet.days} simulated days are repeated to fill the year.")
+    year = read_year(case)
     if not case.fleet.first_weekday:
         fleet = case.fleet.model_copy(update={"first_weekday": WEEKDAYS[year.first_day.weekday()]})
-        setting.case = case.model_copy(update={"fleet": fleet})
+        case = case.model_copy(update={"fleet": fleet})
+    inputs = inputs.plus(*year.notes, case=case, year=year)
+    if case.fleet.days < DAYS_IN_YEAR:
+        return inputs.plus(f"The {case.fleet.days} simulated days are repeated to fill the year.")
+    return inputs
 
 
-def _read_network(setting: Setting, command: Command, plan: PlanSource | None) -> None:
-    case = setting.case
+def _with_network(inputs: Inputs, command: Command, source: PlanSource | None) -> Inputs:
+    case, plan = inputs.case, None
     if case.grid is None:
         raise InputError(f"{case.path}: grid: is missing; `{command}` needs a grid")
-    grid = setting.maybe_grid = read_grid(case.grid, case.horizon.periods)
-    setting.notes += grid.notes
+    grid = read_grid(case.grid, case.horizon.periods)
+    inputs = inputs.plus(*grid.notes, maybe_grid=grid)
     if command == "scenarios":
-        return
+        return inputs
     sites = read_sites(case, grid)
-    if plan is not None:
-        setting.plan = read_plan(plan, case, grid)
-        sites = sites.with_buses(station_buses(setting.plan), case.stations)
-    setting.maybe_sites = sites
-    for_drivers = case.formulation == "drivers"
+    if source is not None:
+        plan = read_plan(source, case, grid)
+        sites = sites.with_buses(station_buses(plan), case.stations)
+    inputs, for_drivers = inputs.plus(maybe_sites=sites, plan=plan), case.formulation == "drivers"
     if case.roads or grid.xy is not None:
         tries_roads = case.roads is not None and command in ("run", "check")
         if command == "simulate" or (len(sites) and (for_drivers or tries_roads)):
-            setting.places = _read_places(case, grid, sites)
-            setting.notes += setting.places.notes
+            places = _read_places(case, grid, sites)
+            return inputs.plus(*places.notes, places=places)
     elif command == "simulate":
         raise InputError(
             f"{case.path}: roads: is missing, and the buses have no coordinates; "
@@ -136,11 +96,12 @@ def _read_network(setting: Setting, command: Command, plan: PlanSource | None) -
         )
     elif for_drivers:
         model = case.model.model_copy(update={"formulation": "paper"})
-        setting.case = case.model_copy(update={"model": model})
-        setting.notes.append(
+        return inputs.plus(
             "The case has neither roads nor coordinates, so it uses the paper's formulation, "
-            "which does not look at queues; the service target is not tested."
+            "which does not look at queues; the service target is not tested.",
+            case=case.model_copy(update={"model": model}),
         )
+    return inputs
 
 
 def _read_places(case: Case, grid: Grid, sites: Sites) -> Places:

@@ -20,7 +20,7 @@ from evsite.inputs.types.plan import plan_table
 from evsite.loop.grid_check import PeriodCheck
 from evsite.loop.proof import Proof
 from evsite.opt.model.investments import yearly_weights
-from evsite.opt.model.problem import Brief
+from evsite.opt.model.spec import ProblemSpec
 from evsite.opt.solving.explaining import explain
 from evsite.opt.solving.solve import Solution
 from evsite.sim.fleet import FleetRun
@@ -35,7 +35,7 @@ def record_free_drivers(record: Record, run: FleetRun) -> None:
 
 def record_served_drivers(record: Record, proof: Proof) -> None:
     """Drivers at a plan's stations. Figures cover all of the periods simulated."""
-    case, sites, grid = record.setting.case, record.setting.sites, record.setting.grid
+    case, sites, grid = record.inputs.case, record.inputs.sites, record.inputs.grid
     parts: dict[str, list[pd.DataFrame]] = {"drivers": [], "stations": [], "demand": []}
     periods = []
     for period, run in proof.runs.items():
@@ -64,7 +64,7 @@ def record_served_drivers(record: Record, proof: Proof) -> None:
     _record_charges(record, sessions, runs)
     record.summary |= service_figures(sessions, case, sum(run.days for run in runs))
     if (stranded := record.summary["stranded_share"]) > 0.01:
-        record.setting.notes.append(
+        record.inputs.notes.append(
             f"{stranded:.0%} of needs can reach no station. More plugs will not help: check that "
             "every zone has a road to one, and that the roads' lengths are in km."
         )
@@ -84,9 +84,9 @@ def _record_charges(record: Record, sessions: pd.DataFrame, runs: list[FleetRun]
     record.summary |= {"home_energy_mwh": home_mwh, "peak_day": peak_day, "days": runs[-1].days}
 
 
-def record_solution(record: Record, brief: Brief, solution: Solution) -> None:
-    case = brief.case
-    for_drivers = record.setting.plans_for_drivers
+def record_solution(record: Record, spec: ProblemSpec, solution: Solution) -> None:
+    case = spec.case
+    for_drivers = record.inputs.plans_for_drivers
     record.summary |= {
         "formulation": "drivers" if for_drivers else "paper",
         "status": solution.status,
@@ -94,11 +94,11 @@ def record_solution(record: Record, brief: Brief, solution: Solution) -> None:
         "bound": solution.bound,
         "years_per_period": case.horizon.years_per_period,
     }
-    record.tables["scenarios"] = brief.scenarios
+    record.tables["scenarios"] = spec.scenarios
     record.shortfalls.pop("gap", None)
     if solution.status == "infeasible":
         with record.stage("explaining"):
-            reason, breaches = explain(brief, record.progress)
+            reason, breaches = explain(spec, record.progress)
         record.summary |= {"reason": reason, "breaches": [asdict(breach) for breach in breaches]}
     if solution.built is not None and solution.dispatch is not None:
         record.summary |= solution_figures(solution)
@@ -106,7 +106,7 @@ def record_solution(record: Record, brief: Brief, solution: Solution) -> None:
             record.summary["driver_cost"] = solution.driver_cost
         dispatch = solution.dispatch
         record.tables["dispatch"] = dispatch if case.uncertainty else dispatch.drop(columns="path")
-        record_plan(record, plan_table(solution.built, case, brief.sites))
+        record_plan(record, plan_table(solution.built, case, spec.sites))
         voltages = dispatch.groupby(["period", "bus"], sort=False)["v_pu"].agg(["min", "max"])
         record_grid(record, voltages["min"].to_numpy(), voltages["max"].to_numpy(), np.nan)
     if solution.status == "time_limit":
@@ -133,15 +133,15 @@ def solution_figures(solution: Solution) -> dict[str, object]:
 def record_plan(record: Record, plan: pd.DataFrame) -> None:
     record.tables["plan"] = plan
     record.summary["plan"] = plan.to_dict("records")
-    if record.setting.grid.geographic:
-        record.files["plan.geojson"] = json.dumps(plan_geojson(record.setting.grid, plan)).encode()
+    if record.inputs.grid.geographic:
+        record.files["plan.geojson"] = json.dumps(plan_geojson(record.inputs.grid, plan)).encode()
 
 
 def record_grid(
     record: Record, v_min_pu: Floats | float, v_max_pu: Floats | float, loading: Floats | float
 ) -> None:
     """What the report's map needs. The figures run through the places, period by period."""
-    grid, places, case = record.setting.grid, record.setting.places, record.setting.case
+    grid, places, case = record.inputs.grid, record.inputs.places, record.inputs.case
     assert case.grid is not None
     names, lines = np.array(grid.buses, dtype=object), grid.branches
     x, y = np.full((2, len(names)), np.nan) if grid.xy is None else grid.xy.T
@@ -164,7 +164,7 @@ def record_grid(
 
 
 def record_check(record: Record, checks: list[PeriodCheck]) -> None:
-    case, grid = record.setting.case, record.setting.grid
+    case, grid = record.inputs.case, record.inputs.grid
     table = record.tables["check"] = pd.concat([check.table for check in checks], ignore_index=True)
     buses = len(grid.buses)
     record.tables["injections"] = pd.DataFrame(
@@ -201,8 +201,8 @@ def record_check(record: Record, checks: list[PeriodCheck]) -> None:
     if count := record.summary["hours_violating"]:
         period = int(np.argmax([check.breaches.worst.max() for check in checks]))
         hour = int(np.argmax(checks[period].breaches.worst))
-        assert record.setting.year is not None
-        when = pd.Timestamp(record.setting.year.first_day) + pd.Timedelta(hours=hour)
+        assert record.inputs.year is not None
+        when = pd.Timestamp(record.inputs.year.first_day) + pd.Timedelta(hours=hour)
         record.shortfalls["grid"] = (
             f"The AC check fails in {count:,} of {len(table):,} hours. At worst, in hour {hour} "
             f"({when.day} {when:%B, %H:%M}) of period {period + 1}, "

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from evsite.commands.case_files import Command, read_setting
+from evsite.commands.case_files import Command, read_inputs
 from evsite.commands.result import Result
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress, silent
@@ -44,8 +44,8 @@ class Record:
         self.shortfalls: dict[str, str] = {}  # by what fell short
         with self.stage("reading"):
             self.progress("Reading the case's files")
-            self.setting = read_setting(case, command, plan)
-            self.snapshot = Snapshot.of(self.setting.case)
+            self.inputs = read_inputs(case, command, plan)
+            self.snapshot = Snapshot.of(self.inputs.case)
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -63,9 +63,9 @@ class Record:
             self.summary["status"] = "interrupted"
 
     def result(self) -> Result:
-        case, snapshot = self.setting.case, self.snapshot
+        case, snapshot = self.inputs.case, self.snapshot
         hashes = snapshot.hashes
-        if (plan := self.setting.plan) is not None:
+        if (plan := self.inputs.plan) is not None:
             hashes |= Snapshot({"plan": plan.to_csv(index=False).encode()}).hashes
         summary = {
             "command": self.command,
@@ -74,7 +74,7 @@ class Record:
             "currency": case.economics.currency,
             **self.summary,
             "shortfalls": list(self.shortfalls.values()),
-            "notes": list(dict.fromkeys(self.setting.notes)),
+            "notes": list(dict.fromkeys(self.inputs.notes)),
             "assumptions": case.notes,
             "seconds": {stage: round(seconds, 3) for stage, seconds in self.seconds.items()},
             "versions": versions(),

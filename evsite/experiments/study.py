@@ -17,8 +17,8 @@ from evsite.inputs.types.sites import no_sites
 from evsite.lanes import Lanes
 from evsite.loop.beliefs import Planner
 from evsite.loop.demand import find_demand
-from evsite.opt.model.problem import Brief
-from evsite.opt.solving.explaining import explain, least_co2, with_case
+from evsite.opt.model.spec import ProblemSpec, with_case
+from evsite.opt.solving.explaining import explain, least_co2
 from evsite.opt.solving.solve import Solution
 
 # The frontier stops this share of its length short of the least CO2, where each last tonne
@@ -39,29 +39,29 @@ def study(case: Case, *, progress: Progress | None = None) -> Result:
 
 class Study:
     def __init__(self, planner: Planner) -> None:
-        self.planner, self.record, self.case = planner, planner.record, planner.setting.case
+        self.planner, self.record, self.case = planner, planner.record, planner.inputs.case
         self.lanes = Lanes()
         self.rows: list[dict[str, Any]] = []
         self.plans: list[pd.DataFrame] = []
 
     def run(self) -> None:
-        brief, summary = self.planner.brief(), self.record.summary
-        summary["formulation"] = "drivers" if brief.drivers else "paper"
-        alone = replace(brief, sites=no_sites(self.case.stations), drivers=None)
-        joint, renewables = self.solve("Cases I and II", [brief, alone])
+        spec, summary = self.planner.spec(), self.record.summary
+        summary["formulation"] = "drivers" if spec.drivers else "paper"
+        alone = replace(spec, sites=no_sites(self.case.stations), drivers=None)
+        joint, renewables = self.solve("Cases I and II", [spec, alone])
         self.add("I", alone, renewables)
         if joint.built is not None and renewables.built is not None:
-            first = replace(brief, fixed={"wind": renewables.built.wind, "pv": renewables.built.pv})
+            first = replace(spec, fixed={"wind": renewables.built.wind, "pv": renewables.built.pv})
             (after,) = self.solve("Renewables first", [first])
             self.add("sequential", first, after)
             joint = best_of(joint, [after])
-        self.add("II", brief, joint)
+        self.add("II", spec, joint)
         if joint.status == "infeasible":
             summary |= {"status": "infeasible", "reason": self.rows[-1]["reason"]}
             return
         if joint.built is not None:
-            self.vary_fleet(brief, joint)
-            self.trace_frontier(brief, joint)
+            self.vary_fleet(spec, joint)
+            self.trace_frontier(spec, joint)
         stopped = [row for row in self.rows if row["status"] == "time_limit"]
         if stopped:
             self.record.shortfalls["gap"] = (
@@ -70,37 +70,37 @@ class Study:
         summary["status"] = "time_limit" if stopped else "optimal"
         summary["findings"] = findings(self.record.tables["results"], self.case.economics.currency)
 
-    def vary_fleet(self, brief: Brief, joint: Solution) -> None:
+    def vary_fleet(self, spec: ProblemSpec, joint: Solution) -> None:
         scales = self.case.study.ev_scales
         if 1 in scales:
-            self.add("IV", brief, joint)
+            self.add("IV", spec, joint)
         others = [scale for scale in scales if scale != 1]
-        briefs = [scale_evs(brief, scale) for scale in others]
+        specs = [scale_evs(spec, scale) for scale in others]
         for solution, scaled, scale in zip(
-            self.solve("Case IV", briefs), briefs, others, strict=True
+            self.solve("Case IV", specs), specs, others, strict=True
         ):
             self.add("IV", scaled, solution, scale)
 
-    def trace_frontier(self, brief: Brief, joint: Solution) -> None:
+    def trace_frontier(self, spec: ProblemSpec, joint: Solution) -> None:
         """Equal steps of CO2, from the cheapest plan's to the least that can be had."""
         with self.record.stage("planning"):
-            cleanest = least_co2(brief, self.record.progress)
+            cleanest = least_co2(spec, self.record.progress)
         if cleanest.status == "interrupted":
             raise KeyboardInterrupt
         most = worst_co2_t(joint)
         least = min(worst_co2_t(cleanest), most) if cleanest.built is not None else most
         end = least + FRONTIER_END_SHARE * (most - least)
         caps = np.linspace(most, end, self.case.study.frontier_plans).tolist()
-        briefs = [with_case(brief, "economics", co2_cap_t=cap) for cap in caps]
+        specs = [with_case(spec, "economics", co2_cap_t=cap) for cap in caps]
         solutions = [joint]
         try:
             solutions.extend(
-                self.solve("Case III", briefs[1:]) if least < most else [joint] * len(briefs[1:])
+                self.solve("Case III", specs[1:]) if least < most else [joint] * len(specs[1:])
             )
         finally:
             # A cleaner plan holds a looser cap too, and may be the cheaper within the gap.
             found = [solution for solution in solutions if solution.built is not None]
-            for cap, capped, solution in zip(caps, briefs, solutions, strict=False):
+            for cap, capped, solution in zip(caps, specs, solutions, strict=False):
                 within = [other for other in found if worst_co2_t(other) <= cap]
                 self.add("III", capped, best_of(solution, within))
         frontier = [row for row in self.rows if row["case"] == "III" and "co2_t" in row]
@@ -109,19 +109,17 @@ class Study:
                 row["cost_per_t_avoided"] = (row["objective"] - before["objective"]) / avoided_t
         self.record.tables["results"] = self.table()
 
-    def solve(self, name: str, briefs: list[Brief]) -> Iterator[Solution]:
+    def solve(self, name: str, specs: list[ProblemSpec]) -> Iterator[Solution]:
         with self.record.stage("planning"):
-            yield from self.lanes.solve(
-                briefs, lambda text: self.record.progress(f"{name}. {text}")
-            )
+            yield from self.lanes.solve(specs, lambda text: self.record.progress(f"{name}. {text}"))
 
-    def add(self, name: str, brief: Brief, solution: Solution, ev_scale: float = 1.0) -> None:
+    def add(self, name: str, spec: ProblemSpec, solution: Solution, ev_scale: float = 1.0) -> None:
         row: dict[str, Any] = {"plan": len(self.rows) + 1, "case": name, "ev_scale": ev_scale}
-        row |= {"status": solution.status, "co2_cap_t": brief.case.economics.co2_cap_t}
+        row |= {"status": solution.status, "co2_cap_t": spec.case.economics.co2_cap_t}
         if (built := solution.built) is not None:
             row |= {
                 "total_cost": solution.total_cost,
-                "driver_cost": solution.driver_cost if brief.drivers else None,
+                "driver_cost": solution.driver_cost if spec.drivers else None,
                 "objective": solution.objective,
                 "gap": max(solution.objective - solution.bound, 0) / (abs(solution.objective) or 1),
                 "co2_t": solution.co2_t,
@@ -131,10 +129,10 @@ class Study:
                 "wind_units": built.wind[-1].sum(),
                 "pv_units": built.pv[-1].sum(),
             }
-            self.plans.append(plan_table(built, brief.case, brief.sites).assign(plan=row["plan"]))
+            self.plans.append(plan_table(built, spec.case, spec.sites).assign(plan=row["plan"]))
             self.record.tables["plans"] = pd.concat(self.plans, ignore_index=True)
         elif solution.status == "infeasible":
-            row["reason"] = explain(brief, self.record.progress)[0]
+            row["reason"] = explain(spec, self.record.progress)[0]
         self.rows.append(row)
         self.record.tables["results"] = self.table()
 
@@ -158,15 +156,15 @@ def best_of(own: Solution, others: list[Solution]) -> Solution:
     return best if best is own else replace(best, bound=own.bound, status=own.status)
 
 
-def scale_evs(brief: Brief, scale: float) -> Brief:
+def scale_evs(spec: ProblemSpec, scale: float) -> ProblemSpec:
     def scaled(growth: list[float]) -> list[float]:
         return [scale * value for value in growth]
 
     paths = [
-        p.model_copy(update={"ev_growth": scaled(p.ev_growth)}) for p in brief.case.growth_paths
+        p.model_copy(update={"ev_growth": scaled(p.ev_growth)}) for p in spec.case.growth_paths
     ]
-    brief = with_case(brief, "horizon", ev_growth=paths[0].ev_growth)
-    return with_case(brief, "uncertainty", paths=paths)
+    spec = with_case(spec, "horizon", ev_growth=paths[0].ev_growth)
+    return with_case(spec, "uncertainty", paths=paths)
 
 
 def findings(results: pd.DataFrame, currency: str) -> list[str]:

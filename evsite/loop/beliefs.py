@@ -14,60 +14,60 @@ from evsite.loop.demand import Demand
 from evsite.loop.estimates import first_estimates
 from evsite.loop.proof import Proof
 from evsite.opt.model.drivers import DriverEstimates
-from evsite.opt.model.problem import Brief
+from evsite.opt.model.spec import ProblemSpec
 from evsite.opt.solving.recourse import WarmStart
 from evsite.opt.solving.solve import Solution, solve
 
 
 class Planner:
     def __init__(self, record: Record, demand: Demand) -> None:
-        self.record, self.setting, self.demand = record, record.setting, demand
-        case = self.setting.case
+        self.record, self.inputs, self.demand = record, record.inputs, demand
+        case = self.inputs.case
         assert case.grid is not None
-        self.limits = OperatingLimits.of(case.grid, self.setting.grid)
+        self.limits = OperatingLimits.of(case.grid, self.inputs.grid)
         self.scenarios, self.warm = demand.scenarios, WarmStart()
         self.estimates = None
-        if self.setting.plans_for_drivers:
-            self.estimates = first_estimates(self.setting, demand)
+        if self.inputs.plans_for_drivers:
+            self.estimates = first_estimates(self.inputs, demand)
         # For the hours that the AC check added: as `DriverEstimates.demand_mw`.
-        self._added_mw = np.zeros((case.horizon.periods, len(self.setting.sites), 0))
+        self._added_mw = np.zeros((case.horizon.periods, len(self.inputs.sites), 0))
 
     @property
     def rough_gap(self) -> float:
         """One plug's price. Estimates of queues are no better, so a finer solve would be wasted."""
-        return min((charger.cost for charger in self.setting.case.stations.chargers), default=0.0)
+        return min((charger.cost for charger in self.inputs.case.stations.chargers), default=0.0)
 
-    def solve(self, brief: Brief, rough_gap: float = 0.0) -> Solution:
+    def solve(self, spec: ProblemSpec, rough_gap: float = 0.0) -> Solution:
         with self.record.stage("planning"):
-            return solve(brief, self.warm, self.record.progress, rough_gap=rough_gap)
+            return solve(spec, self.warm, self.record.progress, rough_gap=rough_gap)
 
-    def paper_brief(self) -> Brief:
-        setting = self.setting
-        parts = setting.case, setting.grid, setting.sites, self.scenarios, self.limits
-        return Brief(*parts, setting.home_shares)
+    def paper_spec(self) -> ProblemSpec:
+        inputs = self.inputs
+        parts = inputs.case, inputs.grid, inputs.sites, self.scenarios, self.limits
+        return ProblemSpec(*parts, inputs.home_shares)
 
-    def brief(self) -> Brief:
+    def spec(self) -> ProblemSpec:
         """The case's own formulation, with all that has been learnt."""
         if self.estimates is None:
-            return self.paper_brief()
+            return self.paper_spec()
         estimates = replace(self.estimates, demand_mw=self._with_added(self.estimates))
-        return replace(self.paper_brief(), drivers=estimates)
+        return replace(self.paper_spec(), drivers=estimates)
 
-    def brief_around(self, plugs: Ints, shares: Floats, estimates: DriverEstimates) -> Brief:
+    def spec_around(self, plugs: Ints, shares: Floats, estimates: DriverEstimates) -> ProblemSpec:
         """Wind and PV for stations that are settled, and that draw what their trials showed."""
-        brief = self.paper_brief()
-        growth = np.maximum(self.setting.case.highest_growth, 1e-9)
-        most_mw = plugs @ brief.charger_kw / 1000 / growth[:, None]
+        spec = self.paper_spec()
+        growth = np.maximum(self.inputs.case.highest_growth, 1e-9)
+        most_mw = plugs @ spec.charger_kw / 1000 / growth[:, None]
         station_mw = np.minimum(shares[..., None] * self._with_added(estimates), most_mw[..., None])
         fixed = {"plugs": plugs, "stations": has_station(plugs)}
-        return replace(brief, station_mw=station_mw, fixed=fixed)
+        return replace(spec, station_mw=station_mw, fixed=fixed)
 
     def add_hours(self, hours: list[int], proof: Proof | None, shares: Floats | None) -> None:
         """Make these hours scenarios that weigh nothing, but that a plan must hold in."""
         assert self.demand.hours is not None
         rows = self.demand.hours.iloc[hours].assign(hours=0.0)
         rows["scenario"] = [f"hour-{hour}" for hour in hours]
-        growth = np.maximum(self.setting.case.highest_growth, 1e-9)[:, None, None]
+        growth = np.maximum(self.inputs.case.highest_growth, 1e-9)[:, None, None]
         if proof:
             count = len(self.demand.hours)
             runs = proof.runs.values()

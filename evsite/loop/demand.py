@@ -19,10 +19,10 @@ class Demand:
 
 def find_demand(record: Record) -> Demand:
     """Simulate and cluster, as far as the case's ready scenarios leave anything to do."""
-    setting = record.setting
-    case, year, scenarios = setting.case, setting.year, setting.ready_scenarios
+    inputs = record.inputs
+    case, year, scenarios = inputs.case, inputs.year, inputs.ready_scenarios
     fleet = hours = None
-    if year or setting.plans_for_drivers:
+    if year or inputs.plans_for_drivers:
         with record.stage("drivers"):
             fleet = simulate_fleet(case, progress=record.progress)
             record_free_drivers(record, fleet)
@@ -32,7 +32,7 @@ def find_demand(record: Record) -> Demand:
         assert year is not None and hours is not None
         with record.stage("scenarios"):
             record.progress("Clustering the year")
-            grid = setting.maybe_grid
+            grid = inputs.maybe_grid
             peak_mw = float(grid.load_mw.sum(axis=1).max()) if grid else None
             scenarios, hours = make_scenarios(case, year, hours, peak_mw)
         record.tables["hours"] = hours

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from evsite.agents.car import ChargeCurve
-from evsite.commands.case_files import Setting
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
+from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.places import Places
 from evsite.loop.demand import Demand
 from evsite.loop.trials import Trial
@@ -19,14 +19,14 @@ SAMPLED_CHARGES = 2000
 PRIOR_SHARE = 0.1
 
 
-def first_estimates(setting: Setting, demand: Demand) -> DriverEstimates:
+def first_estimates(inputs: Inputs, demand: Demand) -> DriverEstimates:
     """Everyone goes to the nearest station, and queues there as Erlang says."""
-    case, sites, fleet = setting.case, setting.sites, demand.fleet
-    assert fleet is not None and setting.places is not None
+    case, sites, fleet = inputs.case, inputs.sites, demand.fleet
+    assert fleet is not None and inputs.places is not None
     hour = (fleet.sessions["need_h"].to_numpy() % 24).astype(np.int64)
     needs_per_h = np.bincount(hour, minlength=24) / fleet.days
     charge_h, usable_kw = _plug_figures(case, fleet.sessions)
-    weights, travel_min = _merge_zones(setting.places, case.model.max_zones)
+    weights, travel_min = _merge_zones(inputs.places, case.model.max_zones)
     ev_mw, shape = demand.scenarios["ev_mw"].to_numpy(), (case.horizon.periods, len(sites))
     busy_plugs = needs_per_h.max() * charge_h.min() * max(case.highest_growth)
     room = max(sites.max_plugs.sum(axis=1).mean(), 1)

@@ -32,8 +32,8 @@ class Tuner:
     """Erlang's waits are only estimates, so the last word on each plug is the drivers'."""
 
     def __init__(self, trials: Trials, best_charger_first: list[int]) -> None:
-        self.trials, self.case, self.sites = trials, trials.case, trials.setting.sites
-        self.assets = Assets.of(self.case, trials.setting.grid, self.sites)
+        self.trials, self.case, self.sites = trials, trials.case, trials.inputs.sites
+        self.assets = Assets.of(self.case, trials.inputs.grid, self.sites)
         self.chargers = best_charger_first
 
     def investment(self, plugs: Ints) -> float:

@@ -9,11 +9,11 @@ import pandas as pd
 
 from evsite.analysis.scenarios import over_year
 from evsite.analysis.service import service_figures
-from evsite.commands.case_files import Setting
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
 from evsite.inputs.types.hourly import HourlyPeriod
+from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.operating_limits import OperatingLimits
 from evsite.inputs.types.plan import standing_mw, standing_plugs
 from evsite.loop.grid_check import PeriodCheck, check_period
@@ -31,7 +31,7 @@ def derived_seed(seed: int, stream: int) -> int:
 class Proof:
     """Runs and their figures are by period, counted from 0."""
 
-    setting: Setting
+    inputs: Inputs
     plugs: Ints
     seed: int
     runs: dict[int, FleetRun]
@@ -43,16 +43,16 @@ class Proof:
 
     def by_bus(self, period: int) -> tuple[Floats, Floats]:
         """Public and home demand, by bus and hour."""
-        run, grid, places = self.runs[period], self.setting.grid, self.setting.places
+        run, grid, places = self.runs[period], self.inputs.grid, self.inputs.places
         assert places is not None
         ev_mw, home_mw = np.zeros((2, len(grid.buses), 24 * run.days))
-        ev_mw[grid.positions(self.setting.sites.buses)] = run.ev_mw
+        ev_mw[grid.positions(self.inputs.sites.buses)] = run.ev_mw
         np.add.at(home_mw, places.home_bus[: len(run.home_mw)], run.home_mw)
         return ev_mw, home_mw
 
 
 def prove(
-    setting: Setting,
+    inputs: Inputs,
     plugs: Ints,
     seed: int,
     progress: Progress,
@@ -62,11 +62,11 @@ def prove(
     partner: Partner | None = None,
 ) -> Proof:
     """Simulate each period's largest fleet at the stations that stand by then."""
-    case, places = setting.case, setting.places
+    case, places = inputs.case, inputs.places
     assert places is not None
     chosen = periods or list(range(case.horizon.periods))
     jobs = [
-        partial(_simulate, case, Layout(places, setting.sites, period, plugs[period]), days, seed)
+        partial(_simulate, case, Layout(places, inputs.sites, period, plugs[period]), days, seed)
         for period in chosen
     ]
     done = partner.run(jobs, progress) if partner else [job(progress) for job in jobs]
@@ -74,7 +74,7 @@ def prove(
     service = {
         period: service_figures(run.sessions, case, run.days) for period, run in runs.items()
     }
-    return Proof(setting, plugs, seed, runs, service)
+    return Proof(inputs, plugs, seed, runs, service)
 
 
 def _simulate(
@@ -88,7 +88,7 @@ def _simulate(
 
 
 def check_plan(
-    setting: Setting,
+    inputs: Inputs,
     plan: pd.DataFrame,
     hours: pd.DataFrame,
     proof: Proof | None,
@@ -97,29 +97,29 @@ def check_plan(
 ) -> list[PeriodCheck]:
     """Each period starts from the limits as the one before it tightened them."""
     checks = []
-    for period in range(setting.case.horizon.periods):
-        year = _hourly_period(setting, plan, hours, proof, period)
-        checks.append(check_period(setting.case, setting.grid, limits, year, progress))
+    for period in range(inputs.case.horizon.periods):
+        year = _hourly_period(inputs, plan, hours, proof, period)
+        checks.append(check_period(inputs.case, inputs.grid, limits, year, progress))
         limits = checks[-1].limits
     return checks
 
 
 def _hourly_period(
-    setting: Setting, plan: pd.DataFrame, hours: pd.DataFrame, proof: Proof | None, period: int
+    inputs: Inputs, plan: pd.DataFrame, hours: pd.DataFrame, proof: Proof | None, period: int
 ) -> HourlyPeriod:
     """With no drivers at stations, the fleet's demand is shared out by the chargers' power."""
-    case, grid, routable_mw = setting.case, setting.grid, None
+    case, grid, routable_mw = inputs.case, inputs.grid, None
     if proof:
         ev_mw, home_mw = (over_year(mw, len(hours)).T for mw in proof.by_bus(period))
     else:
         charger_mw = np.array([charger.kw / 1000 for charger in case.stations.chargers])
         power_mw, growth = np.zeros(len(grid.buses)), case.highest_growth[period]
-        plugs = standing_plugs(plan, case, setting.sites)[period]
-        power_mw[grid.positions(setting.sites.buses)] = plugs @ charger_mw
+        plugs = standing_plugs(plan, case, inputs.sites)[period]
+        power_mw[grid.positions(inputs.sites.buses)] = plugs @ charger_mw
         routable_mw = power_mw if power_mw.any() else None
         shares = power_mw / power_mw.sum() if power_mw.any() else grid.load_shares(period)
         ev_mw = growth * np.outer(hours["ev_mw"], shares)
-        home_mw = growth * np.outer(hours["home_mw"], setting.home_shares[period])
+        home_mw = growth * np.outer(hours["home_mw"], inputs.home_shares[period])
     return HourlyPeriod(
         period,
         hours["demand_factor"].to_numpy(),

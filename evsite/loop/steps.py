@@ -21,7 +21,7 @@ from evsite.loop.plug_search import Tuner
 from evsite.loop.proof import Proof, check_plan, derived_seed, prove
 from evsite.loop.trials import Trials
 from evsite.opt.model.investments import yearly_weights
-from evsite.opt.model.problem import Brief
+from evsite.opt.model.spec import ProblemSpec
 from evsite.opt.solving.explaining import explain
 from evsite.opt.solving.solve import Solution
 from evsite.partner import Partner
@@ -33,7 +33,7 @@ HOURS_ADDED_AT_ONCE = 3
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    brief: Brief
+    spec: ProblemSpec
     solution: Solution
     built: Built
     round: dict[str, Any]
@@ -50,11 +50,11 @@ class Loop:
     """Whenever it has a better plan it records it, so that it can be stopped at any moment."""
 
     def __init__(self, planner: Planner, partner: Partner) -> None:
-        self.planner, self.record, self.setting = planner, planner.record, planner.setting
-        self.case = self.setting.case
+        self.planner, self.record, self.inputs = planner, planner.record, planner.inputs
+        self.case = self.inputs.case
         self.most_rounds = self.case.loop.max_rounds if self.case.loop.enabled else 1
-        self.trials = Trials(self.setting, partner, self.record.progress)
-        self.corrects_stations = self.setting.plans_for_drivers and self.most_rounds > 1
+        self.trials = Trials(self.inputs, partner, self.record.progress)
+        self.corrects_stations = self.inputs.plans_for_drivers and self.most_rounds > 1
         self.rounds: list[dict[str, Any]] = []
         self.proofs = 0
 
@@ -89,20 +89,20 @@ class Loop:
         seen: list[bytes] = []
         failures = 0
         while best is None or (failures < 2 and self.rounds_left > LATER_ROUNDS):
-            brief = self.planner.brief()
-            solution = self.planner.solve(brief, self.planner.rough_gap * self.corrects_stations)
+            spec = self.planner.spec()
+            solution = self.planner.solve(spec, self.planner.rough_gap * self.corrects_stations)
             if first and best is None:
-                record_solution(self.record, brief, solution)
+                record_solution(self.record, spec, solution)
             self.stop_if_interrupted(solution)
             if solution.built is None:
                 break
             if not self.corrects_stations:
-                return self.add_round("sites" if first else "grid", brief, solution)
+                return self.add_round("sites" if first else "grid", spec, solution)
             self.record.summary["siting"] = {
                 **solution_figures(solution),
             }
             plugs = solution.built.plugs
-            candidate = self.settle("sites", plugs) or self.unsettled(brief, solution)
+            candidate = self.settle("sites", plugs) or self.unsettled(spec, solution)
             if best is None or candidate.rank < best.rank:
                 best, failures = candidate, 0
                 if first:
@@ -122,18 +122,18 @@ class Loop:
             driver_cost = self.trials.driver_cost(plugs)
         estimates = correct(self.planner.estimates, self.case, self.planner.demand, plugs, trials)
         self.planner.estimates, shares = estimates, np.array([trial.share for trial in trials])
-        brief = self.planner.brief_around(plugs, shares, estimates)
-        solution = self.planner.solve(brief)
+        spec = self.planner.spec_around(plugs, shares, estimates)
+        solution = self.planner.solve(spec)
         self.stop_if_interrupted(solution)
         if solution.built is None:
             return None
-        candidate = self.add_round(step, brief, with_driver_cost(solution, driver_cost))
+        candidate = self.add_round(step, spec, with_driver_cost(solution, driver_cost))
         candidate.round["served_in_time_share"] = min(trial.served_share for trial in trials)
         return replace(candidate, shortfall=self.trials.shortfall(plugs), shares=shares)
 
-    def unsettled(self, brief: Brief, solution: Solution) -> Candidate:
+    def unsettled(self, spec: ProblemSpec, solution: Solution) -> Candidate:
         """Stations whose real demand the grid cannot carry: kept only if nothing else turns up."""
-        candidate = self.add_round("sites", brief, solution)
+        candidate = self.add_round("sites", spec, solution)
         trials = self.trials.by_period(candidate.built.plugs)
         candidate.round["served_in_time_share"] = min(trial.served_share for trial in trials)
         return replace(candidate, shortfall=np.inf, shares=np.array([t.share for t in trials]))
@@ -150,7 +150,7 @@ class Loop:
 
     def prove(self, candidate: Candidate, earlier: Proof | None) -> Proof | None:
         """A whole year on a seed that no round has seen."""
-        if self.setting.places is None:
+        if self.inputs.places is None:
             return None
         plugs, proof = candidate.built.plugs, earlier
         if proof is None or not np.array_equal(proof.plugs, plugs):
@@ -158,7 +158,7 @@ class Loop:
             seed = derived_seed(self.case.seed, self.proofs)
             with self.record.stage("proof"):
                 proof = prove(
-                    self.setting, plugs, seed, self.record.progress, partner=self.trials.partner
+                    self.inputs, plugs, seed, self.record.progress, partner=self.trials.partner
                 )
         if not self.corrects_stations:
             candidate.round["served_in_time_share"] = proof.worst_share
@@ -177,12 +177,12 @@ class Loop:
 
     def check(self, candidate: Candidate, proof: Proof | None) -> list[PeriodCheck]:
         if (hours := self.planner.demand.hours) is None:
-            self.setting.notes.append("The case has no [profiles], so there was no AC check.")
+            self.inputs.notes.append("The case has no [profiles], so there was no AC check.")
             return []
-        plan = plan_table(candidate.built, self.case, self.setting.sites)
+        plan = plan_table(candidate.built, self.case, self.inputs.sites)
         with self.record.stage("check"):
             limits, progress = self.planner.limits, self.record.progress
-            checks = check_plan(self.setting, plan, hours, proof, limits, progress)
+            checks = check_plan(self.inputs, plan, hours, proof, limits, progress)
         candidate.round["hours_violating"] = sum(c.table["violating"].sum() for c in checks)
         return checks
 
@@ -195,14 +195,14 @@ class Loop:
         mended = self.settle("grid", best.built.plugs) if self.corrects_stations else None
         mended = mended or self.plan_stations(first=False)
         if mended is None:
-            reason, _ = explain(self.planner.brief(), self.record.progress)
+            reason, _ = explain(self.planner.spec(), self.record.progress)
             self.record.shortfalls["mending"] = f"With its worst hours as scenarios: {reason}"
         elif mended.built.same_as(best.built) and best.round["step"] == "grid":
             # Twice told more, and still the same plan: a cycle.
             return None
         return mended
 
-    def add_round(self, step: str, brief: Brief, solution: Solution) -> Candidate:
+    def add_round(self, step: str, spec: ProblemSpec, solution: Solution) -> Candidate:
         assert solution.built is not None
         plugs = solution.built.plugs[-1]
         self.rounds.append(
@@ -210,7 +210,7 @@ class Loop:
                 "round": len(self.rounds) + 1,
                 "step": step,
                 "total_cost": solution.total_cost,
-                "driver_cost": solution.driver_cost if self.setting.plans_for_drivers else np.nan,
+                "driver_cost": solution.driver_cost if self.inputs.plans_for_drivers else np.nan,
                 "served_in_time_share": np.nan,
                 "stations": plugs.any(axis=1).sum(),
                 "plugs": plugs.sum(),
@@ -218,7 +218,7 @@ class Loop:
             }
         )
         self.record_rounds()
-        return Candidate(brief, solution, solution.built, self.rounds[-1])
+        return Candidate(spec, solution, solution.built, self.rounds[-1])
 
     def record_rounds(self) -> None:
         table = pd.DataFrame(self.rounds).astype({"hours_violating": "Int64"})
@@ -230,9 +230,9 @@ class Loop:
         solution = best.solution
         if proof and self.corrects_stations and not self.case.uncertainty:
             solution = with_driver_cost(solution, proved_driver_cost(proof))
-        record_solution(self.record, best.brief, solution)
+        record_solution(self.record, best.spec, solution)
         self.record.summary |= {"chosen_round": best.round["round"]}
-        self.record.summary["scenarios"] = len(best.brief.scenarios)
+        self.record.summary["scenarios"] = len(best.spec.scenarios)
         if checks:
             record_check(self.record, checks)
         if proof:
@@ -242,11 +242,11 @@ class Loop:
                 self.record.shortfalls["service"] = self.why_service_is_short(proof)
 
     def why_service_is_short(self, proof: Proof) -> str:
-        service, sites = self.case.service, self.setting.sites
+        service, sites = self.case.service, self.inputs.sites
         period = min(proof.service, key=lambda p: proof.service[p]["served_in_time_share"])
         plugs, stranded = proof.plugs[period], proof.service[period]["stranded_share"]
         full = np.flatnonzero(plugs.any(axis=1) & (plugs >= sites.max_plugs).all(axis=1))
-        if not self.setting.plans_for_drivers:
+        if not self.inputs.plans_for_drivers:
             cause = "the paper's formulation does not plan for queues"
         elif stranded > (1 - service.target_share) / 2 and stranded > 0:
             cause = f"{stranded:.1%} of needs cannot reach any station"
@@ -278,7 +278,7 @@ def with_driver_cost(solution: Solution, driver_cost: float) -> Solution:
 
 def proved_driver_cost(proof: Proof) -> float:
     yearly = [figures["driver_cost_per_year"] for figures in proof.service.values()]
-    return float(yearly_weights(proof.setting.case.horizon) @ yearly)
+    return float(yearly_weights(proof.inputs.case.horizon) @ yearly)
 
 
 def worst_hours(checks: list[PeriodCheck]) -> list[int]:

@@ -7,10 +7,10 @@ from itertools import product
 import numpy as np
 
 from evsite.analysis.service import in_time, service_figures
-from evsite.commands.case_files import Setting
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress, silent
+from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.year import DAYS_IN_YEAR
 from evsite.loop.proof import derived_seed
 from evsite.opt.model.investments import yearly_weights
@@ -40,10 +40,10 @@ class Trial:
 
 
 class Trials:
-    def __init__(self, setting: Setting, partner: Partner, progress: Progress) -> None:
-        self.setting, self.case, self.partner, self.progress = (
-            setting,
-            setting.case,
+    def __init__(self, inputs: Inputs, partner: Partner, progress: Progress) -> None:
+        self.inputs, self.case, self.partner, self.progress = (
+            inputs,
+            inputs.case,
             partner,
             progress,
         )
@@ -56,12 +56,12 @@ class Trials:
 
     def prepare(self, plans: list[Ints]) -> None:
         """Simulate what is new in these plans, on every growth path and two at a time."""
-        case, places, jobs = self.case, self.setting.places, {}
+        case, places, jobs = self.case, self.inputs.places, {}
         assert places is not None
         for plugs, path in product(plans, case.growth_paths):
             for period, growth in enumerate(path.ev_growth):
                 if (key := (period, growth, plugs[period].tobytes())) not in self._done:
-                    layout = Layout(places, self.setting.sites, period, plugs[period])
+                    layout = Layout(places, self.inputs.sites, period, plugs[period])
                     jobs[key] = partial(_try, case, layout, growth, self.days)
         if jobs:
             self.progress(f"Trying stations on the drivers: trial {len(self) + 1}")

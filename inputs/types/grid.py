@@ -63,6 +63,12 @@ class Grid:
     def positions(self, buses: list[str] | tuple[str, ...]) -> Ints:
         return np.array([self.index[bus] for bus in buses], dtype=np.int64)
 
+    def by_bus(self, figures: Floats, buses: Ints) -> Floats:
+        """Figures whose last axis is `buses`, spread over all buses with 0 at the others."""
+        spread = np.zeros((*figures.shape[:-1], len(self.buses)))
+        spread[..., buses] = figures
+        return spread
+
     def override(self, column: str, buses: Ints, default: float) -> Floats:
         """A figure for each of `buses`: the buses' table's where it has one, or else the case's."""
         given = self.overrides.get(column, np.full(len(self.buses), np.nan))[buses]

@@ -24,7 +24,7 @@ from evsite.opt.model.program import Builder, Program
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Placement:
     """The buses at which things may stand in one period."""
 
     stations: Ints
@@ -70,7 +70,7 @@ class Operation:
     """The program's cost is money for each hour; `costs` splits it by term."""
 
     program: Program
-    layout: Layout
+    placement: Placement
     given: Given
     outputs: dict[str, Ints]
     costs: dict[str, Floats]
@@ -87,13 +87,18 @@ class Operation:
 class Block(Builder):
     """A builder that knows each bus's balance."""
 
-    def __init__(self, grid: Grid, blocks: int, layout: Layout) -> None:
+    def __init__(self, grid: Grid, blocks: int, placement: Placement) -> None:
         super().__init__()
-        self.grid, self.blocks, self.layout = grid, blocks, layout
-        roots = trees(grid).root * (not layout.operator_routes_cars)
+        self.grid, self.blocks, self.placement = grid, blocks, placement
+        roots = trees(grid).root * (not placement.operator_routes_cars)
         self.bus_part = np.unique(roots, return_inverse=True)[1]
         parts = self.bus_part.max() + 1
-        sizes = [*[parts] * 4, len(layout.stations), *[len(layout.wind)] * 2, len(layout.pv)]
+        sizes = [
+            *[parts] * 4,
+            len(placement.stations),
+            *[len(placement.wind)] * 2,
+            len(placement.pv),
+        ]
         self.given = Given(
             *(self.columns(f.name, size) for f, size in zip(fields(Given), sizes, strict=True))
         )
@@ -114,16 +119,16 @@ class Block(Builder):
 
 
 def build_operation(
-    case: Case, grid: Grid, period: int, layout: Layout, spans: Spans, limits: OperatingLimits
+    case: Case, grid: Grid, period: int, placement: Placement, spans: Spans, limits: OperatingLimits
 ) -> Operation:
-    block = Block(grid, case.model.blocks, layout)
+    block = Block(grid, case.model.blocks, placement)
     serve_load(block, period)
     hold_voltages(block, limits)
     carry_flows(block, spans, limits)
     draw_shunts(block)
     supply_substations(block, limits, case.economics.export_price_per_mwh is not None)
-    run_generators(block, "wind", case.wind, layout.wind, block.given.wind_available_mw)
-    run_generators(block, "pv", case.pv, layout.pv, block.given.pv_available_mw)
+    run_generators(block, "wind", case.wind, placement.wind, block.given.wind_available_mw)
+    run_generators(block, "pv", case.pv, placement.pv, block.given.pv_available_mw)
     if case.wind:
         limit_wind_capability(block, case.wind.capability_qp)
     serve_stations(block)
@@ -136,7 +141,7 @@ def serve_load(block: Block, period: int) -> None:
     block.add(block.p_balance, given.demand_factor[part], -grid.load_mw[period])
     block.add(block.q_balance, given.demand_factor[part], -grid.load_mvar[period])
     block.add(block.p_balance, given.spread_ev_mw[part], -grid.load_shares(period))
-    block.add(block.p_balance, given.home_mw[part], -block.layout.home_shares)
+    block.add(block.p_balance, given.home_mw[part], -block.placement.home_shares)
 
 
 def hold_voltages(block: Block, limits: OperatingLimits) -> None:
@@ -249,8 +254,8 @@ def limit_wind_capability(block: Block, points_qp: list[list[float]]) -> None:
 
 def serve_stations(block: Block) -> None:
     """Stations draw at most their chargers' power, and together the demand: (33) and (34)."""
-    buses, given = block.layout.stations, block.given
-    if not block.layout.operator_routes_cars:
+    buses, given = block.placement.stations, block.given
+    if not block.placement.operator_routes_cars:
         block.outputs["station_mw"] = given.station_mw
         block.add(block.p_balance[buses], given.station_mw, -1)
         return
@@ -278,7 +283,14 @@ def price_operation(block: Block, case: Case) -> Operation:
     costs = {"energy": energy, "upkeep": upkeep, "co2": co2_t * economics.co2_price_per_t}
     program.cost[:] = sum(costs.values())
     return Operation(
-        program, block.layout, block.given, out, costs, co2_t, block.limits, _parts(block, program)
+        program,
+        block.placement,
+        block.given,
+        out,
+        costs,
+        co2_t,
+        block.limits,
+        _parts(block, program),
     )
 
 

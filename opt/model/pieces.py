@@ -71,10 +71,6 @@ def size_pieces(grid: Grid, period: int, peaks: Peaks, v_max_pu: float, by_ratin
 
 def sum_downstream(grid: Grid, *by_bus: Floats) -> Floats:
     """For each branch, the sum of each figure over the buses that it feeds."""
-    tree, totals = trees(grid), np.column_stack(by_bus)
-    by_branch = np.zeros((len(grid.branches.names), len(by_bus)))
-    for bus in tree.order[::-1]:
-        if tree.parent[bus] >= 0:
-            by_branch[tree.parent_branch[bus]] = totals[bus]
-            totals[tree.parent[bus]] += totals[bus]
-    return by_branch.T
+    tree = trees(grid)
+    fed = np.flatnonzero(tree.parent >= 0)
+    return tree.below(np.column_stack(by_bus))[fed[tree.parent_branch[fed].argsort()]].T

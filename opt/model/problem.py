@@ -1,19 +1,14 @@
 """The whole planning problem: investments, and the blocks that depend on them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from evsite.inputs.arrays import Floats, Ints
-from evsite.inputs.case import Case
-from evsite.inputs.types.grid import Grid
-from evsite.inputs.types.operating_limits import OperatingLimits
 from evsite.inputs.types.plan import Built
-from evsite.inputs.types.sites import Sites
-from evsite.opt.model.drivers import DriverColumns, DriverEstimates, add_drivers
+from evsite.opt.model.drivers import DriverColumns, add_drivers
 from evsite.opt.model.investments import (
     Assets,
     add_investments,
@@ -21,33 +16,10 @@ from evsite.opt.model.investments import (
     count_pv,
     yearly_weights,
 )
-from evsite.opt.model.operation import Layout, Operation, build_operation
+from evsite.opt.model.operation import Operation, Placement, build_operation
 from evsite.opt.model.pieces import Peaks, reactive_share, size_pieces
 from evsite.opt.model.program import Builder, Program
-
-
-@dataclass(frozen=True, eq=False)
-class Brief:
-    """All that the planner is told."""
-
-    case: Case
-    grid: Grid
-    sites: Sites
-    scenarios: pd.DataFrame
-    limits: OperatingLimits
-    home_shares: Floats  # by period and bus
-    drivers: DriverEstimates | None = None
-    # What fixed stations draw before `ev_growth`, by period, site and scenario.
-    station_mw: Floats | None = None
-    fixed: dict[str, Ints] = field(default_factory=dict)  # fields of `Built` that are settled
-
-    @property
-    def operator_routes_cars(self) -> bool:
-        return bool(len(self.sites)) and self.drivers is None and self.station_mw is None
-
-    @property
-    def charger_kw(self) -> Floats:
-        return np.array([charger.kw for charger in self.case.stations.chargers], dtype=np.float64)
+from evsite.opt.model.spec import ProblemSpec
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +54,7 @@ class Stage:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    brief: Brief
+    spec: ProblemSpec
     assets: Assets
     first_stage: Program
     columns: Built
@@ -107,7 +79,7 @@ class Problem:
     @cached_property
     def time_costs(self) -> Floats:
         """The cost of drivers' time on each growth path, as coefficients of x."""
-        costs = np.zeros((len(self.brief.case.growth_paths), len(self.first_stage.cost)))
+        costs = np.zeros((len(self.spec.case.growth_paths), len(self.first_stage.cost)))
         for path, terms in enumerate(self.drivers.time_costs if self.drivers else []):
             for columns, coefficients in terms:
                 np.add.at(costs[path], columns, coefficients)
@@ -130,56 +102,56 @@ class Problem:
         return x
 
 
-def build_problem(brief: Brief, *, as_printed: bool = False) -> Problem:
+def build_problem(spec: ProblemSpec, *, as_printed: bool = False) -> Problem:
     """`as_printed` leaves out the rows that only speed the solve."""
-    case, builder = brief.case, Builder()
-    assets = Assets.of(case, brief.grid, brief.sites)
-    columns = add_investments(builder, case, assets, brief.fixed, as_printed)
-    if brief.operator_routes_cars and not as_printed:
-        peak_mw = brief.scenarios["ev_mw"].max() * np.array(case.highest_growth)
-        count_chargers(builder, columns, brief.sites.max_plugs, brief.charger_kw, peak_mw)
+    case, builder = spec.case, Builder()
+    assets = Assets.of(case, spec.grid, spec.sites)
+    columns = add_investments(builder, case, assets, spec.fixed, as_printed)
+    if spec.operator_routes_cars and not as_printed:
+        peak_mw = spec.scenarios["ev_mw"].max() * np.array(case.highest_growth)
+        count_chargers(builder, columns, spec.sites.max_plugs, spec.charger_kw, peak_mw)
     pv_total = np.zeros(0, np.int64) if as_printed else count_pv(builder, columns, assets.pv.most)
-    drivers = add_drivers(builder, case, assets, columns, brief.drivers) if brief.drivers else None
+    drivers = add_drivers(builder, case, assets, columns, spec.drivers) if spec.drivers else None
     first_stage = builder.build()
     stages = []
     for period in range(case.horizon.periods):
-        operation = operate(brief, period)
-        link = _link(brief, operation, period, columns, drivers, len(first_stage.cost))
-        stages += [_stage(brief, p, period, operation, link) for p in range(len(case.growth_paths))]
+        operation = operate(spec, period)
+        link = _link(spec, operation, period, columns, drivers, len(first_stage.cost))
+        stages += [_stage(spec, p, period, operation, link) for p in range(len(case.growth_paths))]
     return Problem(
-        brief, assets, first_stage, columns, pv_total, drivers, stages, _rough_cost(brief, assets)
+        spec, assets, first_stage, columns, pv_total, drivers, stages, _rough_cost(spec, assets)
     )
 
 
-def _rough_cost(brief: Brief, assets: Assets) -> float:
+def _rough_cost(spec: ProblemSpec, assets: Assets) -> float:
     """Buying all energy, and one of each asset."""
-    case, scenarios, prices = brief.case, brief.scenarios, brief.case.economics
-    load_mwh = np.abs(brief.grid.load_mw).sum(axis=1) * (scenarios.hours @ scenarios.demand_factor)
+    case, scenarios, prices = spec.case, spec.scenarios, spec.case.economics
+    load_mwh = np.abs(spec.grid.load_mw).sum(axis=1) * (scenarios.hours @ scenarios.demand_factor)
     mwh = (load_mwh + scenarios.hours @ scenarios.ev_mw) @ yearly_weights(case.horizon)
     per_mwh = prices.energy_price_per_mwh + prices.co2_price_per_t * prices.grid_co2_t_per_mwh
     units = sum(asset.unit_cost.max(initial=0) for asset in vars(assets).values())
     return float(mwh * per_mwh + units) or 1.0
 
 
-def operate(brief: Brief, period: int) -> Operation:
+def operate(spec: ProblemSpec, period: int) -> Operation:
     """The block of one period."""
-    case, grid, scenarios = brief.case, brief.grid, brief.scenarios
+    case, grid, scenarios = spec.case, spec.grid, spec.scenarios
     assert case.grid is not None
-    layout = Layout(
-        grid.positions(brief.sites.buses),
+    placement = Placement(
+        grid.positions(spec.sites.buses),
         grid.positions(case.wind.buses if case.wind else []),
         grid.positions(case.pv.buses if case.pv else []),
-        brief.home_shares[period],
-        brief.operator_routes_cars,
+        spec.home_shares[period],
+        spec.operator_routes_cars,
     )
     growth = case.highest_growth[period]
     ev_mw = growth * scenarios["ev_mw"].max()
-    other_mw = growth * scenarios["home_mw"].max() * layout.home_shares
-    if not len(brief.sites):
+    other_mw = growth * scenarios["home_mw"].max() * placement.home_shares
+    if not len(spec.sites):
         other_mw = other_mw + ev_mw * grid.load_shares(period)
     station_mw, generation_mw, generation_mvar = np.zeros((3, len(grid.buses)))
-    station_mw[layout.stations] = brief.sites.max_plugs @ brief.charger_kw / 1000
-    for section, buses in ((case.wind, layout.wind), (case.pv, layout.pv)):
+    station_mw[placement.stations] = spec.sites.max_plugs @ spec.charger_kw / 1000
+    for section, buses in ((case.wind, placement.wind), (case.pv, placement.pv)):
         if section:
             most_mw = section.unit_mw * min(section.max_per_bus, section.max_total or np.inf)
             generation_mw[buses] += most_mw
@@ -187,11 +159,11 @@ def operate(brief: Brief, period: int) -> Operation:
     demand = scenarios["demand_factor"].max()
     peaks = Peaks(demand, other_mw, station_mw, ev_mw, generation_mw, generation_mvar)
     spans = size_pieces(grid, period, peaks, case.grid.v_max_pu, case.pieces == "rating")
-    return build_operation(case, grid, period, layout, spans, brief.limits)
+    return build_operation(case, grid, period, placement, spans, spec.limits)
 
 
 def _link(
-    brief: Brief,
+    spec: ProblemSpec,
     operation: Operation,
     period: int,
     columns: Built,
@@ -199,7 +171,7 @@ def _link(
     width: int,
 ) -> sparse.csr_array:
     """From what stands to megawatts, or to a station's share of demand."""
-    case, given, builder = brief.case, operation.given, Builder()
+    case, given, builder = spec.case, operation.given, Builder()
     builder.columns("x", width)
     builder.rows("given", given.size)
     if case.wind:
@@ -209,32 +181,32 @@ def _link(
         builder.add(given.pv_available_mw, columns.pv[period], case.pv.unit_mw)
     if drivers:
         builder.add(given.station_mw, drivers.share[period], 1)
-    elif brief.operator_routes_cars:
-        builder.add(given.station_mw[:, None], columns.plugs[period], brief.charger_kw / 1000)
+    elif spec.operator_routes_cars:
+        builder.add(given.station_mw[:, None], columns.plugs[period], spec.charger_kw / 1000)
     return builder.build().matrix
 
 
 def _stage(
-    brief: Brief, path: int, period: int, operation: Operation, link: sparse.csr_array
+    spec: ProblemSpec, path: int, period: int, operation: Operation, link: sparse.csr_array
 ) -> Stage:
-    case, given = brief.case, operation.given
+    case, given = spec.case, operation.given
     growth = case.growth_paths[path].ev_growth[period]
 
     def of(column: str) -> Floats:
-        return np.asarray(brief.scenarios[[column]], dtype=np.float64)
+        return np.asarray(spec.scenarios[[column]], dtype=np.float64)
 
-    base = np.zeros((len(brief.scenarios), given.size))
+    base = np.zeros((len(spec.scenarios), given.size))
     factor = np.ones_like(base)
     base[:, given.demand_factor] = of("demand_factor")
     base[:, given.home_mw] = growth * of("home_mw")
     factor[:, given.wind_available_mw] = of("wind_factor")
     factor[:, given.pv_available_mw] = of("pv_factor")
-    if brief.drivers:
-        factor[:, given.station_mw] = growth * brief.drivers.demand_mw[period].T
-    elif brief.station_mw is not None:
-        base[:, given.station_mw] = growth * brief.station_mw[period].T
+    if spec.drivers:
+        factor[:, given.station_mw] = growth * spec.drivers.demand_mw[period].T
+    elif spec.station_mw is not None:
+        base[:, given.station_mw] = growth * spec.station_mw[period].T
     else:
-        column = given.routed_ev_mw if len(brief.sites) else given.spread_ev_mw
+        column = given.routed_ev_mw if len(spec.sites) else given.spread_ev_mw
         base[:, column] = growth * of("ev_mw")
     weight, years = yearly_weights(case.horizon)[period], case.horizon.years_per_period
     return Stage(path, period, operation, base, factor, link, of("hours")[:, 0], weight, years)

@@ -10,7 +10,7 @@ from evsite.opt.solvers.glop import as_helper
 
 def stack_blocks(problem: Problem) -> Program:
     """The first stage's columns come first."""
-    case, builder = problem.brief.case, Builder()
+    case, builder = problem.spec.case, Builder()
     x = builder.include("", problem.first_stage)
     builder.charge(x, problem.first_stage.cost)
     costs: list[list[Term]] = [[(x, time_cost)] for time_cost in problem.time_costs]

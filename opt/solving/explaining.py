@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evsite.inputs.arrays import Floats
-from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress, silent
 from evsite.opt.model.elastic import make_elastic
 from evsite.opt.model.operation import Limit
-from evsite.opt.model.problem import Brief, Problem, build_problem
+from evsite.opt.model.problem import Problem, build_problem
+from evsite.opt.model.spec import ProblemSpec, with_case
 from evsite.opt.solving.decomposition import Decomposition
 from evsite.opt.solving.recourse import WarmStart, price_plan
 from evsite.opt.solving.solve import Solution, solve
@@ -28,24 +28,24 @@ class Breach:
     text: str
 
 
-def explain(brief: Brief, progress: Progress = silent) -> tuple[str, list[Breach]]:
+def explain(spec: ProblemSpec, progress: Progress = silent) -> tuple[str, list[Breach]]:
     progress("No plan serves the case; finding out why")
-    cap = brief.case.economics.co2_cap_t
-    brief = with_case(brief, "economics", co2_cap_t=None)
-    if cap is not None and (cleanest := least_co2(brief)).path_co2_t is not None:
+    cap = spec.case.economics.co2_cap_t
+    spec = with_case(spec, "economics", co2_cap_t=None)
+    if cap is not None and (cleanest := least_co2(spec)).path_co2_t is not None:
         least = float(cleanest.path_co2_t.max())
         text = (
             f"CO2 over all periods and scenarios cannot go below {least:,.0f} t, which is "
             f"{least - cap:,.0f} t above economics.co2_cap_t = {cap:,.0f}"
         )
         return f"No plan can serve the case: {text}.", [Breach("co2", "grid", 0, "all", text)]
-    breaches = least_breaches(brief)
+    breaches = least_breaches(spec)
     if not breaches:
         return "No plan can serve the case, though its limits are missed by very little.", []
     text = "No plan can serve the case. At best, " + "; and ".join(b.text for b in breaches) + "."
     no_evs = replace(
-        brief,
-        scenarios=brief.scenarios.assign(ev_mw=0.0, home_mw=0.0),
+        spec,
+        scenarios=spec.scenarios.assign(ev_mw=0.0, home_mw=0.0),
         drivers=None,
         station_mw=None,
     )
@@ -55,22 +55,11 @@ def explain(brief: Brief, progress: Progress = silent) -> tuple[str, list[Breach
     return text, breaches
 
 
-def with_case(brief: Brief, section: str, **changes: object) -> Brief:
-    """The brief with some keys of one section of its case changed."""
-    return replace(brief, case=_changed(brief.case, section, **changes))
-
-
-def _changed(case: Case, section: str, **changes: object) -> Case:
-    if (old := getattr(case, section)) is None:
-        return case
-    return case.model_copy(update={section: old.model_copy(update=changes)})
-
-
-def least_co2(brief: Brief, progress: Progress = silent) -> Solution:
+def least_co2(spec: ProblemSpec, progress: Progress = silent) -> Solution:
     """The same problem with everything free but CO2, on the worst growth path."""
-    chargers = [charger.model_copy(update={"cost": 0}) for charger in brief.case.stations.chargers]
+    chargers = [charger.model_copy(update={"cost": 0}) for charger in spec.case.stations.chargers]
     free = {"unit_cost": 0, "om_cost_per_mwh": 0}
-    may_export = brief.case.economics.export_price_per_mwh is not None
+    may_export = spec.case.economics.export_price_per_mwh is not None
     changes: dict[str, dict[str, object]] = {
         "economics": {
             "energy_price_per_mwh": 0,
@@ -88,18 +77,18 @@ def least_co2(brief: Brief, progress: Progress = silent) -> Solution:
         "solver": {"method": "auto"},
     }
     for section, keys in changes.items():
-        brief = with_case(brief, section, **keys)
-    rates = {name: rate for name, rate in brief.grid.overrides.items() if "cost" not in name}
-    sites = replace(brief.sites, site_cost=np.zeros(len(brief.sites)))
+        spec = with_case(spec, section, **keys)
+    rates = {name: rate for name, rate in spec.grid.overrides.items() if "cost" not in name}
+    sites = replace(spec.sites, site_cost=np.zeros(len(spec.sites)))
     return solve(
-        replace(brief, grid=replace(brief.grid, overrides=rates), sites=sites), None, progress
+        replace(spec, grid=replace(spec.grid, overrides=rates), sites=sites), None, progress
     )
 
 
-def least_breaches(brief: Brief) -> list[Breach]:
+def least_breaches(spec: ProblemSpec) -> list[Breach]:
     """Build whatever helps, at no cost, and see what is still broken. The worst comes first."""
     # Counting rows would hide a lack of room behind an infeasible first stage.
-    problem = build_problem(brief, as_printed=True)
+    problem = build_problem(spec, as_printed=True)
     first = problem.first_stage
     whole = first.integer.copy()
     for columns in vars(problem.columns).values():
@@ -121,7 +110,7 @@ def least_breaches(brief: Brief) -> list[Breach]:
         stages=stages,
         rough_cost=100.0,
     )
-    settings = brief.case.solver.model_copy(
+    settings = spec.case.solver.model_copy(
         update={"name": "scip", "gap": 0.02, "time_limit_s": SEARCH_S}
     )
     warm = WarmStart()
@@ -146,18 +135,18 @@ def _worst_of_each(problem: Problem, warm: WarmStart, x: Floats) -> list[Breach]
                     continue
                 scenario, k = np.unravel_index(np.argmax(excess / limit.size), excess.shape)
                 held = values[scenario, limit.columns[k]]
-                place, text = _word(problem.brief, limit, int(k), held, excess[scenario, k])
-                name = problem.brief.scenarios["scenario"].iloc[scenario]
+                place, text = _word(problem.spec, limit, int(k), held, excess[scenario, k])
+                name = problem.spec.scenarios["scenario"].iloc[scenario]
                 text += f" in period {stage.period + 1}, scenario '{name}'"
-                if problem.brief.case.uncertainty:
-                    text += f", growth path '{problem.brief.case.growth_paths[stage.path].name}'"
+                if problem.spec.case.uncertainty:
+                    text += f", growth path '{problem.spec.case.growth_paths[stage.path].name}'"
                 worst[kind] = size, Breach(kind, place, stage.period + 1, name, text)
     return [breach for _, breach in sorted(worst.values(), key=lambda found: -found[0])]
 
 
-def _word(brief: Brief, limit: Limit, k: int, held: float, excess: float) -> tuple[str, str]:
+def _word(spec: ProblemSpec, limit: Limit, k: int, held: float, excess: float) -> tuple[str, str]:
     """The place, and what happens there. `held` is the part within the limit."""
-    grid, index = brief.grid, limit.places[k]
+    grid, index = spec.grid, limit.places[k]
     if limit.kind == "room":
         return "stations", (
             f"there is no room for chargers to supply {excess:.3f} MW of the EV demand at the "

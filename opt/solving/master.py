@@ -33,7 +33,7 @@ class Master:
         self.problem, self.warm = problem, warm
         self.width = len(problem.first_stage.cost)
         self.money = UNIT_SHARE * problem.rough_cost
-        self.tonnes = UNIT_SHARE * max(problem.brief.case.economics.co2_cap_t or 0, 1)
+        self.tonnes = UNIT_SHARE * max(problem.spec.case.economics.co2_cap_t or 0, 1)
         self._groups = _group_scenarios(problem.stages[0])
         program, self._cost, self._co2 = self._frame()
         self._linked = np.unique(np.concatenate([stage.link.indices for stage in problem.stages]))
@@ -43,7 +43,7 @@ class Master:
 
     def _frame(self) -> tuple[Program, Ints, Ints]:
         problem, builder = self.problem, Builder()
-        case, parts = problem.brief.case, problem.stages[0].operation.parts
+        case, parts = problem.spec.case, problem.stages[0].operation.parts
         shape, cap = (len(problem.stages), len(self._groups), parts), case.economics.co2_cap_t
         x = builder.include("", problem.first_stage)
         builder.charge(x, problem.first_stage.cost / self.money)
@@ -164,7 +164,7 @@ class Master:
 def _least_cost(problem: Problem, stage: Stage) -> Floats:
     """By scenario: the cost of an hour in which all that could be generated is sold."""
     price = -stage.operation.program.cost.min(initial=0)
-    grid, given = problem.brief.grid, stage.operation.given
+    grid, given = problem.spec.grid, stage.operation.given
     most = stage.given(np.minimum(problem.first_stage.high, 1e9))
     sources = np.concatenate([given.wind_available_mw, given.pv_available_mw])
     loads = np.abs(grid.load_mw[stage.period]).sum() * most[:, given.demand_factor[0]]

@@ -68,7 +68,7 @@ class WarmStart:
 
 def price_plan(problem: Problem, warm: WarmStart, x: Floats, *, keep: bool = False) -> Pricing:
     """Run every block. With `keep`, the passes hold the blocks' solutions."""
-    case = problem.brief.case
+    case = problem.spec.case
     passes: list[Pass] = []
     blends = []
     for path in range(len(case.growth_paths)):
@@ -92,7 +92,7 @@ def _hold_cap(
     problem: Problem, warm: WarmStart, x: Floats, path: int, keep: bool, passes: list[Pass]
 ) -> list[tuple[float, Pass]]:
     """The cheapest dispatch under the cap is a blend of two that are cheapest at the same price."""
-    cap = problem.brief.case.economics.co2_cap_t
+    cap = problem.spec.case.economics.co2_cap_t
 
     def run(price: float) -> Pass:
         passes.append(_run_path(problem, warm, x, path, price, keep))

@@ -9,7 +9,7 @@ from evsite.inputs.case import Case
 from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.hourly import Dispatch, HourlyPeriod
 from evsite.inputs.types.operating_limits import OperatingLimits
-from evsite.opt.model.operation import Layout, build_operation
+from evsite.opt.model.operation import Placement, build_operation
 from evsite.opt.model.pieces import Peaks, reactive_share, size_pieces
 from evsite.opt.solving.blocks import Blocks
 
@@ -34,7 +34,9 @@ def redispatch(
     drawn = year.ev_mw + year.home_mw
     stations = np.flatnonzero(drawn.any(axis=0) if routable is None else routable)
     wind, pv = np.flatnonzero(year.wind_mw), np.flatnonzero(year.pv_mw)
-    layout = Layout(stations, wind, pv, home_mwh / (home_mwh.sum() or 1), routable is not None)
+    placement = Placement(
+        stations, wind, pv, home_mwh / (home_mwh.sum() or 1), routable is not None
+    )
     peaks = Peaks(
         year.demand_factor.max(),
         year.home_mw.max(axis=0),
@@ -44,7 +46,7 @@ def redispatch(
         year.wind_mw * reactive_share(case.wind) + year.pv_mw * reactive_share(case.pv),
     )
     spans = size_pieces(grid, year.period, peaks, case.grid.v_max_pu, by_rating=False)
-    operation = build_operation(case, grid, year.period, layout, spans, limits)
+    operation = build_operation(case, grid, year.period, placement, spans, limits)
 
     columns, given = operation.given, np.zeros((len(hours), operation.given.size))
     given[:, columns.demand_factor] = year.demand_factor[hours, None]
@@ -70,17 +72,14 @@ def redispatch(
         np.hstack(accepted),
     )
 
-    def by_bus(name: str, buses: Ints) -> Floats:
-        spread = np.zeros((len(hours), len(grid.buses)))
-        spread[:, buses] = values[name]
-        return spread
-
     ev_mw = year.ev_mw[hours]
     if routable is not None:
-        ev_mw[is_accepted] = by_bus("station_mw", stations)[is_accepted]
-    mvar = by_bus("wind_mvar", wind) + by_bus("pv_mvar", pv)
+        ev_mw[is_accepted] = grid.by_bus(values["station_mw"], stations)[is_accepted]
+    mvar = grid.by_bus(values["wind_mvar"], wind) + grid.by_bus(values["pv_mvar"], pv)
     return Redispatched(
-        Dispatch(by_bus("wind_mw", wind), by_bus("pv_mw", pv), mvar, ev_mw),
+        Dispatch(
+            grid.by_bus(values["wind_mw"], wind), grid.by_bus(values["pv_mw"], pv), mvar, ev_mw
+        ),
         is_accepted,
         np.sqrt(values["v_squared"]),
         np.sqrt(values["current_squared"].clip(0)) / grid.branches.rating_mva,

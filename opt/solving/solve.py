@@ -1,4 +1,4 @@
-"""From a brief to a plan, with its costs and its dispatch."""
+"""From a spec to a plan, with its costs and its dispatch."""
 
 import time
 from dataclasses import dataclass, field, replace
@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.arrays import Floats
 from evsite.inputs.progress import Progress, silent
 from evsite.inputs.types.plan import Built
-from evsite.opt.model.problem import Brief, Problem, Stage, build_problem
+from evsite.opt.model.problem import Problem, Stage, build_problem
 from evsite.opt.model.risk import path_weights, probabilities
+from evsite.opt.model.spec import ProblemSpec
 from evsite.opt.solvers.answers import Answer, Effort, SolverError, Status
 from evsite.opt.solvers.mathopt import solve_in_child
 from evsite.opt.solving.decomposition import Decomposition
@@ -44,7 +45,7 @@ class Solution:
 
 
 def solve(
-    brief: Brief,
+    spec: ProblemSpec,
     warm: WarmStart | None = None,
     progress: Progress = silent,
     *,
@@ -55,8 +56,8 @@ def solve(
 
     A rough solve may end further than that from its bound, which is true all the same.
     """
-    settings, currency = brief.case.solver, brief.case.economics.currency
-    problem, warm = build_problem(brief, as_printed=as_printed), warm or WarmStart()
+    settings, currency = spec.case.solver, spec.case.economics.currency
+    problem, warm = build_problem(spec, as_printed=as_printed), warm or WarmStart()
     warm.fit(problem)
 
     def watch(best: float, bound: float) -> None:
@@ -89,7 +90,7 @@ def solve(
 
 
 def _describe(problem: Problem, answer: Answer, pricing: Pricing) -> Solution:
-    case, x = problem.brief.case, pricing.x
+    case, x = problem.spec.case, pricing.x
     built, chances = problem.built(x), probabilities(case)
     costs = problem.assets.costs(built, case.horizon)
     invested = sum(costs.values())
@@ -102,7 +103,7 @@ def _describe(problem: Problem, answer: Answer, pricing: Pricing) -> Solution:
         for term, cost in stage.operation.costs.items():
             running[term][stage.path] += stage.cost_weight @ values @ cost
         co2_t[stage.path] += stage.co2_weight @ values @ stage.operation.co2_t
-        tables.append(_dispatch_table(problem.brief, stage, values))
+        tables.append(_dispatch_table(problem.spec, stage, values))
     costs |= {term: float(chances @ by_path) for term, by_path in running.items()}
     drivers = problem.drivers
     shortfalls = x[drivers.shortfall] if drivers else np.zeros(1)
@@ -125,31 +126,25 @@ def _describe(problem: Problem, answer: Answer, pricing: Pricing) -> Solution:
     )
 
 
-def _dispatch_table(brief: Brief, stage: Stage, values: Floats) -> pd.DataFrame:
-    grid, operation = brief.grid, stage.operation
-    layout, given, outputs = operation.layout, operation.given, operation.outputs
-
-    def by_bus(name: str, buses: Ints) -> Floats:
-        spread = np.zeros((len(values), len(grid.buses)))
-        spread[:, buses] = values[:, outputs[name]]
-        return spread
-
-    supply = grid.substations.bus
+def _dispatch_table(spec: ProblemSpec, stage: Stage, values: Floats) -> pd.DataFrame:
+    grid, operation = spec.grid, stage.operation
+    placement, given = operation.placement, operation.given
+    out = {name: values[:, columns] for name, columns in operation.outputs.items()}
     figures = {
-        "v_pu": np.sqrt(values[:, outputs["v_squared"]]),
-        "import_mw": by_bus("import_mw", supply) - by_bus("export_mw", supply),
-        "wind_mw": by_bus("wind_mw", layout.wind),
-        "pv_mw": by_bus("pv_mw", layout.pv),
-        "ev_mw": by_bus("station_mw", layout.stations)
+        "v_pu": np.sqrt(out["v_squared"]),
+        "import_mw": grid.by_bus(out["import_mw"] - out["export_mw"], grid.substations.bus),
+        "wind_mw": grid.by_bus(out["wind_mw"], placement.wind),
+        "pv_mw": grid.by_bus(out["pv_mw"], placement.pv),
+        "ev_mw": grid.by_bus(out["station_mw"], placement.stations)
         + values[:, given.spread_ev_mw[:1]] * grid.load_shares(stage.period),
-        "home_mw": values[:, given.home_mw[:1]] * layout.home_shares,
+        "home_mw": values[:, given.home_mw[:1]] * placement.home_shares,
         "load_mw": values[:, given.demand_factor[:1]] * grid.load_mw[stage.period],
     }
     return pd.DataFrame(
         {
-            "path": brief.case.growth_paths[stage.path].name,
+            "path": spec.case.growth_paths[stage.path].name,
             "period": stage.period + 1,
-            "scenario": np.repeat(brief.scenarios["scenario"].to_numpy(), len(grid.buses)),
+            "scenario": np.repeat(spec.scenarios["scenario"].to_numpy(), len(grid.buses)),
             "bus": np.tile(np.array(grid.buses, dtype=object), len(values)),
             **{name: figure.ravel() for name, figure in figures.items()},
         }

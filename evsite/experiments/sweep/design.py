@@ -15,7 +15,7 @@ import pandas as pd
 import tomlkit
 
 from evsite.agents.packing import pack_rules
-from evsite.commands.case_files import read_setting
+from evsite.commands.case_files import read_inputs
 from evsite.experiments.sweep.one_run import PLAN_FILE, Order, Stage, library_versions
 from evsite.experiments.sweep.values import labels, portable, read_vary, toml_text
 from evsite.inputs.case import Case
@@ -128,7 +128,7 @@ def _pack_settings(design: Design, plan: PlanSource | None, progress: Progress) 
         overrides = {key: design.vary[key][place] for key, place in chosen.items()}
         try:
             case = with_overrides(design.case, overrides)
-            setting = read_setting(case, design.stage, plan)
+            inputs = read_inputs(case, design.stage, plan)
             rules, rule_hashes = pack_rules(case)
         except InputError as error:
             words = ", ".join(f"{key} = {toml_text(value)}" for key, value in overrides.items())
@@ -137,7 +137,7 @@ def _pack_settings(design: Design, plan: PlanSource | None, progress: Progress) 
             if len(faults) > MOST_PROBLEMS_SHOWN:
                 break
             continue
-        files = Snapshot.of(setting.case).files | _plan_file(setting.plan)
+        files = Snapshot.of(inputs.case).files | _plan_file(inputs.plan)
         files = {name: copies.setdefault(data, data) for name, data in files.items()}
         design.packed.append((files, copies.setdefault(rules, rules)))
         saved.add(case, chosen, files)

@@ -8,7 +8,7 @@ import pandapower
 import pytest
 from ortools.linear_solver.python import model_builder
 from scipy.optimize import linprog
-from small_cases import FEEDER, brief_of, write_case
+from small_cases import FEEDER, spec_of, write_case
 
 import evsite
 from evsite.inputs.readers.case_file import with_overrides
@@ -39,8 +39,8 @@ def test_costs_follow_the_closed_form_on_a_lossless_grid(tmp_path):
     assert summary["co2_t"] == pytest.approx(0.5 * 4 * sum(mwh))
 
 
-def cost_by_scipy(brief, fixed):
-    program = stack_blocks(build_problem(replace(brief, fixed=fixed), as_printed=True))
+def cost_by_scipy(spec, fixed):
+    program = stack_blocks(build_problem(replace(spec, fixed=fixed), as_printed=True))
     matrix, equal = program.matrix.toarray(), program.row_low == program.row_high
     below, above = np.isfinite(program.row_high) & ~equal, np.isfinite(program.row_low) & ~equal
     found = linprog(
@@ -58,7 +58,7 @@ def cost_by_scipy(brief, fixed):
 def test_the_optimum_equals_brute_force_over_all_plans(tmp_path, method):
     settings = {"stations.chargers.dc50.max_per_site": 3, "pv.max_per_bus": 2, "model.blocks": 4}
     case = write_case(tmp_path, settings | {"solver": {"method": method, "gap": 0}})
-    brief, costs = brief_of(case), []
+    spec, costs = spec_of(case), []
     for a, c, wind, pv in itertools.product(range(4), range(4), range(2), range(3)):
         fixed = {
             "stations": [[a > 0, c > 0]],
@@ -66,7 +66,7 @@ def test_the_optimum_equals_brute_force_over_all_plans(tmp_path, method):
             "wind": [[wind]],
             "pv": [[pv]],
         }
-        costs.append(cost_by_scipy(brief, {k: np.array(v, int) for k, v in fixed.items()}))
+        costs.append(cost_by_scipy(spec, {k: np.array(v, int) for k, v in fixed.items()}))
     assert 0 < np.isfinite(costs).sum() < len(costs)
     assert evsite.plan(case).summary["total_cost"] == pytest.approx(min(costs), rel=1e-7)
 
@@ -77,7 +77,7 @@ def bare_example(tmp_path, blocks, pieces="rating"):
     model = {"formulation": "paper", "blocks": blocks, "pieces": pieces}
     settings = NOTHING | {"scenarios.file": str(tmp_path / "peak.csv"), "model": model}
     case = evsite.load_case("bus24", settings)
-    grid, dispatch = brief_of(case).grid, evsite.plan(case).dispatch
+    grid, dispatch = spec_of(case).grid, evsite.plan(case).dispatch
     for period in (0, 1):
         net, lines = pandapower.create_empty_network(), grid.branches
         pandapower.create_buses(net, len(grid.buses), 20)

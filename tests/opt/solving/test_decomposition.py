@@ -5,11 +5,12 @@ import threading
 
 import numpy as np
 import pytest
-from small_cases import FEEDER, brief_of, random_case, write_case
+from small_cases import FEEDER, random_case, spec_of, write_case
 
 import evsite
 from evsite.inputs.readers.case_file import with_overrides
-from evsite.opt.solving.explaining import least_co2, with_case
+from evsite.opt.model.spec import with_case
+from evsite.opt.solving.explaining import least_co2
 from evsite.opt.solving.recourse import WarmStart
 from evsite.opt.solving.solve import solve
 
@@ -21,9 +22,9 @@ PATHS = [
 ]
 
 
-def agree(brief, master="scip", as_printed=False):
-    fast = solve(with_case(brief, "solver", name=master))
-    direct = solve(with_case(brief, "solver", method="direct", name="highs"), as_printed=as_printed)
+def agree(spec, master="scip", as_printed=False):
+    fast = solve(with_case(spec, "solver", name=master))
+    direct = solve(with_case(spec, "solver", method="direct", name="highs"), as_printed=as_printed)
     assert fast.status == direct.status
     if fast.status == "optimal":
         slack = 1e-6 * abs(direct.objective)
@@ -36,30 +37,30 @@ def agree(brief, master="scip", as_printed=False):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_both_methods_agree_on_random_cases(tmp_path, seed):
-    brief, master = brief_of(random_case(tmp_path, seed)), ["scip", "cp-sat", "highs"][seed % 3]
-    free = agree(brief, master, as_printed=True)
+    spec, master = spec_of(random_case(tmp_path, seed)), ["scip", "cp-sat", "highs"][seed % 3]
+    free = agree(spec, master, as_printed=True)
     if free.status == "optimal":
-        cap = 0.4 * free.co2_t + 0.6 * least_co2(brief).co2_t + 1
-        capped = agree(with_case(brief, "economics", co2_cap_t=cap), master)
+        cap = 0.4 * free.co2_t + 0.6 * least_co2(spec).co2_t + 1
+        capped = agree(with_case(spec, "economics", co2_cap_t=cap), master)
         assert capped.co2_t <= cap * (1 + 1e-6)
 
 
 def test_a_cap_can_be_met_by_dispatch_alone(tmp_path):
     # Wind is dearer to run than the grid, so only the cap makes it run, and only in part.
     wind = {"buses": ["B"], "unit_mw": 1, "unit_cost": 1, "om_cost_per_mwh": 200}
-    brief = brief_of(write_case(tmp_path, {"wind": wind, "pv": None}))
-    cap = solve(brief).co2_t - 1000
-    assert agree(with_case(brief, "economics", co2_cap_t=cap)).co2_t == pytest.approx(cap)
+    spec = spec_of(write_case(tmp_path, {"wind": wind, "pv": None}))
+    cap = solve(spec).co2_t - 1000
+    assert agree(with_case(spec, "economics", co2_cap_t=cap)).co2_t == pytest.approx(cap)
 
 
 def test_a_warm_start_saves_work_and_changes_no_optimum(tmp_path):
-    brief, warm = brief_of(random_case(tmp_path, 7)), WarmStart()
-    solve(brief, warm)
+    spec, warm = spec_of(random_case(tmp_path, 7)), WarmStart()
+    solve(spec, warm)
     blocks = dict(warm.blocks)
-    fewer = with_case(brief, "horizon", ev_growth=[0.5] * brief.case.horizon.periods)
+    fewer = with_case(spec, "horizon", ev_growth=[0.5] * spec.case.horizon.periods)
     fewer = with_case(fewer, "model", pieces="rating")
-    dearer = with_case(brief, "economics", energy_price_per_mwh=150)
-    assert solve(with_case(brief, "pv", unit_cost=1e5), warm).status == "optimal"
+    dearer = with_case(spec, "economics", energy_price_per_mwh=150)
+    assert solve(with_case(spec, "pv", unit_cost=1e5), warm).status == "optimal"
     assert warm.blocks == blocks
     for changed in (fewer, dearer):
         assert solve(changed, warm).objective == pytest.approx(solve(changed).objective, rel=GAP)
@@ -68,7 +69,7 @@ def test_a_warm_start_saves_work_and_changes_no_optimum(tmp_path):
 @pytest.mark.parametrize("master", ["scip", "cp-sat", "highs"])
 def test_both_methods_agree_on_the_drivers_formulation(tmp_path, master):
     settings = {"stations.buses": ["A", "B", "C"], "horizon": {"periods": 2, "ev_growth": [1, 2]}}
-    found = agree(brief_of(write_case(tmp_path, settings, year=True)), master)
+    found = agree(spec_of(write_case(tmp_path, settings, year=True)), master)
     assert found.shares.sum(axis=1) == pytest.approx([1, 1])
     assert found.driver_cost > 0
 
@@ -76,7 +77,7 @@ def test_both_methods_agree_on_the_drivers_formulation(tmp_path, master):
 def test_drivers_go_to_the_nearest_open_station(tmp_path):
     roads = {"roads": FEEDER["roads"].replace("A,B,2", "A,B,9")}
     case = write_case(tmp_path, {"choice.value_of_time_per_h": 200}, roads, year=True)
-    found = solve(brief_of(case))
+    found = solve(spec_of(case))
     assert found.built.stations.tolist() == [[1, 1]]
     assert found.shares[0] == pytest.approx([0.4, 0.6])
 
@@ -99,7 +100,7 @@ def test_one_growth_path_is_the_ordinary_plan(tmp_path):
 )
 def test_risk_weighs_the_paths_as_stated(tmp_path, weight, tail, by_path):
     uncertainty = {"paths": PATHS, "risk_weight": weight, "tail_share": tail}
-    found = agree(brief_of(write_case(tmp_path, {"uncertainty": uncertainty})))
+    found = agree(spec_of(write_case(tmp_path, {"uncertainty": uncertainty})))
     assert found.objective == pytest.approx(found.path_costs @ by_path)
     assert found.built.plugs.sum() == np.ceil(2.4 * 200 / 50)
 
@@ -110,10 +111,10 @@ def test_the_mean_paths_plan_is_said_to_fail(tmp_path):
     assert "growth path 'high'" in figures["reason"]
 
 
-def hard_brief(method, name="scip", **solver):
+def hard_spec(method, name="scip", **solver):
     settings = {"model.formulation": "paper", "fleet.days": 7, "scenarios.clusters": 1}
     solver = {"method": method, "name": name, "gap": 0, **solver}
-    return brief_of(evsite.load_case("bus24", settings | {"solver": solver}))
+    return spec_of(evsite.load_case("bus24", settings | {"solver": solver}))
 
 
 @pytest.mark.parametrize("solver", [("auto", "scip"), ("direct", "scip"), ("direct", "highs")])
@@ -125,7 +126,7 @@ def test_ctrl_c_keeps_the_best_plan(solver):
             once.set()
             _thread.interrupt_main()
 
-    found = solve(hard_brief(*solver), progress=interrupt_at_first_plan)
+    found = solve(hard_spec(*solver), progress=interrupt_at_first_plan)
     assert found.status == "interrupted"
     assert found.bound < found.total_cost < np.inf
 

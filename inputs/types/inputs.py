@@ -1,0 +1,53 @@
+"""A case together with what its files hold."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evsite.inputs.arrays import Floats
+from evsite.inputs.case import Case
+from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.places import Places
+from evsite.inputs.types.sites import Sites
+from evsite.inputs.types.year import Year
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """What the command does not use is None."""
+
+    case: Case
+    notes: tuple[str, ...] = ()
+    maybe_grid: Grid | None = None
+    maybe_sites: Sites | None = None
+    places: Places | None = None
+    year: Year | None = None
+    ready_scenarios: pd.DataFrame | None = None
+    plan: pd.DataFrame | None = None
+
+    def plus(self, *notes: str, **parts: Any) -> "Inputs":
+        return replace(self, notes=(*self.notes, *notes), **parts)
+
+    @property
+    def grid(self) -> Grid:
+        assert self.maybe_grid is not None
+        return self.maybe_grid
+
+    @property
+    def sites(self) -> Sites:
+        assert self.maybe_sites is not None
+        return self.maybe_sites
+
+    @property
+    def plans_for_drivers(self) -> bool:
+        return self.case.formulation == "drivers" and self.places is not None
+
+    @property
+    def home_shares(self) -> Floats:
+        """Where charging at home falls, by period and bus."""
+        periods, buses = range(self.case.horizon.periods), len(self.grid.buses)
+        if (places := self.places) is None:
+            return np.array([self.grid.load_shares(period) for period in periods])
+        return np.array([np.bincount(places.home_bus, places.weights[p], buses) for p in periods])

@@ -1,0 +1,46 @@
+"""The data of one planning problem."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.case import Case
+from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.operating_limits import OperatingLimits
+from evsite.inputs.types.sites import Sites
+from evsite.opt.model.drivers import DriverEstimates
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemSpec:
+    """All that the planner is told."""
+
+    case: Case
+    grid: Grid
+    sites: Sites
+    scenarios: pd.DataFrame
+    limits: OperatingLimits
+    home_shares: Floats  # by period and bus
+    drivers: DriverEstimates | None = None
+    # What fixed stations draw before `ev_growth`, by period, site and scenario.
+    station_mw: Floats | None = None
+    fixed: dict[str, Ints] = field(default_factory=dict)  # fields of `Built` that are settled
+
+    @property
+    def operator_routes_cars(self) -> bool:
+        return bool(len(self.sites)) and self.drivers is None and self.station_mw is None
+
+    @property
+    def charger_kw(self) -> Floats:
+        return np.array([charger.kw for charger in self.case.stations.chargers], dtype=np.float64)
+
+
+def with_case(spec: ProblemSpec, section: str, **changes: object) -> ProblemSpec:
+    """The spec with some keys of one section of its case changed."""
+    if (old := getattr(spec.case, section)) is None:
+        return spec
+    return replace(
+        spec, case=spec.case.model_copy(update={section: old.model_copy(update=changes)})
+    )
