@@ -26,6 +26,14 @@ class Car:
         self.soc = soc if soc > 0 else 0.0
         self.driven_km += km
 
+    def can_drive(self, km: float) -> bool:
+        return km <= self.soc * self.range_km + 1e-9
+
+    def drive_down_to(self, soc: float, most_km: float) -> float:
+        """Gives the km driven."""
+        self.drive(km := min(most_km, max(self.soc - soc, 0) * self.range_km))
+        return km
+
 
 class ChargeCurve(NamedTuple):
     """SOC rises steadily up to the knee; above it, power falls in a line to 0 at `zero_soc`."""

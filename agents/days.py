@@ -14,10 +14,17 @@ from evsite.inputs.schema.drivers import WEEKDAYS, Fleet
 DAYS_AT_ONCE = 64
 # Steps of a Kronecker sequence, which fills a share far more evenly than independent draws do.
 STRIDES = np.array([(math.sqrt(5) - 1) / 2, math.sqrt(2) - 1, math.sqrt(3) - 1])
-
-# The day's km, the hour of its need, its zone, the hour of coming home, and three uniform draws.
-Day = tuple[float, float, int, float, float, float, float]
 DAY = Struct("ddqdddd")
+
+
+class Day(NamedTuple):
+    km: float
+    need_h: float  # when, and in which zone, the driver would charge
+    zone: int
+    home_h: float
+    target_draw: float  # these three are uniform
+    choice_draw: float
+    spare_draw: float
 
 
 class Traits(NamedTuple):
@@ -65,7 +72,7 @@ class Diary:
         home[:] = 24 * days + early_h + home * (late_h - early_h)
         # A day lies in one piece of memory, so that a large fleet misses the cache less.
         table.view(np.int64)[:, 2] = zone.astype(np.int64)
-        return DAY.iter_unpack(table.tobytes())
+        return map(Day._make, DAY.iter_unpack(table.tobytes()))
 
 
 def _cumulative(weights: Floats) -> Floats:

@@ -1,9 +1,10 @@
-"""Rules that no file beside the case holds: how they travel, and how a change is noticed."""
+"""Sending a researcher's rules to a worker, and noticing when they change."""
 
 import dis
 import hashlib
 import io
 import pickle
+import random
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
@@ -13,8 +14,9 @@ from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
-from evsite.agents.rules import find_rules
+from evsite.agents.rules import find_rules, run_source
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
 from evsite.inputs.rule_files import rule_file
@@ -25,7 +27,8 @@ BOOKKEEPING = ("_abc_impl", "__dict__", "__weakref__", "__slotnames__", "__first
 
 
 def pack_rules(case: Case) -> tuple[bytes, dict[str, str]]:
-    """The pickled classes by name, and a hash of each that is the same in every process."""
+    """Those that no file beside the case holds: pickled, and with a hash that depends only on
+    what each does."""
     rules, classes, hashes = find_rules(case), {}, {}
     named = {case.choice.model: rules.choice, case.fleet.charging_rule: rules.charging}
     by_value: set[ModuleType] = set()
@@ -45,6 +48,14 @@ def pack_rules(case: Case) -> tuple[bytes, dict[str, str]]:
             f"{case.path}: the rule {names} cannot be sent to a worker: {error}; "
             "make such things in the rule's __init__"
         ) from None
+
+
+def unpack_rules(case: Case, classes: bytes, seed: int) -> None:
+    """In a worker. A job must not depend on those before it, whatever a rule keeps or draws."""
+    run_source.cache_clear()
+    random.seed(seed)
+    np.random.seed(seed % 2**32)  # noqa: NPY002
+    case.rule_classes.update(pickle.loads(classes))
 
 
 def _pickled(classes: Mapping[str, type], modules: set[ModuleType]) -> bytes:

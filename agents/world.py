@@ -2,8 +2,7 @@
 
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
-from struct import Struct
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import simpy
 
@@ -13,15 +12,9 @@ from evsite.agents.need import Station
 from evsite.agents.timing import ChargingRule
 from evsite.inputs.case import Case
 
-Process = Generator[simpy.Event, Any, None]
-
-OUTCOMES = ("charged", "gave_up", "stranded")
-CHARGED, GAVE_UP, STRANDED = range(3)
-NEED_FIELDS = ("driver", "need_h", "start_h", "end_h", "soc_start", "soc_end")
-VISIT_FIELDS = ("zone", "station", "plug", "arrival_h", "travel_min", "wait_min", "detour_km")
-# Rows are packed as they happen: millions of tuples would cost ten times the memory.
-CHARGE_ROW = Struct(f"{len(NEED_FIELDS)}d")
-VISIT_ROW = Struct(f"{len(NEED_FIELDS) + len(VISIT_FIELDS) + 1}d")
+Outcome = TypeVar("Outcome")
+# Something that takes time on the SimPy clock, and ends in an outcome.
+Process = Generator[simpy.Event, Any, Outcome]
 
 
 class Plug(NamedTuple):
@@ -33,13 +26,9 @@ class Plug(NamedTuple):
 class Stop(Station, Protocol):
     """A station, as a driver uses it."""
 
-    def join(self) -> simpy.Event: ...
+    def wait_for_plug(self, car_kw: float, patience_h: float) -> Process[Plug | None]: ...
 
-    def wait_for_plug(self, turn: simpy.Event, patience_h: float) -> Process: ...
-
-    def take_plug(self, car_kw: float) -> Plug: ...
-
-    def leave(self, turn: simpy.Event, plug: Plug, stay_h: float) -> None: ...
+    def leave(self, plug: Plug, stay_h: float) -> None: ...
 
 
 class Routes(NamedTuple):
@@ -69,5 +58,5 @@ class World:
     charging: ChargingRule
     fallback: ChargingRule  # for a stop that the battery forces, whatever `charging` would say
     network: Network | None  # None: a plug is wherever a driver needs one
-    rows: bytearray
+    rows: bytearray  # all drivers' logbooks write here
     home_rows: bytearray

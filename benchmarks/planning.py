@@ -10,9 +10,9 @@ import pandas as pd
 from measuring import in_child, print_table
 
 import evsite
+from evsite.commands.pipeline import demand_of
 from evsite.commands.record import Record
-from evsite.loop.beliefs import Planner
-from evsite.loop.demand import find_demand
+from evsite.loop.beliefs import Beliefs
 from evsite.opt.solving.solve import solve
 
 CASES = Path(__file__).resolve().parent / "cases"
@@ -32,7 +32,8 @@ BUS136 = BUS24 | {
 def one_solve(settings, solver, as_printed=False, copies=1):
     """`copies` splits each scenario into that many, each a few percent from it."""
     record = Record(evsite.load_case("bus24", settings | {"solver": solver}), "plan", None)
-    spec = Planner(record, find_demand(record)).spec()
+    with record.stages() as stages:
+        spec = Beliefs.first(record.inputs, demand_of(record, stages)).spec()
     if copies > 1:
         scenarios = pd.concat([spec.scenarios] * copies, ignore_index=True)
         varied = ["demand_factor", "ev_mw", "wind_factor", "pv_factor"]

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from evsite.experiments.study import study
     from evsite.experiments.sweep.command import sweep
     from evsite.inputs.case import Case
-    from evsite.inputs.errors import InputError
+    from evsite.inputs.errors import InputError, WorkerDied
     from evsite.inputs.readers.case_file import load_case
     from evsite.starter.command import init
 
@@ -22,6 +22,7 @@ __all__ = [
     "Case",
     "InputError",
     "Result",
+    "WorkerDied",
     "calibrate",
     "check",
     "init",
@@ -41,7 +42,7 @@ __all__ = [
 _MODULES = {
     "commands.calibrate": ("calibrate",),
     "inputs.case": ("Case",),
-    "inputs.errors": ("InputError",),
+    "inputs.errors": ("InputError", "WorkerDied"),
     "inputs.readers.case_file": ("load_case",),
     "commands.inspect": ("inspect",),
     "commands.pipeline": ("check", "plan", "run", "scenarios", "simulate"),

@@ -92,6 +92,13 @@ class Case(Section):
         return [max(growths) for growths in by_period]
 
 
+def without_rule_classes(case: Case) -> Case:
+    """A copy to send to a worker. The classes travel apart, where they are needed."""
+    copy = case.model_copy()
+    copy._rule_classes = {}
+    return copy
+
+
 def conflicts(case: Case) -> Iterator[str]:
     """What is wrong between the sections, each as "key: cause"."""
     by_period = {

@@ -1,8 +1,10 @@
-"""Bad input, and a way to report all of it at once."""
+"""The errors that users meet, and a way to report all bad input at once."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from numbers import Integral
+from typing import Any
 
 MOST_PROBLEMS_SHOWN = 40
 
@@ -19,6 +21,28 @@ class InputError(ValueError):
         if hidden := len(self.problems) - len(lines):
             lines.append(f"and {hidden} more")
         return "\n".join(lines)
+
+
+class SolverError(RuntimeError):
+    """A solver gave up for numerical reasons."""
+
+
+class WorkerDied(RuntimeError):
+    """A worker process ended in the middle of its work. `result` holds what was finished."""
+
+    CAUSES = "a crash, or too little memory"
+    result: Any = None
+
+    def __init__(self, ending: str, work: str = "its work") -> None:
+        super().__init__(ending, work)
+        self.ending, self.work = ending, work
+
+    def __str__(self) -> str:
+        return f"A worker died {self.ending} during {self.work}: {self.CAUSES}."
+
+
+class ClusterLost(Exception):
+    """The runs of a sweep that are left cannot be done now."""
 
 
 class Problems:
@@ -43,6 +67,12 @@ class Problems:
     def raise_any(self) -> None:
         if self.found:
             raise InputError(*self.found)
+
+
+def check_count(flag: str, count: object) -> int:
+    if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < 1:
+        raise InputError(f"{flag} {count!r}: should be a whole number, 1 or more")
+    return int(count)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from evsite.agents.car import ChargeCurve
-from evsite.agents.world import CHARGED, NEED_FIELDS, OUTCOMES, VISIT_FIELDS
+from evsite.agents.logbook import CHARGED, NEED_FIELDS, OUTCOMES, VISIT_FIELDS
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress, silent
@@ -131,14 +131,16 @@ def _drivers_table(
         {
             "driver": np.arange(len(drivers)),
             "vehicle": pd.Series([driver.car.name for driver in drivers], dtype=object),
-            "sees_queues": np.array([driver.need.sees_queues for driver in drivers], dtype=bool),
+            "sees_queues": np.array(
+                [driver.errand.need.sees_queues for driver in drivers], dtype=bool
+            ),
             "charges_at_home": np.array([d.home_zone is not None for d in drivers], dtype=bool),
-            "soc_start": [driver.initial_soc for driver in drivers],
+            "soc_start": [driver.log.initial_soc for driver in drivers],
             "soc_end": [driver.car.soc for driver in drivers],
             "driven_km": [driver.car.driven_km for driver in drivers],
-            "cancelled_km": [driver.cancelled_km for driver in drivers],
+            "cancelled_km": [driver.log.cancelled_km for driver in drivers],
             "charged_kwh": total_kwh(sessions),
             "home_kwh": total_kwh(at_home),
-            "rescue_kwh": [driver.rescue_kwh for driver in drivers],
+            "rescue_kwh": [driver.log.rescue_kwh for driver in drivers],
         }
     )

@@ -3,7 +3,6 @@
 from bisect import bisect_left, insort
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 import simpy
@@ -13,6 +12,7 @@ from evsite.agents.car import ChargeCurve
 from evsite.agents.world import Network, Plug, Process, Routes, Stop
 from evsite.inputs.arrays import Ints
 from evsite.inputs.case import Case
+from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.places import Places
 from evsite.inputs.types.sites import Sites
 
@@ -29,6 +29,12 @@ class Layout:
     sites: Sites
     period: int  # counted from 0
     plugs: Ints  # by site and charger
+
+    @classmethod
+    def of(cls, inputs: Inputs, plugs: Ints, period: int) -> "Layout":
+        """`plugs` are those of all periods."""
+        assert inputs.places is not None
+        return cls(inputs.places, inputs.sites, period, plugs[period])
 
     @property
     def open_sites(self) -> Ints:
@@ -48,32 +54,31 @@ class ChargingStation(simpy.Resource):
         super().__init__(env, len(plugs))
         self.index, self.bus, self.plugs, self.price_per_kwh = index, bus, len(plugs), price_per_kwh
         self.all_plugs, self._free = list(plugs), sorted(plugs)
+        self._turns: dict[int, Request] = {}  # by plug
         self._live_wait_min, self._stay_min, self._cars = live_wait_min, FIRST_GUESS_STAY_MIN, 0
 
     def __repr__(self) -> str:
         return f"Station(bus={self.bus!r}, plugs={self.plugs})"
 
-    def join(self) -> simpy.Event:
-        """A place in the queue, which is triggered once a plug is free for it."""
-        self._count_cars(1)
-        return self.request()
-
-    def wait_for_plug(self, turn: simpy.Event, patience_h: float) -> Process:
-        yield turn | self._env.timeout(patience_h)
-        if not turn.triggered:
-            cast(Request, turn).cancel()
-            self._count_cars(-1)
-
-    def take_plug(self, car_kw: float) -> Plug:
+    def wait_for_plug(self, car_kw: float, patience_h: float) -> Process[Plug | None]:
         """The weakest free plug that gives the car all it can take, or else the strongest."""
-        free = self._free
-        return free.pop(bisect_left(free, (car_kw,), hi=len(free) - 1))
+        self._count_cars(1)
+        turn = self.request()
+        if not turn.triggered:
+            yield turn | self._env.timeout(patience_h)
+            if not turn.triggered:
+                turn.cancel()
+                self._count_cars(-1)
+                return None
+        plug = self._free.pop(bisect_left(self._free, (car_kw,), hi=len(self._free) - 1))
+        self._turns[plug.number] = turn
+        return plug
 
-    def leave(self, turn: simpy.Event, plug: Plug, stay_h: float) -> None:
+    def leave(self, plug: Plug, stay_h: float) -> None:
         insort(self._free, plug)
         self._stay_min += STAY_MEMORY * (stay_h * 60 - self._stay_min)
         self._count_cars(-1)
-        self.release(cast(Request, turn))
+        self.release(self._turns.pop(plug.number))
 
     def _count_cars(self, change: int) -> None:
         """A newcomer waits for one departure more than there are cars in the queue."""

@@ -5,9 +5,9 @@ import pandas as pd
 import tomlkit
 
 import evsite
+from evsite.commands.pipeline import demand_of
 from evsite.commands.record import Record
-from evsite.loop.beliefs import Planner
-from evsite.loop.demand import find_demand
+from evsite.loop.beliefs import Beliefs
 
 FEEDER = {
     "buses": "bus,x_km,y_km,substation_mva\nS,0,0,8\nA,1,0,\nB,2,0,\nC,3,0,\n",
@@ -126,4 +126,5 @@ def random_case(folder, seed, settings=None):
 
 def spec_of(case):
     record = Record(case, "plan", None)
-    return Planner(record, find_demand(record)).spec()
+    with record.stages() as stages:
+        return Beliefs.first(record.inputs, demand_of(record, stages)).spec()

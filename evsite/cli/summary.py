@@ -16,7 +16,8 @@ def troubles(summary: Summary) -> list[str]:
     """What the user must see even when all else is quiet."""
     interrupted = summary.get("status") == "interrupted"
     stop = ["Interrupted. What was finished is saved."] if interrupted else []
-    if interrupted and summary["command"] == "run" and "hours_violating" not in summary:
+    is_cut_short = interrupted or summary.get("status") == "failed"
+    if is_cut_short and summary["command"] == "run" and "hours_violating" not in summary:
         stop.append("No plan has yet been proved on the drivers and checked on the AC grid.")
     reason = [summary["reason"]] if summary.get("reason") else []
     return [*reason, *summary.get("shortfalls", []), *stop]

@@ -9,13 +9,13 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from evsite.inputs.errors import InputError
+from evsite.inputs.errors import InputError, SolverError, WorkerDied
 from evsite.inputs.progress import Progress, silent
 
 if TYPE_CHECKING:
     from evsite.commands.result import Result
 
-DONE, BAD_INPUT, INFEASIBLE, FELL_SHORT, INTERRUPTED = 0, 2, 3, 4, 130
+DONE, FAILED, BAD_INPUT, INFEASIBLE, FELL_SHORT, INTERRUPTED = 0, 1, 2, 3, 4, 130
 # In a log, a stage that goes on says so this often.
 LOG_EVERY_S = 5.0
 
@@ -27,21 +27,23 @@ def perform(
     *,
     quiet: bool,
     as_json: bool,
-    saves: bool = True,
+    saves: bool = False,
     judges: bool = True,
     out: Path | None = None,
     force: bool = False,
 ) -> NoReturn:
     """Do the work, save and show its result, and exit: with its status, if it `judges`."""
     from evsite.analysis.results.folder import check_destination
-    from evsite.opt.solvers.answers import SolverError
 
     try:
         if saves and out:
             check_destination(out, force)
         # A researcher's rule may print, and standard output is for the summary alone.
         with _showing_progress(quiet) as progress, redirect_stdout(sys.stderr):
-            result = work(progress)
+            try:
+                result = work(progress)
+            except WorkerDied as error:
+                result = error.result
             summary = dict(result.summary)
             if saves:
                 progress("Saving")
@@ -57,7 +59,7 @@ def perform(
 
 
 def exit_status(summary: dict[str, Any]) -> int:
-    by_status = {"interrupted": INTERRUPTED, "infeasible": INFEASIBLE}
+    by_status = {"interrupted": INTERRUPTED, "infeasible": INFEASIBLE, "failed": FAILED}
     return by_status.get(
         summary.get("status", ""), FELL_SHORT if summary.get("shortfalls") else DONE
     )

@@ -4,19 +4,17 @@ Each returns a `Result`, also when no plan exists, when a target is missed, and 
 see `status` and `shortfalls` in its summary. Bad input raises `InputError`.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from evsite.analysis.scenarios import hourly_conditions
-from evsite.commands.plan_tables import (
-    record_check,
-    record_free_drivers,
-    record_grid,
-    record_plan,
-    record_served_drivers,
-    record_solution,
-)
+from evsite.commands.driver_tables import record_demand, record_free_drivers, record_served_drivers
+from evsite.commands.grid_tables import record_check, record_grid
+from evsite.commands.loop_tables import record_comparison, record_loop
+from evsite.commands.plan_tables import record_paths, record_plan, record_solution, record_why_not
 from evsite.commands.record import Record
 from evsite.commands.result import Result
 from evsite.inputs.case import Case
@@ -24,32 +22,43 @@ from evsite.inputs.errors import InputError
 from evsite.inputs.progress import Progress
 from evsite.inputs.readers.case_file import load_case
 from evsite.inputs.readers.plan import PlanSource
-from evsite.inputs.types.operating_limits import OperatingLimits
 from evsite.inputs.types.plan import standing_plugs
-from evsite.loop.baselines import compare_with_mean_path, compare_with_paper
-from evsite.loop.beliefs import Planner
-from evsite.loop.demand import find_demand
-from evsite.loop.proof import check_plan, derived_seed, prove
-from evsite.loop.steps import Loop
+from evsite.loop.baselines import try_mean_path, try_paper_plan
+from evsite.loop.beliefs import Beliefs
+from evsite.loop.demand import Demand
+from evsite.loop.proof import derived_seed
+from evsite.loop.rounds import improve
+from evsite.loop.stages import Stages
+from evsite.loop.state import State
 from evsite.opt.model.problem import build_problem
 from evsite.opt.model.spec import ProblemSpec
 from evsite.opt.solving.direct import as_mps, stack_blocks
-from evsite.partner import Partner
-from evsite.sim.fleet import simulate_fleet
+from evsite.opt.solving.solve import Interrupted
 
 
-def run(case: Case | None = None, *, progress: Progress | None = None) -> Result:
-    """Everything: drivers, scenarios, plan, loop and grid check. By default, on the example."""
+def run(
+    case: Case | None = None, *, workers: int | None = None, progress: Progress | None = None
+) -> Result:
+    """Everything: drivers, scenarios, plan, loop and grid check. By default, on the example.
+
+    `workers` is the number of cores to use, by default all. The tables do not depend on it.
+    """
     record = Record(load_case() if case is None else case, "run", progress)
-    with record.until_interrupted(), Partner(record.inputs.case) as partner:
-        planner = Planner(record, find_demand(record))
-        best = Loop(planner, partner).run()
-        if best and record.inputs.plans_for_drivers:
-            compare_with_paper(planner, best.built.plugs)
-        if best and record.inputs.case.uncertainty:
-            is_own = best.spec.station_mw is None
-            hedged = best.solution if is_own else planner.solve(planner.spec())
-            compare_with_mean_path(planner, best.solution, hedged)
+    with record.stages(workers) as stages, _keeping_first_solve(record):
+        state = State(Beliefs.first(record.inputs, demand_of(record, stages)))
+        try:
+            for newer in improve(stages, state):
+                state = newer
+        finally:
+            record_loop(record, state)
+        assert state.best is not None
+        solution, proof = state.best.solution, state.best.proof
+        if solution.status == "infeasible":
+            record_why_not(record, *stages.explain(solution.spec))
+        if proof and (paper := try_paper_plan(stages, state.beliefs, proof.seed)):
+            record_comparison(record, paper, (solution, proof))
+        if solution.built and record.inputs.case.uncertainty:
+            record_paths(record, solution, try_mean_path(stages, state.beliefs.spec(), solution))
     return record.result()
 
 
@@ -67,13 +76,12 @@ def simulate(
         raise InputError("--period: says which of a plan's stations stand, so it needs --plan")
     if period is not None and not 1 <= period <= periods:
         raise InputError(f"{case.path}: --period {period}: the case has periods 1 to {periods}")
-    with record.until_interrupted(), record.stage("drivers"):
+    with record.stages() as stages:
         if inputs.plan is None:
-            record_free_drivers(record, simulate_fleet(inputs.case, progress=record.progress))
+            record_free_drivers(record, stages.drive_freely())
         else:
-            plugs = standing_plugs(inputs.plan, case, inputs.sites)
-            chosen = [(period or periods) - 1]
-            proof = prove(inputs, plugs, case.seed, record.progress, periods=chosen)
+            plugs, chosen = standing_plugs(inputs.plan, case, inputs.sites), (period or periods) - 1
+            proof = stages.prove(plugs, case.seed, periods=[chosen], timed_as="drivers")
             record_served_drivers(record, proof)
             record_plan(record, inputs.plan)
             record_grid(record, np.nan, np.nan, np.nan)
@@ -83,29 +91,29 @@ def simulate(
 def scenarios(case: Case, *, progress: Progress | None = None) -> Result:
     """Drivers, then clustering."""
     record = Record(case, "scenarios", progress)
-    with record.until_interrupted():
-        find_demand(record)
+    with record.stages() as stages:
+        demand_of(record, stages)
     return record.result()
 
 
 def plan(case: Case, mps: str | Path | None = None, *, progress: Progress | None = None) -> Result:
     """One solve. `mps` is a file to write the whole MILP to."""
     record = Record(case, "plan", progress)
-    with record.until_interrupted():
-        planner = Planner(record, find_demand(record))
-        spec = planner.spec()
+    with record.stages() as stages, _keeping_first_solve(record):
+        spec = Beliefs.first(record.inputs, demand_of(record, stages)).spec()
         if mps is not None:
             _write_mps(spec, Path(mps))
-        solution = planner.solve(spec)
-        record_solution(record, spec, solution)
+        record_solution(record, solution := stages.solve(spec))
+        if solution.status == "infeasible":
+            record_why_not(record, *stages.explain(spec))
         if solution.shortfall_share > 1e-6:
-            record.shortfalls["service"] = (
+            record.shortfalls.append(
                 f"By Erlang's estimate the service target is missed by "
                 f"{solution.shortfall_share:.1%} of needs: the candidate sites have too little "
                 "room for plugs (max_per_site), or some zones reach none of them."
             )
         if case.uncertainty and solution.status == "optimal":
-            compare_with_mean_path(planner, solution, solution)
+            record_paths(record, solution, try_mean_path(stages, spec, solution))
     return record.result()
 
 
@@ -113,25 +121,40 @@ def check(case: Case, plan: PlanSource, *, progress: Progress | None = None) -> 
     """An AC power flow of a plan in every hour, on the drivers that `run` proves a plan on."""
     record = Record(case, "check", progress, plan)
     inputs, case, proof = record.inputs, record.inputs.case, None
-    assert inputs.plan is not None and inputs.year is not None and case.grid is not None
-    with record.until_interrupted():
+    assert inputs.plan is not None and inputs.year is not None
+    with record.stages() as stages:
         record_plan(record, inputs.plan)
         plugs = standing_plugs(inputs.plan, case, inputs.sites)
         ev_mw = home_mw = np.zeros(24)
-        with record.stage("drivers"):
-            if inputs.places and plugs.any():
-                proof = prove(inputs, plugs, derived_seed(case.seed, 1), record.progress)
-                record_served_drivers(record, proof)
-            else:
-                fleet = simulate_fleet(case, progress=record.progress)
-                record_free_drivers(record, fleet)
-                ev_mw, home_mw = fleet.ev_mw[0], fleet.home_mw[0]
-        with record.stage("check"):
-            hours = hourly_conditions(case, inputs.year, ev_mw, home_mw)
-            limits = OperatingLimits.of(case.grid, inputs.grid)
-            checks = check_plan(inputs, inputs.plan, hours, proof, limits, record.progress)
-        record_check(record, checks)
+        if inputs.places and plugs.any():
+            proof = stages.prove(plugs, derived_seed(case.seed, 1), timed_as="drivers")
+            record_served_drivers(record, proof)
+        else:
+            record_free_drivers(record, fleet := stages.drive_freely())
+            ev_mw, home_mw = fleet.ev_mw[0], fleet.home_mw[0]
+        hours = hourly_conditions(case, inputs.year, ev_mw, home_mw)
+        record_check(record, stages.check(inputs.plan, hours, proof, inputs.limits))
     return record.result()
+
+
+def demand_of(record: Record, stages: Stages) -> Demand:
+    """Simulate and cluster, as far as the case's ready scenarios leave anything to do."""
+    fleet = None
+    if record.inputs.year or record.inputs.plans_for_drivers:
+        record_free_drivers(record, fleet := stages.drive_freely())
+    record_demand(record, demand := stages.find_demand(fleet))
+    return demand
+
+
+@contextmanager
+def _keeping_first_solve(record: Record) -> Iterator[None]:
+    """Until there is an answer, the best plan of a solve that Ctrl-C cut short is one."""
+    try:
+        yield
+    except Interrupted as stop:
+        if "status" not in record.summary:
+            record_solution(record, stop.solution)
+        raise
 
 
 def _write_mps(spec: ProblemSpec, file: Path) -> None:

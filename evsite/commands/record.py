@@ -13,9 +13,13 @@ import pandas as pd
 from evsite.commands.case_files import Command, read_inputs
 from evsite.commands.result import Result
 from evsite.inputs.case import Case
+from evsite.inputs.errors import WorkerDied
 from evsite.inputs.progress import Progress, silent
 from evsite.inputs.readers.plan import PlanSource
 from evsite.inputs.snapshot import Snapshot
+from evsite.loop.jobs import Jobs
+from evsite.loop.stages import Stages
+from evsite.workers import Workers, count_cores, using_cores
 
 LIBRARIES = (
     *("evsite", "mesa", "simpy", "ortools", "numpy", "scipy", "pandas", "pyarrow"),
@@ -29,6 +33,8 @@ def versions() -> dict[str, str]:
 
 
 class Record:
+    """Only the commands write here. The stages below them never see it."""
+
     def __init__(
         self,
         case: Case,
@@ -36,31 +42,35 @@ class Record:
         progress: Progress | None,
         plan: PlanSource | None = None,
     ) -> None:
-        self.command, self.progress = command, progress or silent
-        self.seconds: dict[str, float] = {}
+        self.command, self.progress, start = command, progress or silent, time.perf_counter()
+        self.progress("Reading the case's files")
+        self.inputs = read_inputs(case, command, plan)
+        self.snapshot = Snapshot.of(self.inputs.case)
+        self.seconds = {"reading": time.perf_counter() - start}
         self.summary: dict[str, Any] = {}
         self.tables: dict[str, pd.DataFrame] = {}
         self.files: dict[str, bytes] = {}
-        self.shortfalls: dict[str, str] = {}  # by what fell short
-        with self.stage("reading"):
-            self.progress("Reading the case's files")
-            self.inputs = read_inputs(case, command, plan)
-            self.snapshot = Snapshot.of(self.inputs.case)
+        self.shortfalls: list[str] = []
+        self.notes = list(self.inputs.notes)
 
     @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        start = time.perf_counter()
-        try:
-            yield
-        finally:
-            self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - start
-
-    @contextmanager
-    def until_interrupted(self) -> Iterator[None]:
-        try:
-            yield
-        except KeyboardInterrupt:
-            self.summary["status"] = "interrupted"
+    def stages(self, workers: int | None = None) -> Iterator[Stages]:
+        """The work, until it ends or is stopped. Only `run` and `study` send it to workers."""
+        with Workers(cores := count_cores(workers)) as pool, using_cores(cores):
+            spreads = self.command in ("run", "study")
+            jobs = Jobs(self.inputs.case, pool if spreads else None, insist=workers is not None)
+            stages = Stages(self.inputs, jobs, self.progress)
+            self.notes += jobs.notes
+            try:
+                yield stages
+            except KeyboardInterrupt:
+                self.summary["status"] = "interrupted"
+            except WorkerDied as error:
+                self.summary |= {"status": "failed", "reason": str(error)}
+                self.seconds |= stages.seconds
+                error.result = self.result()
+                raise
+            self.seconds |= stages.seconds
 
     def result(self) -> Result:
         case, snapshot = self.inputs.case, self.snapshot
@@ -73,8 +83,8 @@ class Record:
             "seed": case.seed,
             "currency": case.economics.currency,
             **self.summary,
-            "shortfalls": list(self.shortfalls.values()),
-            "notes": list(dict.fromkeys(self.inputs.notes)),
+            "shortfalls": self.shortfalls,
+            "notes": list(dict.fromkeys(self.notes)),
             "assumptions": case.notes,
             "seconds": {stage: round(seconds, 3) for stage, seconds in self.seconds.items()},
             "versions": versions(),

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from evsite.analysis.scenarios import hourly_conditions, make_scenarios, scenario_errors
-from evsite.commands.plan_tables import record_free_drivers
-from evsite.commands.record import Record
+from evsite.analysis.scenarios import hourly_conditions, make_scenarios
+from evsite.inputs.case import Case
+from evsite.inputs.progress import Progress
+from evsite.inputs.types.inputs import Inputs
 from evsite.sim.fleet import FleetRun, simulate_fleet
 
 
@@ -17,26 +18,18 @@ class Demand:
     fleet: FleetRun | None
 
 
-def find_demand(record: Record) -> Demand:
-    """Simulate and cluster, as far as the case's ready scenarios leave anything to do."""
-    inputs = record.inputs
-    case, year, scenarios = inputs.case, inputs.year, inputs.ready_scenarios
-    fleet = hours = None
-    if year or inputs.plans_for_drivers:
-        with record.stage("drivers"):
-            fleet = simulate_fleet(case, progress=record.progress)
-            record_free_drivers(record, fleet)
+def drive_freely(case: Case, seed: int, progress: Progress) -> FleetRun:
+    return simulate_fleet(case, seed=seed, progress=progress)
+
+
+def find_demand(inputs: Inputs, fleet: FleetRun | None, progress: Progress) -> Demand:
+    """Cluster the year, unless the case has ready scenarios."""
+    case, year, grid, hours = inputs.case, inputs.year, inputs.maybe_grid, None
     if year and fleet:
         hours = hourly_conditions(case, year, fleet.ev_mw[0], fleet.home_mw[0])
-    if scenarios is None:
-        assert year is not None and hours is not None
-        with record.stage("scenarios"):
-            record.progress("Clustering the year")
-            grid = inputs.maybe_grid
-            peak_mw = float(grid.load_mw.sum(axis=1).max()) if grid else None
-            scenarios, hours = make_scenarios(case, year, hours, peak_mw)
-        record.tables["hours"] = hours
-        record.summary["scenario_fit"] = scenario_errors(scenarios, hours)
-    record.tables["scenarios"] = scenarios
-    record.summary["scenarios"] = len(scenarios)
-    return Demand(scenarios, hours, fleet)
+    if inputs.ready_scenarios is not None:
+        return Demand(inputs.ready_scenarios, hours, fleet)
+    assert year is not None and hours is not None
+    progress("Clustering the year")
+    peak_mw = float(grid.load_mw.sum(axis=1).max()) if grid else None
+    return Demand(*make_scenarios(case, year, hours, peak_mw), fleet)

@@ -7,13 +7,17 @@ import pandas as pd
 
 from evsite.analysis.breaches import Breaches
 from evsite.analysis.powerflow import Flows, power_flow
-from evsite.inputs.arrays import Floats, Ints
+from evsite.analysis.scenarios import over_year
+from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
 from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.hourly import Dispatch, HourlyPeriod
+from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.operating_limits import OperatingLimits
+from evsite.inputs.types.plan import standing_mw, standing_plugs
 from evsite.inputs.types.topology import trees
+from evsite.loop.proof import Proof
 from evsite.opt.solving.redispatch import Redispatched, redispatch
 
 MOST_TIGHTENINGS = 4
@@ -23,14 +27,65 @@ TOUCHED, MISSED = 0.01, 0.5
 
 @dataclass(frozen=True, eq=False)
 class PeriodCheck:
-    table: pd.DataFrame
     p_mw: Floats  # by hour and bus
     q_mvar: Floats
+    curtailed_mw: Floats  # by hour
+    redispatched: Bools
     flows: Flows
     breaches: Breaches
     limits: OperatingLimits  # tightened where the LP accepted what AC rejected
     yearly_cost: float
     yearly_co2_t: float
+
+    @property
+    def violating(self) -> Bools:
+        return self.breaches.worst > 1
+
+
+def check_plan(
+    inputs: Inputs,
+    plan: pd.DataFrame,
+    hours: pd.DataFrame,
+    proof: Proof | None,
+    limits: OperatingLimits,
+    progress: Progress,
+) -> list[PeriodCheck]:
+    """Each period starts from the limits as the one before it tightened them."""
+    checks = []
+    for period in range(inputs.case.horizon.periods):
+        year = _hourly_period(inputs, plan, hours, proof, period)
+        checks.append(check_period(inputs.case, inputs.grid, limits, year, progress))
+        limits = checks[-1].limits
+    return checks
+
+
+def _hourly_period(
+    inputs: Inputs, plan: pd.DataFrame, hours: pd.DataFrame, proof: Proof | None, period: int
+) -> HourlyPeriod:
+    """With no drivers at stations, the fleet's demand is shared out by the chargers' power."""
+    case, grid, routable_mw = inputs.case, inputs.grid, None
+    if proof:
+        ev_mw, home_mw = (over_year(mw, len(hours)).T for mw in proof.demand_mw(inputs, period))
+    else:
+        charger_mw = np.array([charger.kw / 1000 for charger in case.stations.chargers])
+        power_mw, growth = np.zeros(len(grid.buses)), case.highest_growth[period]
+        plugs = standing_plugs(plan, case, inputs.sites)[period]
+        power_mw[grid.positions(inputs.sites.buses)] = plugs @ charger_mw
+        routable_mw = power_mw if power_mw.any() else None
+        shares = power_mw / power_mw.sum() if power_mw.any() else grid.load_shares(period)
+        ev_mw = growth * np.outer(hours["ev_mw"], shares)
+        home_mw = growth * np.outer(hours["home_mw"], inputs.home_shares[period])
+    return HourlyPeriod(
+        period,
+        hours["demand_factor"].to_numpy(),
+        hours["wind_factor"].to_numpy(),
+        hours["pv_factor"].to_numpy(),
+        standing_mw(plan, "wind", case, grid)[period],
+        standing_mw(plan, "pv", case, grid)[period],
+        ev_mw,
+        home_mw,
+        routable_mw,
+    )
 
 
 def check_period(
@@ -75,25 +130,10 @@ def check_period(
         again = Flows(**{name: values[idle] for name, values in vars(flows).items()})
         left = Breaches.of(again, grid, case.grid, may_export)
         limits = tighten(limits, case, found, again, left, np.flatnonzero(found.accepted))
-    table = pd.DataFrame(
-        {
-            "period": year.period + 1,
-            "hour": every,
-            "v_min_pu": flows.v_pu.min(axis=1),
-            "v_max_pu": flows.v_pu.max(axis=1),
-            "max_loading": np.hstack([flows.loading, breaches.substation_loading]).max(axis=1),
-            "losses_mw": flows.losses_mw,
-            "import_mw": flows.substation_mw.sum(axis=1),
-            "curtailed_mw": (available_mw - (dispatch.wind_mw + dispatch.pv_mw).sum(axis=1)).clip(
-                0
-            ),
-            "redispatched": redispatched,
-            "violating": breaches.worst > 1,
-        }
-    )
     p_mw, q_mvar = net_demand(grid, year, dispatch, every)
     cost, co2_t = price_year(case, grid, dispatch, flows)
-    return PeriodCheck(table, p_mw, q_mvar, flows, breaches, limits, cost, co2_t)
+    unused_mw = (available_mw - (dispatch.wind_mw + dispatch.pv_mw).sum(axis=1)).clip(0)
+    return PeriodCheck(p_mw, q_mvar, unused_mw, redispatched, flows, breaches, limits, cost, co2_t)
 
 
 def net_demand(

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from evsite.inputs.arrays import Ints
+from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.plan import has_station
 from evsite.loop.trials import Trials
+from evsite.opt.model.drivers import DriverEstimates
 from evsite.opt.model.investments import Assets, yearly_weights
 
 MOST_SWEEPS = 50
@@ -28,13 +30,18 @@ class Score(NamedTuple):
     cost: float
 
 
-class Tuner:
+class PlugSearch:
     """Erlang's waits are only estimates, so the last word on each plug is the drivers'."""
 
-    def __init__(self, trials: Trials, best_charger_first: list[int]) -> None:
-        self.trials, self.case, self.sites = trials, trials.case, trials.inputs.sites
-        self.assets = Assets.of(self.case, trials.inputs.grid, self.sites)
-        self.chargers = best_charger_first
+    def __init__(
+        self, inputs: Inputs, trials: Trials, estimates: DriverEstimates, margin: float
+    ) -> None:
+        self.trials, self.case, self.sites, self.margin = trials, inputs.case, inputs.sites, margin
+        self.assets = Assets.of(self.case, inputs.grid, self.sites)
+        # Those that serve most for their price come first.
+        worth = self.assets.plugs.unit_cost * estimates.charge_h
+        self.chargers: list[int] = np.argsort(worth, kind="stable").tolist()
+        self.lost: set[tuple[Move, bytes]] = set()
 
     def investment(self, plugs: Ints) -> float:
         stations = self.assets.stations.cost(has_station(plugs), self.case.horizon)
@@ -42,19 +49,19 @@ class Tuner:
 
     def score(self, plugs: Ints) -> Score:
         cost = self.investment(plugs) + self.trials.driver_cost(plugs)
-        return Score(round(self.trials.shortfall(plugs), 9), cost)
+        return Score(round(self.trials.shortfall(plugs, self.margin), 9), cost)
 
     def tune(self, plugs: Ints) -> Ints:
         """Stop when no one plug is worth adding, and none can go."""
-        lost: set[tuple[Move, bytes]] = set()
         for _ in range(MOST_SWEEPS):
             before = plugs
             for change in (1, -1):
-                for site in self._most_promising_first(plugs, change):
-                    while (better := self._improve(plugs, site, change, lost)) is not None:
+                sites = self._most_promising_first(plugs, change)
+                for rank, site in enumerate(sites, 1):
+                    while (better := self._improve(plugs, site, change, sites[rank:])) is not None:
                         plugs = better
                         # Late needs go where they are worst, not all to one station.
-                        if self.trials.shortfall(plugs):
+                        if self.trials.shortfall(plugs, self.margin):
                             break
             if plugs is before:
                 break
@@ -65,27 +72,31 @@ class Tuner:
         order = np.argsort(-change * wait_h, kind="stable")
         return [site for site in order.tolist() if plugs[-1, site].any()]
 
-    def _improve(
-        self, plugs: Ints, site: int, change: int, lost: set[tuple[Move, bytes]]
-    ) -> Ints | None:
-        now = self.score(plugs)
-        options: list[tuple[Score, int, Ints]] = []
+    def _improve(self, plugs: Ints, site: int, change: int, later: list[int]) -> Ints | None:
+        """The best move at this site, if it gains. The `later` sites have their turn next."""
+        now, best = self.score(plugs), None
         if change < 0 and now.shortfall:
             return None
-        worth_trying = []
-        for move, moved in self._moves(plugs, site, change):
-            key = (move, plugs[:, site].tobytes())
-            price = self.investment(moved) - self.investment(plugs)
-            if now.shortfall or (key not in lost and self._may_pay(plugs, move, price)):
-                worth_trying.append((moved, key, price))
-        self.trials.prepare([moved for moved, _, _ in worth_trying])
-        for moved, key, price in worth_trying:
-            score = self.score(moved)
-            options.append((score, len(options), moved))
+        options, least = list(self._worth_trying(plugs, [site], change, now)), now
+        likely_next = (moved for _, moved, _ in self._worth_trying(plugs, later, change, now))
+        self.trials.prepare([moved for _, moved, _ in options], likely_next)
+        for move, moved, price in options:
+            if (score := self.score(moved)) < least:
+                best, least = moved, score
             if score.cost - now.cost > CLEAR_LOSS_SHARE * abs(price):
-                lost.add(key)
-        best = min(options, default=None)
-        return best[2] if best and best[0] < now else None
+                self.lost.add((move, plugs[:, site].tobytes()))
+        return best
+
+    def _worth_trying(
+        self, plugs: Ints, sites: list[int], change: int, now: Score
+    ) -> Iterator[tuple[Move, Ints, float]]:
+        """Each with the plugs that it leads to, and its price."""
+        for site in sites:
+            for move, moved in self._moves(plugs, site, change):
+                price = self.investment(moved) - self.investment(plugs)
+                is_lost = (move, plugs[:, site].tobytes()) in self.lost
+                if now.shortfall or (not is_lost and self._may_pay(plugs, move, price)):
+                    yield move, moved, price
 
     def _may_pay(self, plugs: Ints, move: Move, price: float) -> bool:
         """A plug cannot save much more than all the waiting at its station."""

@@ -1,26 +1,27 @@
 """Short simulations of candidate stations, all on the same random draws."""
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 
 import numpy as np
 
 from evsite.analysis.service import in_time, service_figures
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
-from evsite.inputs.progress import Progress, silent
+from evsite.inputs.progress import Progress
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.year import DAYS_IN_YEAR
-from evsite.loop.proof import derived_seed
+from evsite.loop.jobs import Simulation
 from evsite.opt.model.investments import yearly_weights
 from evsite.opt.model.risk import probabilities
-from evsite.partner import Partner
 from evsite.sim.fleet import simulate_fleet
 from evsite.sim.stations import Layout
 
 # Cars start fuller than they later are, so the first days flatter a plan.
 WARM_UP_DAYS = 2
+
+Key = tuple[int, float, bytes]  # a period, its growth and its plugs
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,32 +41,41 @@ class Trial:
 
 
 class Trials:
-    def __init__(self, inputs: Inputs, partner: Partner, progress: Progress) -> None:
-        self.inputs, self.case, self.partner, self.progress = (
+    """Each layout is simulated once. `simulate` does a batch, `at_once` at a time."""
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        simulate: Callable[[list[Simulation[Trial]]], list[Trial]],
+        at_once: int,
+    ) -> None:
+        self._inputs, self.case, self._simulate, self._at_once = (
             inputs,
             inputs.case,
-            partner,
-            progress,
+            simulate,
+            at_once,
         )
         self.days = min(self.case.loop.trial_days, self.case.fleet.days)
-        self.extra_margin = 0.0  # raised when a proof falls short of what trials promised
-        self._done: dict[tuple[int, float, bytes], Trial] = {}
+        self._done: dict[Key, Trial] = {}
 
     def __len__(self) -> int:
         return len(self._done)
 
-    def prepare(self, plans: list[Ints]) -> None:
-        """Simulate what is new in these plans, on every growth path and two at a time."""
-        case, places, jobs = self.case, self.inputs.places, {}
-        assert places is not None
-        for plugs, path in product(plans, case.growth_paths):
-            for period, growth in enumerate(path.ev_growth):
-                if (key := (period, growth, plugs[period].tobytes())) not in self._done:
-                    layout = Layout(places, self.inputs.sites, period, plugs[period])
-                    jobs[key] = partial(_try, case, layout, growth, self.days)
+    def prepare(self, plans: Iterable[Ints], likely_next: Iterable[Ints] = ()) -> None:
+        """Simulate what is new in these plans. Cores that would be idle get `likely_next`."""
+        jobs, more = dict(self._new_in(plans)), self._new_in(likely_next)
+        while len(jobs) % self._at_once and (job := next(more, None)):
+            jobs.setdefault(*job)
         if jobs:
-            self.progress(f"Trying stations on the drivers: trial {len(self) + 1}")
-            self._done |= zip(jobs, self.partner.run(list(jobs.values()), silent), strict=True)
+            self._done |= zip(jobs, self._simulate(list(jobs.values())), strict=True)
+
+    def _new_in(self, plans: Iterable[Ints]) -> Iterator[tuple[Key, Simulation[Trial]]]:
+        for plugs in plans:
+            for path in self.case.growth_paths:
+                for period, growth in enumerate(path.ev_growth):
+                    if (key := (period, growth, plugs[period].tobytes())) not in self._done:
+                        layout = Layout.of(self._inputs, plugs, period)
+                        yield key, partial(_try, layout, growth, self.days)
 
     def of(self, plugs: Ints, period: int, growth: float | None = None) -> Trial:
         self.prepare([plugs])
@@ -86,24 +96,18 @@ class Trials:
         ]
         return float(probabilities(self.case) @ yearly @ yearly_weights(self.case.horizon))
 
-    def shortfall(self, plugs: Ints) -> float:
-        """How far the periods are below the target, counting sampling error against them."""
+    def shortfall(self, plugs: Ints, margin: float) -> float:
+        """How far periods are below the target, with sampling error and `margin` against them."""
         target = self.case.service.target_share
-        # The margin may use up to half of what the target allows, or no plan could meet it.
+        # The margins may use up to half of what the target allows, or no plan could meet it.
         return sum(
-            max(
-                target
-                + min(t.served_margin + self.extra_margin, (1 - target) / 2)
-                - t.served_share,
-                0,
-            )
+            max(target + min(t.served_margin + margin, (1 - target) / 2) - t.served_share, 0)
             for t in self.by_period(plugs)
         )
 
 
-def _try(case: Case, layout: Layout, growth: float, days: int, progress: Progress) -> Trial:
-    seed = derived_seed(case.seed, 0)
-    run = simulate_fleet(case, layout, growth=growth, days=days, seed=seed, progress=progress)
+def _try(layout: Layout, growth: float, days: int, case: Case, seed: int, _: Progress) -> Trial:
+    run = simulate_fleet(case, layout, growth=growth, days=days, seed=seed)
     skipped = WARM_UP_DAYS if run.days > 3 * WARM_UP_DAYS else 0
     sessions = run.sessions[run.sessions["need_h"] >= 24 * skipped]
     figures = service_figures(sessions, case, run.days - skipped)
@@ -113,7 +117,7 @@ def _try(case: Case, layout: Layout, growth: float, days: int, progress: Progres
     to_open = np.where(layout.plugs.any(axis=1), layout.places.travel_min, np.inf)
     moves = to_open.argmin(axis=1)[zone] * sites + site
     extra_min = visits["travel_min"].sum() - to_open.min(axis=1)[zone].sum()
-    share, (low, _) = figures["served_in_time_share"], figures["served_in_time_interval"]
+    share, low = figures["served_in_time_share"], figures["served_in_time_interval"][0]
     wait_h = np.bincount(site, visits["wait_min"] / 60, sites).astype(np.float64)
     per_year = case.choice.value_of_time_per_h * DAYS_IN_YEAR / (run.days - skipped)
     return Trial(

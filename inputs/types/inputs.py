@@ -9,6 +9,7 @@ import pandas as pd
 from evsite.inputs.arrays import Floats
 from evsite.inputs.case import Case
 from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.operating_limits import OperatingLimits
 from evsite.inputs.types.places import Places
 from evsite.inputs.types.sites import Sites
 from evsite.inputs.types.year import Year
@@ -39,6 +40,18 @@ class Inputs:
     def sites(self) -> Sites:
         assert self.maybe_sites is not None
         return self.maybe_sites
+
+    @property
+    def limits(self) -> OperatingLimits:
+        """As the case and the grid state them."""
+        section, grid = self.case.grid, self.grid
+        assert section is not None
+        return OperatingLimits(
+            np.full(len(grid.buses), section.v_min_pu),
+            np.full(len(grid.buses), section.v_max_pu),
+            np.ones(len(grid.branches.names)),
+            np.ones(len(grid.substations.bus)),
+        )
 
     @property
     def plans_for_drivers(self) -> bool:

@@ -22,8 +22,8 @@ class Built:
     wind: Ints
     pv: Ints
 
-    def same_as(self, other: "Built") -> bool:
-        return all(
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Built) and all(
             np.array_equal(units, getattr(other, name)) for name, units in vars(self).items()
         )
 

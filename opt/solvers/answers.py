@@ -11,10 +11,6 @@ Status = Literal["optimal", "time_limit", "interrupted", "infeasible"]
 Watcher = Callable[[float, float], None]
 
 
-class SolverError(RuntimeError):
-    """A solver gave up for numerical reasons."""
-
-
 @dataclass(frozen=True)
 class Effort:
     solver: str

@@ -5,8 +5,8 @@ from ortools.linear_solver import linear_solver_pb2, pywraplp
 from ortools.linear_solver.python import model_builder_helper
 
 from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.errors import SolverError
 from evsite.opt.model.program import Program
-from evsite.opt.solvers.answers import SolverError
 
 WARM = "use_preprocessing:false use_dual_simplex:true"
 CAREFUL = "use_preprocessing:true use_dual_simplex:false"

@@ -1,22 +1,24 @@
-"""A solve in a child process, whose log shows the gap as it closes.
+"""A solve in a worker, whose log shows the gap as it closes.
 
 HiGHS needs one: it ignores interrupts, and prints to standard output from C++.
 """
 
 import re
-import subprocess
-import sys
 import tempfile
+from concurrent.futures import wait
 from pathlib import Path
 
 import numpy as np
 from ortools.math_opt import model_pb2, parameters_pb2, result_pb2
 
 from evsite.inputs.arrays import Floats
+from evsite.inputs.errors import SolverError
 from evsite.opt.model.program import Program
-from evsite.opt.solvers.answers import Answer, Effort, SolverError, Status, Watcher
+from evsite.opt.solvers.answers import Answer, Effort, Status, Watcher
+from evsite.opt.solvers.mathopt_job import solve_serialised
+from evsite.workers import Workers
 
-SCRIPT = Path(__file__).with_name("mathopt_job.py")
+SCIP_GRACE_S = 30
 NUMBER = r"(-?inf|-?\d+\.?\d*(?:e[-+]\d+)?)"
 # A row of each solver's log, with its bound and its best objective.
 LOG_ROWS = {
@@ -32,41 +34,38 @@ STATUSES: dict[int, Status] = {
 }
 
 
-def solve_in_child(program: Program, effort: Effort, watch: Watcher | None = None) -> Answer:
+def solve_in_worker(
+    worker: Workers, program: Program, effort: Effort, watch: Watcher | None = None
+) -> Answer:
+    """Ctrl-C ends the worker, and gives the best plan so far."""
+    bound = -np.inf
+
+    def read_log(text: str) -> None:
+        nonlocal bound
+        for row in filter(None, map(LOG_ROWS[effort.solver].search, text.splitlines())):
+            bound = float(row[1])
+            if watch:
+                watch(float(row[2]), bound)
+
     with tempfile.TemporaryDirectory(prefix="evsite-") as name:
-        folder, bound, line, interrupted = Path(name), -np.inf, "", False
-        (folder / "model").write_bytes(_model(program).SerializeToString())
-        (folder / "parameters").write_bytes(_parameters(effort, folder).SerializeToString())
-        with subprocess.Popen(
-            [sys.executable, "-P", str(SCRIPT), effort.solver, name],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-            start_new_session=True,
-        ) as child:
-            assert child.stdin and child.stdout
-            try:
-                for line in child.stdout:
-                    if row := LOG_ROWS[effort.solver].search(line):
-                        bound = float(row[1])
-                        if watch:
-                            watch(float(row[2]), bound)
-            except KeyboardInterrupt:
-                interrupted = True
-                child.stdin.close()
-                child.stdout.read()
-            child.wait()
-        if (folder / "result").exists():
-            result = result_pb2.SolveResultProto.FromString((folder / "result").read_bytes())
-            return _answer(result, interrupted)
-        if interrupted:
-            return Answer("interrupted", bound, _last_written(folder / "found", len(program.cost)))
-        raise SolverError(f"{effort.solver} failed: {line.strip()}")
+        found, stop = Path(name, "found"), Path(name, "stop")
+        messages = (
+            part.SerializeToString() for part in (_model(program), _parameters(effort, found))
+        )
+        future = worker.submit(solve_serialised, effort.solver, *messages, stop)
+        try:
+            return _answer(worker.wait_for(future, read_log, f"a solve by {effort.solver}"), False)
+        except KeyboardInterrupt:
+            stop.touch()
+            wait([future], SCIP_GRACE_S if effort.solver == "scip" else 0)
+            worker.shutdown()
+        if not future.cancelled() and future.exception() is None:
+            return _answer(future.result(), True)
+        return Answer("interrupted", bound, _last_written(found, len(program.cost)))
 
 
-def _answer(result: result_pb2.SolveResultProto, interrupted: bool) -> Answer:
+def _answer(message: bytes, interrupted: bool) -> Answer:
+    result = result_pb2.SolveResultProto.FromString(message)
     status = "interrupted" if interrupted else STATUSES.get(result.termination.reason)
     if status is None:
         raise SolverError(f"the solver gave up: {result.termination.detail}")
@@ -107,12 +106,12 @@ def _model(program: Program) -> model_pb2.ModelProto:
     return model
 
 
-def _parameters(effort: Effort, folder: Path) -> parameters_pb2.SolveParametersProto:
+def _parameters(effort: Effort, found: Path) -> parameters_pb2.SolveParametersProto:
     parameters = parameters_pb2.SolveParametersProto(
         relative_gap_tolerance=effort.relative_gap, absolute_gap_tolerance=effort.absolute_gap
     )
     parameters.time_limit.FromMilliseconds(max(int(effort.time_limit_s * 1000), 1))
     if effort.solver == "highs":
         parameters.highs.bool_options["mip_improving_solution_save"] = True
-        parameters.highs.string_options["mip_improving_solution_file"] = str(folder / "found")
+        parameters.highs.string_options["mip_improving_solution_file"] = str(found)
     return parameters

@@ -9,10 +9,12 @@ from ortools.linear_solver.linear_solver_pb2 import MPModelProto
 from scipy import sparse
 
 from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.errors import SolverError
 from evsite.opt.model.program import Program
-from evsite.opt.solvers.answers import Answer, Effort, SolverError, Status
+from evsite.opt.solvers.answers import Answer, Effort, Status
 from evsite.opt.solvers.glop import as_proto, read_solution
-from evsite.opt.solvers.mathopt import solve_in_child
+from evsite.opt.solvers.mathopt import solve_in_worker
+from evsite.workers import Workers
 
 MOST_SOLUTIONS = 4
 CP_SAT_LARGEST = 1e12
@@ -43,10 +45,15 @@ CP_SAT_SETTINGS = (
 
 
 def solve_master(
-    program: Program, effort: Effort, hint: Floats | None = None, branch_first: Ints | None = None
+    worker: Workers,
+    program: Program,
+    effort: Effort,
+    hint: Floats | None,
+    branch_first: Ints | None,
 ) -> Answer:
+    """Only HiGHS needs `worker`."""
     if effort.solver == "highs":
-        return solve_in_child(program, effort)
+        return solve_in_worker(worker, program, effort)
     if effort.solver == "cp-sat":
         return _solve_on_grid(program, effort, hint)
     proto = as_proto(program, integers=True)

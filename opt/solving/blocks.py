@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from evsite.inputs.arrays import Bools, Floats
+from evsite.inputs.errors import SolverError
 from evsite.opt.model.elastic import make_elastic
 from evsite.opt.model.operation import Operation
 from evsite.opt.model.program import Program
-from evsite.opt.solvers.answers import SolverError
 from evsite.opt.solvers.glop import Lp
 
 MOST_PLANES = 2000

@@ -13,6 +13,7 @@ from evsite.opt.solvers.answers import Answer, Effort, Status, Watcher
 from evsite.opt.solvers.mip import solve_master
 from evsite.opt.solving.master import Master, Relaxed
 from evsite.opt.solving.recourse import Pricing, WarmStart, price_plan
+from evsite.workers import Workers
 
 MOST_RELAXED_ROUNDS = 60
 RECALLS = 3
@@ -39,7 +40,7 @@ class Decomposition:
         self.problem, self.solver, self.warm, self.watch = problem, solver, warm, watch
         self.rough = rough_gap
         self.deadline = time.monotonic() + solver.time_limit_s
-        self.master = Master(problem, warm)
+        self.master, self.worker = Master(problem, warm), Workers(1)
         self.bound, self.best_cost = -np.inf, np.inf
         self.best: Floats | None = None
         self.tried: set[bytes] = set()
@@ -59,6 +60,8 @@ class Decomposition:
             status = finished.status
         except KeyboardInterrupt:
             status = "interrupted"
+        finally:
+            self.worker.shutdown()
         solutions = [] if self.best is None else [self.best]
         return Answer(status, min(self.bound, self.best_cost), solutions)
 
@@ -221,6 +224,7 @@ class Decomposition:
             hint = master.complete(self.best)
         left_s = self.deadline - time.monotonic()
         answer = solve_master(
+            self.worker,
             replace(program, integer=integer, low=low, high=high),
             Effort(self.solver.name, left_s, absolute_gap=gap / master.money),
             hint.values if hint else None,

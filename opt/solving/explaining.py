@@ -12,7 +12,7 @@ from evsite.opt.model.problem import Problem, build_problem
 from evsite.opt.model.spec import ProblemSpec, with_case
 from evsite.opt.solving.decomposition import Decomposition
 from evsite.opt.solving.recourse import WarmStart, price_plan
-from evsite.opt.solving.solve import Solution, solve
+from evsite.opt.solving.solve import solve
 
 SEARCH_S = 60
 
@@ -32,7 +32,7 @@ def explain(spec: ProblemSpec, progress: Progress = silent) -> tuple[str, list[B
     progress("No plan serves the case; finding out why")
     cap = spec.case.economics.co2_cap_t
     spec = with_case(spec, "economics", co2_cap_t=None)
-    if cap is not None and (cleanest := least_co2(spec)).path_co2_t is not None:
+    if cap is not None and (cleanest := solve(co2_alone(spec))).path_co2_t is not None:
         least = float(cleanest.path_co2_t.max())
         text = (
             f"CO2 over all periods and scenarios cannot go below {least:,.0f} t, which is "
@@ -55,7 +55,7 @@ def explain(spec: ProblemSpec, progress: Progress = silent) -> tuple[str, list[B
     return text, breaches
 
 
-def least_co2(spec: ProblemSpec, progress: Progress = silent) -> Solution:
+def co2_alone(spec: ProblemSpec) -> ProblemSpec:
     """The same problem with everything free but CO2, on the worst growth path."""
     chargers = [charger.model_copy(update={"cost": 0}) for charger in spec.case.stations.chargers]
     free = {"unit_cost": 0, "om_cost_per_mwh": 0}
@@ -80,9 +80,7 @@ def least_co2(spec: ProblemSpec, progress: Progress = silent) -> Solution:
         spec = with_case(spec, section, **keys)
     rates = {name: rate for name, rate in spec.grid.overrides.items() if "cost" not in name}
     sites = replace(spec.sites, site_cost=np.zeros(len(spec.sites)))
-    return solve(
-        replace(spec, grid=replace(spec.grid, overrides=rates), sites=sites), None, progress
-    )
+    return replace(spec, grid=replace(spec.grid, overrides=rates), sites=sites)
 
 
 def least_breaches(spec: ProblemSpec) -> list[Breach]:

@@ -1,7 +1,5 @@
 """What it costs to run the grid under a given plan, with the CO2 cap held."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +8,7 @@ from evsite.inputs.arrays import Floats
 from evsite.opt.model.problem import Problem, Stage
 from evsite.opt.model.risk import path_weights
 from evsite.opt.solving.blocks import Blocks, Tangents
+from evsite.workers import in_threads
 
 # CO2 this far past the cap, as a share of it, is the solvers' rounding.
 CAP_TOLERANCE = 1e-7
@@ -125,8 +124,7 @@ def _run_path(
         return warm.blocks[stage.period].solve(stage.given(x), hourly_price, keep=keep)
 
     # Periods share no LP, and GLOP lets other threads run.
-    with ThreadPoolExecutor(min(len(stages), os.cpu_count() or 1)) as pool:
-        tangents = dict(zip(stages, pool.map(run, stages.values()), strict=True))
+    tangents = dict(zip(stages, in_threads(run, list(stages.values())), strict=True))
     cost = sum(float(stages[n].cost_weight @ found.cost) for n, found in tangents.items())
     co2_t = sum(float(stages[n].co2_weight @ found.co2_t) for n, found in tangents.items())
     return Pass(price, tangents, cost, co2_t)

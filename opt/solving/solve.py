@@ -8,16 +8,18 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from evsite.inputs.arrays import Floats
+from evsite.inputs.errors import SolverError
 from evsite.inputs.progress import Progress, silent
-from evsite.inputs.types.plan import Built
+from evsite.inputs.types.plan import Built, plan_table
 from evsite.opt.model.problem import Problem, Stage, build_problem
 from evsite.opt.model.risk import path_weights, probabilities
 from evsite.opt.model.spec import ProblemSpec
-from evsite.opt.solvers.answers import Answer, Effort, SolverError, Status
-from evsite.opt.solvers.mathopt import solve_in_child
+from evsite.opt.solvers.answers import Answer, Effort, Status
+from evsite.opt.solvers.mathopt import solve_in_worker
 from evsite.opt.solving.decomposition import Decomposition
 from evsite.opt.solving.direct import stack_blocks
 from evsite.opt.solving.recourse import Pricing, WarmStart, price_plan
+from evsite.workers import Workers
 
 ROUNDING_SHARE = 1e-5
 
@@ -26,6 +28,7 @@ ROUNDING_SHARE = 1e-5
 class Solution:
     """With several growth paths, costs and CO2 are expected values."""
 
+    spec: ProblemSpec
     status: Status
     bound: float
     built: Built | None = None
@@ -42,6 +45,34 @@ class Solution:
     @property
     def total_cost(self) -> float:
         return sum(self.costs.values())
+
+    @property
+    def gap_cost(self) -> float:
+        return max(self.objective - self.bound, 0)
+
+    @property
+    def gap(self) -> float:
+        return self.gap_cost / (abs(self.objective) or 1)
+
+    @property
+    def plan(self) -> pd.DataFrame:
+        """The units added in each period."""
+        assert self.built is not None
+        return plan_table(self.built, self.spec.case, self.spec.sites)
+
+    def with_driver_cost(self, cost: float) -> "Solution":
+        """For settled stations the drivers' cost is a constant, so it moves the bound with it."""
+        change = cost - self.driver_cost
+        objective, bound = self.objective + change, self.bound + change
+        return replace(self, driver_cost=cost, objective=objective, bound=bound)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve, with the best that it had found."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(solution)
+        self.solution = solution
 
 
 def solve(
@@ -74,16 +105,26 @@ def solve(
             start, program = time.monotonic(), stack_blocks(problem)
             left_s = settings.time_limit_s - (time.monotonic() - start)
             effort = Effort(settings.name, left_s, settings.gap, rough_gap)
-            answer = solve_in_child(program, effort, watch)
+            with Workers(1) as worker:
+                answer = solve_in_worker(worker, program, effort, watch)
         else:
             answer = Decomposition(problem, settings, warm, watch, rough_gap).solve()
-        if not answer.solutions:
-            return Solution(answer.status, answer.bound)
-        pricing = price_plan(problem, warm, problem.settle(answer.solutions[0]), keep=True)
+        solution = _price_afresh(problem, warm, answer, rough_gap)
+    if solution.status == "interrupted":
+        raise Interrupted(solution)
+    return solution
+
+
+def _price_afresh(problem: Problem, warm: WarmStart, answer: Answer, rough_gap: float) -> Solution:
+    """No solver's word is taken for a plan's cost, or that it is within the gap."""
+    if not answer.solutions:
+        return Solution(problem.spec, answer.status, answer.bound)
+    pricing = price_plan(problem, warm, problem.settle(answer.solutions[0]), keep=True)
     if not np.isfinite(pricing.objective):
         raise SolverError("the solver's plan breaks a limit by more than rounding")
-    # The plan is priced afresh, so do not take a solver's word that it is within the gap.
-    allowed = settings.gap * abs(pricing.objective) + ROUNDING_SHARE * problem.rough_cost
+    allowed = (
+        problem.spec.case.solver.gap * abs(pricing.objective) + ROUNDING_SHARE * problem.rough_cost
+    )
     if answer.status == "optimal" and not rough_gap and pricing.objective - answer.bound > allowed:
         answer = replace(answer, status="time_limit")
     return _describe(problem, answer, pricing)
@@ -111,6 +152,7 @@ def _describe(problem: Problem, answer: Answer, pricing: Pricing) -> Solution:
     penalty = drivers.shortfall_price * shortfalls.sum() if drivers else 0.0
     objective = invested + float(path_weights(case, pricing.path_costs) @ pricing.path_costs)
     return Solution(
+        spec=problem.spec,
         status=answer.status,
         bound=min(answer.bound - penalty, objective),
         built=built,

@@ -23,14 +23,12 @@ def queue(patience_h):
     station = ChargingStation(env, [Plug(50, n, []) for n in range(PLUGS)], [0.0])
 
     def car():
-        arrival_h, turn = env.now, station.join()
-        if not turn.triggered:
-            yield from station.wait_for_plug(turn, patience_h)
-        rows.append((env.now - arrival_h, not turn.triggered))
-        if turn.triggered:
-            plug, stay_h = station.take_plug(50), rng.expovariate(1 / CHARGE_H)
-            yield env.timeout(stay_h)
-            station.leave(turn, plug, stay_h)
+        arrival_h = env.now
+        plug = yield from station.wait_for_plug(50, patience_h)
+        rows.append((env.now - arrival_h, plug is None))
+        if plug:
+            yield env.timeout(stay_h := rng.expovariate(1 / CHARGE_H))
+            station.leave(plug, stay_h)
 
     def arrivals():
         for _ in range(CARS):
@@ -69,5 +67,5 @@ def test_with_some_patience_it_matches_the_planners_formula():
 @pytest.mark.parametrize(("car_kw", "order"), [(50, [50, 150, 22]), (200, [150, 50, 22])])
 def test_a_car_takes_the_weakest_plug_that_gives_it_full_power(car_kw, order):
     plugs = [Plug(kw, n, []) for n, kw in enumerate([150, 22, 50])]
-    station = ChargingStation(simpy.Environment(), plugs, [0.0])
-    assert [station.take_plug(car_kw).kw for _ in plugs] == order
+    station = ChargingStation(env := simpy.Environment(), plugs, [0.0])
+    assert [env.run(env.process(station.wait_for_plug(car_kw, 0))).kw for _ in plugs] == order

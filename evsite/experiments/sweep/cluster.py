@@ -1,4 +1,8 @@
-"""Getting a sweep's runs done on a Dask cluster: a local one, or the user's."""
+"""A user's Dask cluster as an `Executor`.
+
+Each thread of a Dask worker hands its runs to a process of its own. So threads use a core each, a
+run that crashes takes no worker with it, and a run that nobody waits for can be stopped.
+"""
 
 import asyncio
 import logging
@@ -8,76 +12,78 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from itertools import islice
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager
+from functools import partial
 from typing import Any
 
 import dask
-from distributed import Client, KilledWorker, LocalCluster, Security, connect
+from distributed import Client, KilledWorker, Security, connect, get_worker
 
-from evsite.experiments.sweep.one_run import Order, Outcome
-from evsite.inputs.errors import InputError
-from evsite.sweep_runners import evsite_run, stop_runners
+from evsite.inputs.errors import ClusterLost, InputError, WorkerDied
+from evsite.workers import Answer, Workers, call_pickled
 
-LOOPBACK = "127.0.0.1"
 CONNECT_S = 5
-POLL_S = 1.0
 MOST_WAIT_FOR_WORKERS_S = 600
+# The command may be killed, and so never say that it has finished.
+MOST_IDLE_S = 3.0
+WATCH_EVERY_S = 0.25
 # Dask keeps its last thousand messages, and each order among them holds the case's files.
 CLIENT_CONFIG = {"distributed.admin.low-level-log-length": 0}
-LOCAL_CONFIG = {
-    "distributed.admin.log-length": 100,
-    "distributed.scheduler.http.routes": [],
-    "distributed.worker.http.routes": [],
-    "distributed.worker.profile.enabled": False,
-    # A laptop that sleeps has not lost its worker.
-    "distributed.scheduler.worker-ttl": None,
-}
+
+# On a Dask worker. A process serves one sweep, so that it never holds code from before that one.
+_idle: dict[Workers, str] = {}
+_idle_changed = threading.Condition()
 
 
-class ClusterLost(Exception):
-    """The runs that are left cannot be done now."""
+class Cluster(Executor):
+    """Its futures raise as those of `Workers` do, or else `ClusterLost`."""
 
+    def __init__(self, client: Any, name: str) -> None:
+        self._client, self._executor = client, client.get_executor(pure=False)
+        self._name, self._sweep, self._had_workers = name, uuid.uuid4().hex, time.monotonic()
 
-class Cluster:
-    def __init__(self, client: Any, name: str, sweep: str) -> None:
-        self._client, self._name, self._sweep = client, name, sweep
-
-    def carry_out(
-        self,
-        orders: Iterator[tuple[int, Order]],
-        save: Callable[[int, Outcome], None],
-        waiting: Callable[[int], None],
-    ) -> None:
-        """Keep each worker busy with one run, and no more, so that memory stays level.
-
-        `waiting` is told the number of workers now and then.
-        """
-        active: dict[int, Any] = {}
-        woken, had_workers = threading.Event(), time.monotonic()
-        while True:
-            workers = self._count_workers()
-            if workers:
-                had_workers = time.monotonic()
-            elif time.monotonic() - had_workers > MOST_WAIT_FOR_WORKERS_S:
-                raise ClusterLost(f"{self._name} had no workers for {MOST_WAIT_FOR_WORKERS_S} s")
-            for run, order in islice(orders, max(max(workers, 1) - len(active), 0)):
-                with self._reaching():
-                    task = (evsite_run, self._sweep, pickle.dumps(order))
-                    active[run] = self._client.submit(*task, pure=False)
-                    active[run].add_done_callback(lambda _: woken.set())
-            if not active:
-                return
-            waiting(workers)
-            woken.wait(POLL_S)
-            woken.clear()
-            for run in [run for run, future in active.items() if future.done()]:
-                save(run, self._outcome(active.pop(run)))
-
-    def _count_workers(self) -> int:
+    @property
+    def count(self) -> int:
+        """Workers may come and go."""
         with self._reaching():
-            return int(sum(self._client.nthreads().values()))
+            count = int(sum(self._client.nthreads().values()))
+        if count:
+            self._had_workers = time.monotonic()
+        elif time.monotonic() - self._had_workers > MOST_WAIT_FOR_WORKERS_S:
+            raise ClusterLost(f"{self._name} had no workers for {MOST_WAIT_FOR_WORKERS_S} s")
+        return count
+
+    def submit(self, fn: Callable[..., Answer], /, *args: Any, **kwargs: Any) -> Future[Answer]:
+        future: Future[Answer] = Future()
+
+        def settle(task: Future[bytes]) -> None:
+            try:
+                future.set_result(self._answer(task))
+            except Exception as error:
+                future.set_exception(error)
+
+        # As bytes both ways, so that Dask neither looks inside nor imports what they need.
+        call = pickle.dumps(partial(fn, *args, **kwargs))
+        with self._reaching():
+            self._executor.submit(evsite_run, self._sweep, call).add_done_callback(settle)
+        return future
+
+    def _answer(self, task: Future[bytes]) -> Any:
+        with self._reaching():
+            error = task.exception()
+        if error is None:
+            return pickle.loads(task.result())
+        if isinstance(error, WorkerDied):
+            raise error
+        if isinstance(error, KilledWorker):
+            raise WorkerDied("with its Dask worker")
+        if isinstance(error, InputError):
+            raise InputError(f"{self._name}: {error}")
+        raise InputError(
+            f"{self._name}: cannot start a run; the scheduler and each worker need evsite "
+            f"installed and a temporary folder: {type(error).__name__}: {error}"
+        )
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:
@@ -88,61 +94,40 @@ class Cluster:
                 raise ClusterLost(f"the connection to {self._name} was lost") from error
             raise
 
-    def _outcome(self, future: Any) -> Outcome:
-        with self._reaching():
-            error = future.exception()
-            if isinstance(error, CancelledError):
-                raise error
-            answer = error or pickle.loads(future.result())
-            future.release()
-        if isinstance(answer, Outcome):
-            return answer
-        if isinstance(answer, KilledWorker):
-            reason = f"Its worker died {answer.allowed_failures + 1} times."
-            return Outcome("failed", reason, try_again=True)
-        if isinstance(answer, InputError):
-            raise InputError(f"{self._name}: {answer}")
-        raise InputError(
-            f"{self._name}: cannot start a run; the scheduler and each worker need evsite "
-            f"installed and a temporary folder: {type(answer).__name__}: {answer}"
-        )
-
 
 @contextmanager
-def open_cluster(workers: int, scheduler: str | None) -> Iterator[Cluster]:
-    sweep = uuid.uuid4().hex
-    with ExitStack() as stack:
-        stack.enter_context(_quiet_dask())
-        stack.enter_context(dask.config.set(CLIENT_CONFIG))
-        if scheduler is None:
-            stack.enter_context(dask.config.set(LOCAL_CONFIG))
-            stack.callback(stop_runners, sweep)
-            client = Client(stack.enter_context(_local_cluster(workers)), set_as_default=False)
-        else:
-            client = _connect(scheduler)
-        # Not `with client`, which would make it the default for the user's own Dask work.
-        stack.callback(client.close)
-        name = "the local cluster" if scheduler is None else f"--scheduler {scheduler}"
-        yield Cluster(client, name, sweep)
+def open_cluster(address: str) -> Iterator[Cluster]:
+    # Not `with client`, which would make it the default for the user's own Dask work.
+    with _quiet_dask(), dask.config.set(CLIENT_CONFIG), closing(_connect(address)) as client:
+        yield Cluster(client, f"--scheduler {address}")
 
 
-def _local_cluster(workers: int) -> Any:
-    """Its threads only wait for their processes, so it can live in this one."""
-    return LocalCluster(
-        n_workers=1,
-        threads_per_worker=workers,
-        processes=False,
-        protocol="tcp://",
-        host=LOOPBACK,
-        scheduler_port=0,
-        # Dask opens an HTTP port even with no dashboard, by default on every interface.
-        dashboard_address=f"{LOOPBACK}:0",
-        # The extension for spans keeps a record of every task for ever.
-        scheduler_kwargs={"dashboard": False, "extensions": {}},
-        extensions={},
-        memory_limit=0,
-        silence_logs=logging.CRITICAL,
-    )
+def evsite_run(sweep: str, call: bytes) -> bytes:
+    """The Dask task. Dask cannot stop its thread, and only marks it as cancelled."""
+    dask_worker = get_worker()
+    task = dask_worker.state.tasks.get(dask_worker.get_current_task())
+    with _idle_changed:
+        own = next((own for own in _idle if _idle[own] == sweep), None) or Workers(1)
+        _idle.pop(own, None)
+        _idle_changed.notify_all()
+    future = own.submit(call_pickled, call)
+    while not wait([future], WATCH_EVERY_S).done:
+        is_closing = dask_worker.status.name in ("closing", "closed", "failed")
+        if is_closing or task is None or task.state == "cancelled":
+            own.shutdown()
+            raise WorkerDied("with its Dask worker")
+    with _idle_changed:
+        _idle[own] = sweep
+    threading.Thread(target=_stop_if_left_idle, args=[own], daemon=True).start()
+    return future.result()
+
+
+def _stop_if_left_idle(own: Workers) -> None:
+    with _idle_changed:
+        if _idle_changed.wait_for(lambda: own not in _idle, MOST_IDLE_S):
+            return
+        del _idle[own]
+    own.shutdown()
 
 
 def _connect(address: str) -> Any:
@@ -165,7 +150,7 @@ def _connect(address: str) -> Any:
         cause = error if isinstance(error, ValueError) else "no Dask scheduler answers there"
         raise InputError(
             f"--scheduler {address}: {cause}; give the address that `dask scheduler` prints, "
-            f"such as tcp://{LOOPBACK}:8786"
+            f"such as tcp://127.0.0.1:8786"
         ) from None
 
 

@@ -2,20 +2,26 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from evsite.commands.record import versions
 from evsite.commands.result import Result
-from evsite.experiments.sweep.design import Design, check_count, design_sweep
-from evsite.experiments.sweep.one_run import Outcome, Stage
+from evsite.experiments.sweep.design import Design, design_sweep
+from evsite.experiments.sweep.dispatch import outcomes
+from evsite.experiments.sweep.one_run import Stage
 from evsite.experiments.sweep.store import MANIFEST_FILE, Store
 from evsite.experiments.sweep.tables import SweepTables
 from evsite.inputs.case import Case
-from evsite.inputs.errors import InputError
+from evsite.inputs.errors import ClusterLost, InputError
 from evsite.inputs.progress import Progress, silent
 from evsite.inputs.readers.plan import PlanSource
 from evsite.inputs.snapshot import Snapshot
+from evsite.workers import Workers, count_cores
+
+if TYPE_CHECKING:
+    from evsite.experiments.sweep.cluster import Cluster
 
 
 def sweep(
@@ -39,17 +45,29 @@ def sweep(
     The runs go to `workers` local processes, one a core by default, or to a Dask `scheduler`.
     """
     progress, started = progress or silent, time.perf_counter()
-    _check_cluster(workers, scheduler)
+    cores = count_cores(workers)
+    _check_scheduler(scheduler, workers)
     design = design_sweep(case, vary, seeds, stage, plan, progress)
     store = Store(Path("runs", f"sweep-{design.digest[:12]}") if out is None else Path(out), design)
     with store.opened(force):
         checked = time.perf_counter()
         left = [run for run in design.runs_by_seed() if not store.has(run, keep_tables)]
-        status, shortfalls = "done", []
+        status, shortfalls, finished = "done", [], design.runs - len(left)
+
+        def tell(count: int) -> None:
+            where = f"workers: {count}" if count else "waiting for the scheduler to have a worker"
+            progress(f"Runs: {finished:,} of {design.runs:,} finished; {where}")
+
         try:
-            if lost := _run(design, store, left, workers, scheduler, keep_tables, progress):
-                status = "unfinished"
-                shortfalls = [f"The sweep stopped early: {lost}. The same command does the rest."]
+            if left:
+                orders = ((run, design.order(run, keep_tables)) for run in left)
+                with _executor(min(cores, len(left)), scheduler, progress) as executor:
+                    for run, outcome in outcomes(executor, orders, tell):
+                        store.save(run, outcome)
+                        finished += 1
+        except ClusterLost as lost:
+            status = "unfinished"
+            shortfalls = [f"The sweep stopped early: {lost}. The same command does the rest."]
         except KeyboardInterrupt:
             status = "interrupted"
         seconds = {"checking": checked - started, "runs": time.perf_counter() - checked}
@@ -66,51 +84,25 @@ def sweep(
     return result
 
 
-def _check_cluster(workers: int | None, scheduler: str | None) -> None:
-    if workers is not None:
-        check_count("--workers", workers)
+def _check_scheduler(scheduler: str | None, workers: int | None) -> None:
     if scheduler is None:
         return
     if not (isinstance(scheduler, str) and scheduler.strip()):
         raise InputError(f"--scheduler {scheduler!r}: should be an address, as tcp://HOST:PORT")
     if workers is not None:
-        raise InputError("--workers: is for the local cluster; a --scheduler has its own workers")
+        raise InputError("--workers: is for this machine; a --scheduler has its own workers")
 
 
-def _run(
-    design: Design,
-    store: Store,
-    runs: list[int],
-    workers: int | None,
-    scheduler: str | None,
-    keep_tables: bool,
-    progress: Progress,
-) -> str | None:
-    """Do and save the runs. Says why, if the cluster could not finish them."""
-    if not runs:
-        return None
-    from dask.system import CPU_COUNT
+def _executor(
+    cores: int, scheduler: str | None, progress: Progress
+) -> "AbstractContextManager[Workers | Cluster]":
+    if scheduler is None:
+        progress("Starting workers")
+        return Workers(cores)
+    from evsite.experiments.sweep.cluster import open_cluster
 
-    from evsite.experiments.sweep.cluster import ClusterLost, open_cluster
-
-    finished = design.runs - len(runs)
-
-    def save(run: int, outcome: Outcome) -> None:
-        nonlocal finished
-        store.save(run, outcome)
-        finished += 1
-
-    def tell(workers: int) -> None:
-        where = f"workers: {workers}" if workers else "waiting for the scheduler to have a worker"
-        progress(f"Runs: {finished:,} of {design.runs:,} finished; {where}")
-
-    progress("Starting workers" if scheduler is None else f"Connecting to {scheduler}")
-    try:
-        with open_cluster(min(int(workers or CPU_COUNT), len(runs)), scheduler) as cluster:
-            cluster.carry_out(((run, design.order(run, keep_tables)) for run in runs), save, tell)
-    except ClusterLost as error:
-        return str(error)
-    return None
+    progress(f"Connecting to {scheduler}")
+    return open_cluster(scheduler)
 
 
 def _result(design: Design, store: Store, ending: dict[str, Any]) -> Result:

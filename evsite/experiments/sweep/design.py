@@ -7,7 +7,6 @@ import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
-from numbers import Integral
 from pathlib import Path
 from typing import Any, cast, get_args
 
@@ -19,7 +18,7 @@ from evsite.commands.case_files import read_inputs
 from evsite.experiments.sweep.one_run import PLAN_FILE, Order, Stage, library_versions
 from evsite.experiments.sweep.values import labels, portable, read_vary, toml_text
 from evsite.inputs.case import Case
-from evsite.inputs.errors import MOST_PROBLEMS_SHOWN, InputError, Problems
+from evsite.inputs.errors import MOST_PROBLEMS_SHOWN, InputError, Problems, check_count
 from evsite.inputs.limits import MAX_SWEEP_RUNS
 from evsite.inputs.progress import Progress
 from evsite.inputs.readers.case_file import with_overrides
@@ -109,11 +108,6 @@ def design_sweep(
             design.notes.append(f"sweep.plan is not used: the stage `{stage}` makes its own plans.")
     _pack_settings(design, plan, progress)
     return design
-
-
-def check_count(flag: str, count: object) -> None:
-    if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < 1:
-        raise InputError(f"{flag} {count!r}: should be a whole number, 1 or more")
 
 
 def _pack_settings(design: Design, plan: PlanSource | None, progress: Progress) -> None:

@@ -10,7 +10,7 @@ from small_cases import FEEDER, random_case, spec_of, write_case
 import evsite
 from evsite.inputs.readers.case_file import with_overrides
 from evsite.opt.model.spec import with_case
-from evsite.opt.solving.explaining import least_co2
+from evsite.opt.solving.explaining import co2_alone
 from evsite.opt.solving.recourse import WarmStart
 from evsite.opt.solving.solve import solve
 
@@ -40,7 +40,7 @@ def test_both_methods_agree_on_random_cases(tmp_path, seed):
     spec, master = spec_of(random_case(tmp_path, seed)), ["scip", "cp-sat", "highs"][seed % 3]
     free = agree(spec, master, as_printed=True)
     if free.status == "optimal":
-        cap = 0.4 * free.co2_t + 0.6 * least_co2(spec).co2_t + 1
+        cap = 0.4 * free.co2_t + 0.6 * solve(co2_alone(spec)).co2_t + 1
         capped = agree(with_case(spec, "economics", co2_cap_t=cap), master)
         assert capped.co2_t <= cap * (1 + 1e-6)
 

@@ -1,0 +1,99 @@
+"""The grid and its AC check, as results."""
+
+from itertools import count
+
+import numpy as np
+import pandas as pd
+
+from evsite.commands.record import Record
+from evsite.inputs.arrays import Floats
+from evsite.loop.grid_check import PeriodCheck
+from evsite.opt.model.investments import yearly_weights
+
+
+def record_grid(
+    record: Record, v_min_pu: Floats | float, v_max_pu: Floats | float, loading: Floats | float
+) -> None:
+    """What the report's map needs. The figures run through the places, period by period."""
+    grid, places, case = record.inputs.grid, record.inputs.places, record.inputs.case
+    assert case.grid is not None
+    names, lines = np.array(grid.buses, dtype=object), grid.branches
+    x, y = np.full((2, len(names)), np.nan) if grid.xy is None else grid.xy.T
+    is_substation = np.isin(np.arange(len(names)), grid.substations.bus)
+
+    def by_period(columns: dict[str, object]) -> pd.DataFrame:
+        periods = range(1, case.horizon.periods + 1)
+        return pd.concat([pd.DataFrame(columns).assign(period=period) for period in periods])
+
+    buses = by_period({"bus": names, "x": x, "y": y, "is_substation": is_substation})
+    ends = {"from_bus": names[lines.from_bus], "to_bus": names[lines.to_bus]}
+    record.tables |= {
+        "buses": buses.assign(load_mw=grid.load_mw.ravel(), v_min_pu=v_min_pu, v_max_pu=v_max_pu),
+        "lines": by_period({"line": lines.names, **ends}).assign(max_loading=loading),
+    }
+    if places:
+        record.tables["roads"] = pd.DataFrame(places.segments, columns=["x1", "y1", "x2", "y2"])
+    band = [case.grid.v_min_pu, case.grid.v_max_pu]
+    record.summary |= {"geographic": grid.geographic, "voltage_band_pu": band}
+
+
+def record_check(record: Record, checks: list[PeriodCheck]) -> None:
+    case, grid = record.inputs.case, record.inputs.grid
+    table = record.tables["check"] = pd.concat(map(_hours, count(1), checks), ignore_index=True)
+    buses = len(grid.buses)
+    record.tables["injections"] = pd.DataFrame(
+        {
+            "period": table["period"].to_numpy().repeat(buses),
+            "hour": table["hour"].to_numpy().repeat(buses),
+            "bus": np.tile(np.array(grid.buses, dtype=object), len(table)),
+            "p_mw": np.concatenate([check.p_mw.ravel() for check in checks]),
+            "q_mvar": np.concatenate([check.q_mvar.ravel() for check in checks]),
+        }
+    )
+    unrated = np.where(np.isfinite(grid.branches.rating_mva), 0, np.nan)
+    record_grid(
+        record,
+        np.concatenate([np.fmin.reduce(check.flows.v_pu) for check in checks]),
+        np.concatenate([np.fmax.reduce(check.flows.v_pu) for check in checks]),
+        np.concatenate([np.fmax.reduce(check.flows.loading) + unrated for check in checks]),
+    )
+    year_cost = yearly_weights(case.horizon) @ [check.yearly_cost for check in checks]
+    record.summary |= {
+        "hours_checked": len(table),
+        "hours_violating": table["violating"].sum(),
+        "hours_redispatched": table["redispatched"].sum(),
+        "v_min_pu": table["v_min_pu"].min(),
+        "v_max_pu": table["v_max_pu"].max(),
+        "max_loading": table["max_loading"].max(),
+        "year_running_cost": year_cost,
+        "year_co2_t": case.horizon.years_per_period * sum(c.yearly_co2_t for c in checks),
+    }
+    if (costs := record.summary.get("costs")) and year_cost and not case.uncertainty:
+        planned = costs["energy"] + costs["upkeep"] + costs["co2"]
+        record.summary["scenario_cost_error_share"] = planned / year_cost - 1
+    if failing := record.summary["hours_violating"]:
+        period = int(np.argmax([check.breaches.worst.max() for check in checks]))
+        hour = int(np.argmax(checks[period].breaches.worst))
+        assert record.inputs.year is not None
+        when = pd.Timestamp(record.inputs.year.first_day) + pd.Timedelta(hours=hour)
+        record.shortfalls.append(
+            f"The AC check fails in {failing:,} of {len(table):,} hours. At worst, in hour {hour} "
+            f"({when.day} {when:%B, %H:%M}) of period {period + 1}, "
+            f"{checks[period].breaches.describe(hour, grid)}."
+        )
+
+
+def _hours(period: int, check: PeriodCheck) -> pd.DataFrame:
+    flows = check.flows
+    columns = {
+        "hour": np.arange(len(check.p_mw)),
+        "v_min_pu": flows.v_pu.min(axis=1),
+        "v_max_pu": flows.v_pu.max(axis=1),
+        "max_loading": np.hstack([flows.loading, check.breaches.substation_loading]).max(axis=1),
+        "losses_mw": flows.losses_mw,
+        "import_mw": flows.substation_mw.sum(axis=1),
+        "curtailed_mw": check.curtailed_mw,
+        "redispatched": check.redispatched,
+        "violating": check.violating,
+    }
+    return pd.DataFrame(columns).assign(period=period)

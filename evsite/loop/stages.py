@@ -1,0 +1,98 @@
+"""The slow stages of a command. Each takes values and returns one."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+
+from evsite.inputs.arrays import Ints
+from evsite.inputs.case import without_rule_classes
+from evsite.inputs.progress import Progress, silent
+from evsite.inputs.types.inputs import Inputs
+from evsite.inputs.types.operating_limits import OperatingLimits
+from evsite.loop.demand import Demand, drive_freely, find_demand
+from evsite.loop.grid_check import PeriodCheck, check_plan
+from evsite.loop.jobs import Jobs, Simulation
+from evsite.loop.proof import Proof, derived_seed, drive_a_period
+from evsite.loop.trials import Trial, Trials
+from evsite.opt.model.spec import ProblemSpec
+from evsite.opt.solving.explaining import Breach, explain
+from evsite.opt.solving.recourse import WarmStart
+from evsite.opt.solving.solve import Solution, solve
+from evsite.sim.fleet import FleetRun
+from evsite.sim.stations import Layout
+
+
+class Stages:
+    """It keeps only what saves work, and the time that each stage has taken."""
+
+    def __init__(self, inputs: Inputs, jobs: Jobs, progress: Progress) -> None:
+        self.inputs, self._jobs, self._progress = inputs, jobs, progress
+        self.trials, self._warm = Trials(inputs, self._try, jobs.at_once), WarmStart()
+        self.seconds: dict[str, float] = defaultdict(float)
+
+    def drive_freely(self) -> FleetRun:
+        with self._timed("drivers"):
+            return self._jobs.simulate([drive_freely], self.inputs.case.seed, self._progress)[0]
+
+    def find_demand(self, fleet: FleetRun | None) -> Demand:
+        with self._timed("scenarios"):
+            return find_demand(self.inputs, fleet, self._progress)
+
+    def solve(self, spec: ProblemSpec, *, roughly: bool = False) -> Solution:
+        """Roughly is to one plug's price, since the estimates of queues are no better."""
+        plug_cost = min((charger.cost for charger in spec.case.stations.chargers), default=0.0)
+        with self._timed("planning"):
+            return solve(spec, self._warm, self._progress, rough_gap=plug_cost * roughly)
+
+    def solve_apart(self, specs: Sequence[ProblemSpec], name: str) -> Iterator[Solution]:
+        """In order, and each from a cold start, so that none depends on where it ran."""
+        jobs = [
+            partial(solve, replace(spec, case=without_rule_classes(spec.case)), None)
+            for spec in specs
+        ]
+        with self._timed("planning"):
+            yield from self._jobs.run(jobs, lambda text: self._progress(f"{name}. {text}"), name)
+
+    def explain(self, spec: ProblemSpec) -> tuple[str, list[Breach]]:
+        with self._timed("explaining"):
+            return explain(spec, self._progress)
+
+    def prove(
+        self,
+        plugs: Ints,
+        seed: int,
+        *,
+        periods: Sequence[int] = (),
+        days: int | None = None,
+        timed_as: str = "proof",
+    ) -> Proof:
+        """Each period's largest fleet, at the stations that stand by then."""
+        chosen = periods or range(len(plugs))
+        jobs = [partial(drive_a_period, Layout.of(self.inputs, plugs, p), days) for p in chosen]
+        with self._timed(timed_as):
+            runs = self._jobs.simulate(jobs, seed, self._progress)
+            return Proof.of(self.inputs.case, plugs, seed, dict(zip(chosen, runs, strict=True)))
+
+    def check(
+        self, plan: pd.DataFrame, hours: pd.DataFrame, proof: Proof | None, limits: OperatingLimits
+    ) -> list[PeriodCheck]:
+        with self._timed("check"):
+            return check_plan(self.inputs, plan, hours, proof, limits, self._progress)
+
+    def _try(self, jobs: Sequence[Simulation[Trial]]) -> list[Trial]:
+        self._progress(f"Trying stations on the drivers: trial {len(self.trials) + 1}")
+        with self._timed("trials"):
+            return self._jobs.simulate(jobs, derived_seed(self.inputs.case.seed, 0), silent)
+
+    @contextmanager
+    def _timed(self, stage: str) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[stage] += time.perf_counter() - start

@@ -1,0 +1,86 @@
+"""Where the loop stands. Each step takes one state and returns the next."""
+
+from dataclasses import dataclass, replace
+from math import nan
+from typing import Any
+
+from evsite.inputs.arrays import Floats, Ints
+from evsite.loop.beliefs import Beliefs
+from evsite.loop.grid_check import PeriodCheck
+from evsite.loop.proof import Proof
+from evsite.opt.solving.solve import Solution
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    number: int  # counted from 1
+    step: str  # what it changed
+    solution: Solution
+    driver_cost: float
+    served_share: float = nan  # in its worst period
+    shortfall: float = 0.0  # from the target, in its trials
+    shares: Floats | None = None  # as simulated, by period and site
+    hours_violating: int | None = None
+
+    @property
+    def plugs(self) -> Ints:
+        assert self.solution.built is not None
+        return self.solution.built.plugs
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return round(self.shortfall, 9), self.solution.objective
+
+
+@dataclass(frozen=True, eq=False)
+class Best:
+    """The answer so far: first a solve, then a round, and at last one that has been judged."""
+
+    solution: Solution
+    round: Round | None = None
+    proof: Proof | None = None
+    checks: list[PeriodCheck] | None = None  # empty where the case has no year to check
+    rounds_left: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    beliefs: Beliefs
+    rounds: tuple[Round, ...] = ()
+    current: Round | None = None  # the plan in hand; None once there is no way on
+    best: Best | None = None
+    siting: Solution | None = None  # the last choice of sites
+    proof: Proof | None = None  # the last, as are the checks
+    checks: tuple[PeriodCheck, ...] = ()
+    proofs: int = 0
+    margin: float = 0.0  # asked of the trials above the target, once a proof has fallen short
+    dead_end: str = ""  # why the grid could not be mended
+
+    @property
+    def most_rounds(self) -> int:
+        loop = self.beliefs.inputs.case.loop
+        return loop.max_rounds if loop.enabled else 1
+
+    @property
+    def rounds_left(self) -> int:
+        return self.most_rounds - len(self.rounds)
+
+    @property
+    def corrects_stations(self) -> bool:
+        return self.beliefs.inputs.plans_for_drivers and self.most_rounds > 1
+
+    @property
+    def hours_violating(self) -> int:
+        return sum(int(check.violating.sum()) for check in self.checks)
+
+    def with_round(self, step: str, solution: Solution, **figures: Any) -> "State":
+        cost = solution.driver_cost if self.beliefs.inputs.plans_for_drivers else nan
+        new = Round(len(self.rounds) + 1, step, solution, cost, **figures)
+        return replace(self, rounds=(*self.rounds, new), current=new)
+
+    def with_figures(self, **figures: Any) -> "State":
+        """With more known of the current round."""
+        assert self.current is not None
+        new = replace(self.current, **figures)
+        rounds = tuple(new if old is self.current else old for old in self.rounds)
+        return replace(self, rounds=rounds, current=new)
