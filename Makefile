@@ -39,4 +39,4 @@ docs: .venv/installed-dev
 $(TYPING):
 	mkdir -p $@/evsite
 	find $@/evsite -maxdepth 1 -type l ! -exec test -e {} \; -delete
-	ln -sf $(addprefix ../../../,$(wildcard evsite/[a-z]* evsite/*.py) agents analysis inputs opt sim) $@/evsite/
+	ln -sf $(addprefix ../../../,$(wildcard evsite/[a-z]* evsite/__*__.py*) agents analysis inputs opt sim) $@/evsite/

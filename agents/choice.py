@@ -42,11 +42,8 @@ class Logit(ChoiceRule):
     def choose(self, need: Need, stations: Sequence[Station]) -> Station:
         travel, wait, charging, price = self._weights
         charging, price = charging * need.energy_kwh, price * need.energy_kwh
-        travel_min, wait_min, min_per_kwh = (
-            need.travel_min,
-            need.expected_wait_min,
-            need.min_per_kwh,
-        )
+        travel_min, wait_min = need.travel_min, need.expected_wait_min
+        min_per_kwh = need.min_per_kwh
         dislikes = [
             travel * travel_min[station.index]
             + wait * wait_min[station.index]

@@ -19,7 +19,6 @@ class Driver(mesa.Agent):  # type: ignore[misc]
         world: World,
         number: int,
         car: Car,
-        *,
         sees_queues: bool,
         home_zone: int | None,  # None: no plug at home
     ) -> None:
@@ -87,7 +86,7 @@ class Driver(mesa.Agent):  # type: ignore[misc]
 
     def give_up(self) -> None:
         """The trip is lost. Where no station was in reach, roadside help restores the reserve."""
-        self.log.went_without(self.errand, self.env.now)
+        self.log.went_without(self.errand)
         if not self.errand.tried and self.car.soc < self.fleet.reserve_soc:
             self.log.rescue_kwh += (self.fleet.reserve_soc - self.car.soc) * self.car.battery_kwh
             self.car.soc = self.fleet.reserve_soc

@@ -42,7 +42,7 @@ class Errand:
         self._routes = self._network.from_zone[zone]
         self.tried: list[Stop] = []
         self.first_arrival_h = self.arrival_h = nan
-        self.first_drive_min = self.detour_km = 0.0
+        self.first_drive_min = self.detour_km = self.wait_min = 0.0
 
     def choose_station(self) -> Stop | None:
         """The choice rule's pick of those in reach and not yet tried, while attempts last."""
@@ -65,10 +65,8 @@ class Errand:
         return self._routes.travel_min[station.index], self._routes.distance_km[station.index]
 
     def arrive(self, station: Stop, minutes: float, km: float) -> None:
-        self.arrival_h, self._routes = (
-            self._world.env.now,
-            self._network.from_station[station.index],
-        )
+        self.arrival_h = self._world.env.now
+        self._routes = self._network.from_station[station.index]
         self.detour_km += km
         if not self.tried:
             self.first_drive_min, self.first_arrival_h = minutes, self.arrival_h
@@ -76,10 +74,11 @@ class Errand:
 
     def remember_wait(self, station: Stop) -> None:
         """Old waits fade, or one bad day would put a driver off a station for good."""
-        need = self.need
+        need, now_h = self.need, self._world.env.now
+        self.wait_min = (now_h - self.first_arrival_h) * 60  # at all stations, and between them
         if need.sees_queues:
             return
-        wait_min, waits = (self._world.env.now - self.arrival_h) * 60, need.expected_wait_min
+        wait_min, waits = (now_h - self.arrival_h) * 60, need.expected_wait_min
         if wait_min or any(waits):
             settings = self._world.case.choice
             kept = settings.memory_share

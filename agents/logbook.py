@@ -28,30 +28,16 @@ class Logbook:
         rows += CHARGE_ROW.pack(self._driver, start_h, start_h, end_h, self._car.soc, soc)
 
     def charged_at_station(self, errand: Errand, plug: Plug, start_h: float, end_h: float) -> None:
-        self._visited(errand, start_h, end_h, errand.need.target_soc, plug.number, start_h, CHARGED)
+        self._visited(errand, start_h, end_h, errand.need.target_soc, plug.number, CHARGED)
 
-    def went_without(self, errand: Errand, now_h: float) -> None:
-        outcome = GAVE_UP if errand.tried else STRANDED
-        self._visited(errand, nan, nan, self._car.soc, -1, now_h, outcome)
+    def went_without(self, errand: Errand) -> None:
+        self._visited(errand, nan, nan, self._car.soc, -1, GAVE_UP if errand.tried else STRANDED)
 
     def _visited(
-        self,
-        errand: Errand,
-        start_h: float,
-        end_h: float,
-        soc_end: float,
-        plug: int,
-        waited_until_h: float,
-        outcome: int,
+        self, errand: Errand, start_h: float, end_h: float, soc: float, plug: int, outcome: int
     ) -> None:
-        station, wait_min = -1, 0.0
-        if errand.tried:
-            station, wait_min = (
-                errand.tried[-1].index,
-                (waited_until_h - errand.first_arrival_h) * 60,
-            )
         self._rows += VISIT_ROW.pack(
-            self._driver, errand.need_h, start_h, end_h, self._car.soc, soc_end,
-            errand.zone, station, plug, errand.arrival_h, errand.first_drive_min, wait_min,
-            errand.detour_km, outcome,
+            self._driver, errand.need_h, start_h, end_h, self._car.soc, soc,
+            errand.zone, errand.tried[-1].index if errand.tried else -1, plug, errand.arrival_h,
+            errand.first_drive_min, errand.wait_min, errand.detour_km, outcome,
         )  # fmt: skip

@@ -7,6 +7,7 @@ import pandas as pd
 
 from evsite.inputs.types.geometry import bus_points
 from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.plan import PLAN_COLUMNS
 
 
 def plan_geojson(grid: Grid, plan: pd.DataFrame) -> dict[str, Any]:
@@ -15,19 +16,10 @@ def plan_geojson(grid: Grid, plan: pd.DataFrame) -> dict[str, Any]:
         raise ValueError("GeoJSON needs a grid with longitudes and latitudes")
     points = bus_points(grid)
     features = []
-    for period, bus, asset, units in plan[["period", "bus", "asset", "units"]].to_numpy():
-        point = points[grid.index[str(bus)]]
-        geometry = {"type": "Point", "coordinates": point.round(7).tolist()}
-        features.append(
-            {
-                "type": "Feature",
-                "geometry": None if np.isnan(point).any() else geometry,
-                "properties": {
-                    "period": int(period),
-                    "bus": str(bus),
-                    "asset": str(asset),
-                    "units": int(units),
-                },
-            }
+    for row in plan[PLAN_COLUMNS].astype({"bus": str}).to_dict("records"):
+        point = points[grid.index[row["bus"]]].round(7)
+        geometry = (
+            None if np.isnan(point).any() else {"type": "Point", "coordinates": point.tolist()}
         )
+        features.append({"type": "Feature", "geometry": geometry, "properties": row})
     return {"type": "FeatureCollection", "features": features}

@@ -60,13 +60,7 @@ def power_flow(grid: Grid, p_mw: Floats, q_mvar: Floats) -> Flows:
             output, solved = _solve(model, method, p_mw[batch], q_mvar[batch])
             _record(flows, grid, batch, output, p_mw[batch] + 1j * q_mvar[batch])
             flows.converged[batch] = solved
-    for figures in (
-        flows.v_pu,
-        flows.loading,
-        flows.substation_mw,
-        flows.substation_mvar,
-        flows.losses_mw,
-    ):
+    for figures in (values for values in vars(flows).values() if values is not flows.converged):
         figures[~flows.converged] = np.nan
     return flows
 
@@ -110,33 +104,12 @@ def _model(grid: Grid) -> Any:
         k=branches.ratio,
         theta=0.0,
     )
-    add(
-        ComponentType.source,
-        len(sources.bus),
-        node=sources.bus,
-        status=1,
-        u_ref=sources.v_pu,
-        sk=IDEAL_SOURCE_VA,
-    )
-    add(
-        ComponentType.shunt,
-        len(shunted),
-        node=shunted,
-        status=1,
-        g1=grid.shunt_mw[shunted],
-        b1=-grid.shunt_mvar[shunted],
-        g0=0.0,
-        b0=0.0,
-    )
-    add(
-        ComponentType.sym_load,
-        count,
-        node=np.arange(count),
-        status=1,
-        type=LoadGenType.const_power,
-        p_specified=0.0,
-        q_specified=0.0,
-    )
+    ideal = {"u_ref": sources.v_pu, "sk": IDEAL_SOURCE_VA}
+    add(ComponentType.source, len(sources.bus), node=sources.bus, status=1, **ideal)
+    drawn = {"g1": grid.shunt_mw[shunted], "b1": -grid.shunt_mvar[shunted], "g0": 0.0, "b0": 0.0}
+    add(ComponentType.shunt, len(shunted), node=shunted, status=1, **drawn)
+    idle = {"type": LoadGenType.const_power, "p_specified": 0.0, "q_specified": 0.0}
+    add(ComponentType.sym_load, count, node=np.arange(count), status=1, **idle)
     return PowerGridModel(data)
 
 

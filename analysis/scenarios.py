@@ -77,10 +77,8 @@ def _scaled(values: Floats) -> Floats:
 
 
 def _blocks(case: Case, year: Year, count: int) -> Iterator[tuple[str, Bools]]:
-    clock, months = (
-        pd.date_range(year.first_day, periods=count, freq="h"),
-        case.scenarios.summer_months,
-    )
+    clock = pd.date_range(year.first_day, periods=count, freq="h")
+    months = case.scenarios.summer_months
     if months is None:
         months = SOUTHERN_SUMMER if year.southern else NORTHERN_SUMMER
     summer, (dawn, dusk) = np.isin(clock.month, months), case.scenarios.day_hours

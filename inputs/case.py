@@ -7,19 +7,10 @@ from typing import Literal
 from pydantic import Field, PrivateAttr
 
 from evsite.inputs.limits import MAX_DRIVER_DAYS
+from evsite.inputs.schema import planning
 from evsite.inputs.schema.base import Section, Timezone
 from evsite.inputs.schema.drivers import Charging, Choice, Fleet, Loop, Roads, Service
 from evsite.inputs.schema.experiments import GrowthPath, Study, Sweep, Uncertainty
-from evsite.inputs.schema.planning import (
-    Economics,
-    GridSection,
-    Horizon,
-    Model,
-    Pv,
-    Solver,
-    Stations,
-    Wind,
-)
 from evsite.inputs.schema.profiles import Profiles, Scenarios
 
 
@@ -33,12 +24,12 @@ class Case(Section):
     timezone: Timezone | None = Field(
         None, description="The local clock. Needed where a file's times are UTC."
     )
-    horizon: Horizon = Horizon()
-    economics: Economics = Economics()
-    grid: GridSection | None = None
-    stations: Stations = Stations()
-    wind: Wind | None = None
-    pv: Pv | None = None
+    horizon: planning.Horizon = planning.Horizon()
+    economics: planning.Economics = planning.Economics()
+    grid: planning.GridSection | None = None
+    stations: planning.Stations = planning.Stations()
+    wind: planning.Wind | None = None
+    pv: planning.Pv | None = None
     fleet: Fleet = Fleet()
     charging: Charging = Charging()
     profiles: Profiles | None = None
@@ -47,8 +38,8 @@ class Case(Section):
     choice: Choice = Choice()
     service: Service = Service()
     loop: Loop = Loop()
-    model: Model = Model()
-    solver: Solver = Solver()
+    model: planning.Model = planning.Model()
+    solver: planning.Solver = planning.Solver()
     uncertainty: Uncertainty | None = None
     sweep: Sweep | None = None
     study: Study = Study()

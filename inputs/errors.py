@@ -79,3 +79,10 @@ def suggest(name: str, known: Iterable[str]) -> str:
     """The end of a message that offers the nearest known name, if one is near."""
     nearest = get_close_matches(name, list(known), n=1, cutoff=0.5)
     return f"; did you mean '{nearest[0]}'?" if nearest else ""
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """The names with commas between, cut short after `most`."""
+    words = [str(name) for name in names]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest

@@ -47,16 +47,12 @@ class FleetModel(mesa.Model):  # type: ignore[misc]
             traits, own_days = diary.of(number)
             kind = int(shares.searchsorted(traits.vehicle * shares[-1], side="right"))
             has_plug = traits.home_plug < fleet.home_charging_share
-            driver = Driver(
-                self,
-                world,
-                number,
-                Car(
-                    fleet.vehicles[kind], kind, low_soc + traits.initial_soc * (high_soc - low_soc)
-                ),
-                sees_queues=traits.sees_queues < case.choice.sees_queues_share,
-                home_zone=diary.zone(traits.home_zone) if has_plug else None,
+            car = Car(
+                fleet.vehicles[kind], kind, low_soc + traits.initial_soc * (high_soc - low_soc)
             )
+            sees_queues = traits.sees_queues < case.choice.sees_queues_share
+            home_zone = diary.zone(traits.home_zone) if has_plug else None
+            driver = Driver(self, world, number, car, sees_queues, home_zone)
             self.drivers.append(driver)
             world.env.process(driver.live(own_days))
 

@@ -1,12 +1,12 @@
 """A station: plugs of different power behind one first-come queue."""
 
 from bisect import bisect_left, insort
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import simpy
-from simpy.resources.resource import Request
 
 from evsite.agents.car import ChargeCurve
 from evsite.agents.world import Network, Plug, Process, Routes, Stop
@@ -41,7 +41,9 @@ class Layout:
         return np.flatnonzero(self.plugs.sum(axis=1))
 
 
-class ChargingStation(simpy.Resource):
+class ChargingStation:
+    """Not a `simpy.Resource`, whose two events for every car would take a fifth of the time."""
+
     def __init__(
         self,
         env: simpy.Environment,
@@ -51,10 +53,9 @@ class ChargingStation(simpy.Resource):
         bus: str = "",
         price_per_kwh: float = 0.0,
     ) -> None:
-        super().__init__(env, len(plugs))
         self.index, self.bus, self.plugs, self.price_per_kwh = index, bus, len(plugs), price_per_kwh
         self.all_plugs, self._free = list(plugs), sorted(plugs)
-        self._turns: dict[int, Request] = {}  # by plug
+        self._env, self._queue = env, deque[simpy.Event]()
         self._live_wait_min, self._stay_min, self._cars = live_wait_min, FIRST_GUESS_STAY_MIN, 0
 
     def __repr__(self) -> str:
@@ -63,22 +64,21 @@ class ChargingStation(simpy.Resource):
     def wait_for_plug(self, car_kw: float, patience_h: float) -> Process[Plug | None]:
         """The weakest free plug that gives the car all it can take, or else the strongest."""
         self._count_cars(1)
-        turn = self.request()
-        if not turn.triggered:
+        if self._cars > self.plugs:
+            self._queue.append(turn := self._env.event())
             yield turn | self._env.timeout(patience_h)
             if not turn.triggered:
-                turn.cancel()
+                self._queue.remove(turn)
                 self._count_cars(-1)
                 return None
-        plug = self._free.pop(bisect_left(self._free, (car_kw,), hi=len(self._free) - 1))
-        self._turns[plug.number] = turn
-        return plug
+        return self._free.pop(bisect_left(self._free, (car_kw,), hi=len(self._free) - 1))
 
     def leave(self, plug: Plug, stay_h: float) -> None:
         insort(self._free, plug)
         self._stay_min += STAY_MEMORY * (stay_h * 60 - self._stay_min)
         self._count_cars(-1)
-        self.release(self._turns.pop(plug.number))
+        if self._queue:
+            self._queue.popleft().succeed()
 
     def _count_cars(self, change: int) -> None:
         """A newcomer waits for one departure more than there are cars in the queue."""

@@ -63,13 +63,8 @@ def sweep_answer(result: Contents) -> Answer:
     for figure in summary["headline_figures"] if effects is not None else []:
         rows = result.effects.query("figure == @figure").dropna(subset="mean")
         if len(rows):
-            tiles.append(
-                _effect(
-                    Quantity.of(figure, summary["currency"], rows["mean"]),
-                    rows,
-                    moving_keys(result),
-                )
-            )
+            quantity = Quantity.of(figure, summary["currency"], rows["mean"])
+            tiles.append(_effect(quantity, rows, moving_keys(result)))
     tiles.append(Tile("Runs done", whole(summary["runs_done"]), f"of {runs:,}", detail, tone))
     return Answer(headline, troubles(summary) + failures * bool(failed), tiles)
 
@@ -82,12 +77,8 @@ def _effect(quantity: Quantity, rows: pd.DataFrame, varied: list[str]) -> Tile:
         if low != high or ends[0]["mean"] == ends[1]["mean"]:
             break
     if low == high:
-        return Tile(
-            quantity.title,
-            low,
-            quantity.unit,
-            "The same at each setting." if varied else "The mean.",
-        )
+        detail = "The same at each setting." if varied else "The mean."
+        return Tile(quantity.title, low, quantity.unit, detail)
     least, most = (
         ", ".join(f"{key} = {shorten(setting_text(end[key]), 40)}" for key in varied)
         for end in ends

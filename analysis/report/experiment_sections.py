@@ -1,15 +1,11 @@
 """The body of the report of a study or a sweep."""
 
 from functools import partial
+from itertools import product
 
 import pandas as pd
 
-from evsite.analysis.report.figures.experiments import (
-    moving_keys,
-    plot_fleet_costs,
-    plot_frontier,
-    plot_sweep,
-)
+from evsite.analysis.report.figures import experiments
 from evsite.analysis.report.parts import Card, Section, Table, drawn, tabled
 from evsite.analysis.report.units import Quantity, setting_text
 from evsite.analysis.report.wording import MISSING, brief_percent, is_number, number, whole
@@ -30,18 +26,10 @@ def study_sections(result: Contents) -> list[Section]:
     plans, currency = result.tables.get("results"), result.summary["currency"]
     if plans is None:
         return []
-    cards = [
-        *drawn(
-            "What less CO₂ costs",
-            "Case III: the cheapest plan under each of a series of caps.",
-            partial(plot_frontier, result),
-        ),
-        *drawn(
-            "What more cars cost",
-            "Case IV: the cheapest plan for each size of fleet.",
-            partial(plot_fleet_costs, result),
-        ),
-    ]
+    caption = "Case III: the cheapest plan under each of a series of caps."
+    cards = drawn("What less CO₂ costs", caption, partial(experiments.plot_frontier, result))
+    caption = "Case IV: the cheapest plan for each size of fleet."
+    cards += drawn("What more cars cost", caption, partial(experiments.plot_fleet_costs, result))
     figures = {
         f"Total cost ({currency})": "total_cost",
         f"Drivers' time ({currency})": "driver_cost",
@@ -71,12 +59,8 @@ def study_sections(result: Contents) -> list[Section]:
 
 def sweep_sections(result: Contents) -> list[Section]:
     summary, effects = result.summary, result.tables.get("effects")
-    varied, runs = summary["varied"], result.tables.get("results")
-    failures = (
-        []
-        if runs is None
-        else _reasons(runs, ["run", "seed", *varied, "status"], "Failed or fell short")
-    )
+    varied, runs = summary["varied"], result.tables.get("results", pd.DataFrame())
+    failures = _reasons(runs, ["run", "seed", *varied, "status"], "Failed or fell short")
     failed = Section("Runs with trouble", "", failures)
     if effects is None or effects.empty:
         return [failed]
@@ -88,20 +72,18 @@ def sweep_sections(result: Contents) -> list[Section]:
         for figure, rows in by_figure.items()
     }
 
-    varied = moving_keys(result)
+    varied = experiments.moving_keys(result)
     keys: list[str | None] = [*varied] or [None]
 
     def cards(figures: list[str]) -> list[Card]:
-        return [
-            card
-            for figure in figures
-            for key in keys
-            for card in drawn(
-                quantities[figure].title,
-                f"Against {key}" if len(keys) > 1 else "",
-                partial(plot_sweep, result, figure, key),
+        found = []
+        for figure, key in product(figures, keys):
+            caption, plot = (
+                f"Against {key}" * (len(keys) > 1),
+                partial(experiments.plot_sweep, result, figure, key),
             )
-        ]
+            found += drawn(quantities[figure].title, caption, plot)
+        return found
 
     others = [figure for figure in by_figure if figure not in headline]
     same = [f for f in others if len(set(by_figure[f][["low", "mean", "high"]].stack())) == 1]
@@ -115,13 +97,10 @@ def sweep_sections(result: Contents) -> list[Section]:
     unmoved = tabled("The same in every run", "", Table(["Figure", "Value"], constants))
     lead = "Points are means over the seeds, and whiskers their 95% intervals."
     lead = lead if varied and effects["low"].notna().any() else ""
-    tables = [
-        card
-        for figure in headline
-        for card in tabled(
-            quantities[figure].heading, "", _effects(by_figure[figure], varied, quantities[figure])
-        )
-    ]
+    tables = []
+    for figure in headline:
+        quantity = quantities[figure]
+        tables += tabled(quantity.heading, "", _effects(by_figure[figure], varied, quantity))
     about = "A difference is from the first setting, seed by seed. Brackets hold 95% intervals."
     return [
         Section("Effects", lead, cards(headline)),

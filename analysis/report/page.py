@@ -67,21 +67,18 @@ def render(result: Contents) -> str:
     summary, store = result.summary, FigureStore()
     body = {"study": study_sections, "sweep": sweep_sections}.get(summary["command"], sections)
     scripts = [get_plotlyjs(), _asset("page.js")]
-    return (
-        _templates()
-        .get_template("page.html")
-        .render(
-            summary=summary,
-            kind=KINDS[summary["command"]],
-            answer=_answer(result),
-            maps=map_card(result),
-            sections=[section for section in body(result) if section.cards],
-            settings=list(_settings(result)),
-            store=store,
-            css=Markup(_asset("page.css")),
-            scripts=[Markup(script) for script in scripts],
-            script_hashes=" ".join(f"'sha256-{_digest(script)}'" for script in scripts),
-        )
+    template = _templates().get_template("page.html")
+    return template.render(
+        summary=summary,
+        kind=KINDS[summary["command"]],
+        answer=_answer(result),
+        maps=map_card(result),
+        sections=[section for section in body(result) if section.cards],
+        settings=list(_settings(result)),
+        store=store,
+        css=Markup(_asset("page.css")),
+        scripts=[Markup(script) for script in scripts],
+        script_hashes=" ".join(f"'sha256-{_digest(script)}'" for script in scripts),
     )
 
 

@@ -83,41 +83,25 @@ def _service(result: Contents) -> Section:
         figures = those_drawn(partial(queue_map, result, replay), partial(queue_bars, replay))
         return View(figures, caption=f"Day {replay.day + 1}")
 
-    cards = [
-        *by_period(
-            "The busiest day",
-            "Move the slider through the day with the most needs to charge. A car counts at the "
-            f"last station that it tried.{cut}",
-            periods,
-            queues,
-            is_wide=True,
-        ),
-        *by_period(
+    caption = "Move the slider through the day with the most needs to charge. A car counts at the "
+    caption += f"last station that it tried.{cut}"
+    cards = by_period("The busiest day", caption, periods, queues, is_wide=True)
+    for title, caption, view in (
+        (
             "Waits",
             "The target is met if the curve passes above the dashed corner.",
-            periods,
-            partial(drivers.plot_waits, result),
+            drivers.plot_waits,
         ),
-        *by_period(
-            "Detours",
-            "From where the need arose to each station tried.",
-            periods,
-            partial(drivers.plot_detours, result),
-        ),
-        *by_period(
-            "Use by hour",
-            f"On the average day.{cut}",
-            periods,
-            partial(drivers.plot_station_use, result),
-        ),
-        *by_period(
+        ("Detours", "From where the need arose to each station tried.", drivers.plot_detours),
+        ("Use by hour", f"On the average day.{cut}", drivers.plot_station_use),
+        (
             "Stations",
             "The share of the time that plugs are taken, and the service there.",
-            periods,
-            partial(_stations, result),
+            _stations,
         ),
-        *tabled("Service by period", "", _periods(summary), is_wide=True),
-    ]
+    ):
+        cards += by_period(title, caption, periods, partial(view, result))
+    cards += tabled("Service by period", "", _periods(summary), is_wide=True)
     lead = f"Each period's fleet is simulated for {count(summary['days'], 'day')} at its stations."
     if summary["needs"]:
         lead += (
@@ -141,11 +125,8 @@ def _stations(result: Contents, period: int) -> View:
         ]
         for s in stations.itertuples()
     ]
-    return View(
-        table=Table(
-            ["Bus", "Plugs", "Taken", "In time", "Mean wait (min)", "95% wait under (min)"], rows
-        )
-    )
+    header = ["Bus", "Plugs", "Taken", "In time", "Mean wait (min)", "95% wait under (min)"]
+    return View(table=Table(header, rows))
 
 
 def _periods(summary: dict[str, Any]) -> Table:

@@ -1,11 +1,10 @@
 """Each command, as a thin wrapper on the function of its name."""
 
 from collections.abc import Callable
-from enum import StrEnum
 from inspect import Signature, signature
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 from typer import Option
@@ -27,6 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
+Stage = Literal["simulate", "plan", "run"]
 Function = Callable[..., Any]
 # A command's argument of this name is made from that group of flags.
 GROUPS: dict[str, Function] = {"case": flags.case_flags, "reading": flags.reading_flags}
@@ -117,12 +117,6 @@ def check(case: "Case", progress: Progress, plan: Annotated[Path, flags.PLAN]) -
     return evsite.check(case, plan, progress=progress)
 
 
-class Stage(StrEnum):
-    simulate = "simulate"
-    plan = "plan"
-    run = "run"
-
-
 @command(saves=False)
 def sweep(
     case: "Case",
@@ -146,19 +140,9 @@ def sweep(
     pairs = [parse_setting(text, "--vary", many=True) for text in vary or []]
     if len(dict(pairs)) < len(pairs):
         raise InputError("--vary: a key is given twice; list all of its values at once")
-    return evsite.sweep(
-        case,
-        dict(pairs) or None,
-        seeds,
-        stage=stage and stage.value,  # type: ignore[arg-type]
-        plan=plan,
-        workers=workers,
-        scheduler=scheduler,
-        keep_tables=keep_tables,
-        out=out,
-        force=force,
-        progress=progress,
-    )
+    where: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "out": out, "force": force}
+    what: dict[str, Any] = {"stage": stage, "plan": plan, "keep_tables": keep_tables}
+    return evsite.sweep(case, dict(pairs) or None, seeds, **what, **where, progress=progress)
 
 
 @command(saves=False)

@@ -159,19 +159,8 @@ def _sweep(summary: Summary, result: Result) -> Iterator[str]:
     effects = result.tables.get("effects")
     if effects is not None and len(effects):
         shown = effects[effects["figure"].isin(summary.get("headline_figures", []))]
-        yield from _table(
-            shown,
-            [
-                *summary["varied"],
-                "figure",
-                "mean",
-                "low",
-                "high",
-                "difference",
-                "difference_low",
-                "difference_high",
-            ],
-        )
+        figures = ["mean", "low", "high", "difference", "difference_low", "difference_high"]
+        yield from _table(shown, [*summary["varied"], "figure", *figures])
 
 
 def _table(table: pd.DataFrame | None, columns: list[str]) -> Iterator[str]:

@@ -49,18 +49,9 @@ def calibrate(
     progress: Progress = silent,
 ) -> Result:
     """Fit a `[fleet]` section to a log, leaving out every fifth day to judge the fit by."""
-    source = with_options(
-        LogSource,
-        {"file": Path(log)},
-        timezone=timezone,
-        columns=columns,
-        energy_unit=energy_unit,
-        swapped_dates=swapped_dates,
-        encoding=encoding,
-        decimal=decimal,
-        day_first=day_first,
-        sheet=sheet,
-    )
+    reading = {"encoding": encoding, "decimal": decimal, "day_first": day_first, "sheet": sheet}
+    meaning = {"columns": columns, "energy_unit": energy_unit, "swapped_dates": swapped_dates}
+    source = with_options(LogSource, {"file": Path(log)}, timezone=timezone, **reading, **meaning)
     if not 0 <= seed < 2**63:
         raise InputError(f"seed: is {seed}; it must be at least 0 and below 2**63")
     start, read = time.perf_counter(), read_log(source)
@@ -74,12 +65,8 @@ def calibrate(
     progress(f"Fitting a fleet to {len(days['fitted']):,} charges")
     fleet = calibration.fit_fleet(days["fitted"], partial(_sessions, seed=seed))
     # Other drivers than those it was fitted with, so that their luck is not counted as fit.
-    simulated = calibration.simulated_charges(
-        fleet,
-        partial(_sessions, seed=seed ^ 1),
-        calibration.PROOF_DRIVERS,
-        calibration.PROOF_DAYS,
-    )
+    size = calibration.PROOF_DRIVERS, calibration.PROOF_DAYS
+    simulated = calibration.simulated_charges(fleet, partial(_sessions, seed=seed ^ 1), *size)
     fit = {name: _compare(charges, simulated) for name, charges in days.items()}
     summary = {
         "command": "calibrate",

@@ -3,14 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from evsite.analysis import service
 from evsite.analysis.scenarios import scenario_errors
-from evsite.analysis.service import (
-    charge_figures,
-    day_table,
-    service_figures,
-    soc_table,
-    stations_table,
-)
 from evsite.commands.record import Record
 from evsite.loop.demand import Demand
 from evsite.loop.proof import Proof
@@ -18,10 +12,8 @@ from evsite.sim.fleet import FleetRun
 
 
 def record_demand(record: Record, demand: Demand) -> None:
-    record.tables["scenarios"], record.summary["scenarios"] = (
-        demand.scenarios,
-        len(demand.scenarios),
-    )
+    record.tables["scenarios"] = demand.scenarios
+    record.summary["scenarios"] = len(demand.scenarios)
     if record.inputs.ready_scenarios is None:
         record.tables["hours"] = demand.hours
         record.summary["scenario_fit"] = scenario_errors(demand.scenarios, demand.hours)
@@ -50,12 +42,8 @@ def record_served_drivers(record: Record, proof: Proof) -> None:
             "ev_mw": ev_mw[used].ravel(),
             "home_mw": home_mw[used].ravel(),
         }
-        tables = (
-            run.drivers,
-            stations_table(run.sessions, case, plugs, run.days),
-            pd.DataFrame(demand),
-        )
-        for name, table in zip(parts, tables, strict=True):
+        stations = service.stations_table(run.sessions, case, plugs, run.days)
+        for name, table in zip(parts, (run.drivers, stations, pd.DataFrame(demand)), strict=True):
             parts[name].append(table.assign(period=period + 1))
         figures = proof.service[period]
         periods.append({"period": period + 1, "plugs": sum(counts), **figures})
@@ -63,7 +51,7 @@ def record_served_drivers(record: Record, proof: Proof) -> None:
     runs = list(proof.runs.values())
     sessions = pd.concat([run.sessions for run in runs], ignore_index=True)
     _record_charges(record, sessions, runs)
-    record.summary |= service_figures(sessions, case, sum(run.days for run in runs))
+    record.summary |= service.service_figures(sessions, case, sum(run.days for run in runs))
     if (stranded := record.summary["stranded_share"]) > 0.01:
         record.notes.append(
             f"{stranded:.0%} of needs can reach no station. More plugs will not help: check that "
@@ -78,8 +66,10 @@ def record_served_drivers(record: Record, proof: Proof) -> None:
 
 
 def _record_charges(record: Record, sessions: pd.DataFrame, runs: list[FleetRun]) -> None:
-    day, peak_day = day_table(runs[-1].ev_mw.sum(axis=0))
-    record.tables |= {"sessions": sessions, "soc": soc_table(sessions), "day": day}
-    record.summary |= charge_figures(sessions, max(run.ev_mw.sum(axis=0).max() for run in runs))
+    day, peak_day = service.day_table(runs[-1].ev_mw.sum(axis=0))
+    record.tables |= {"sessions": sessions, "soc": service.soc_table(sessions), "day": day}
+    record.summary |= service.charge_figures(
+        sessions, max(run.ev_mw.sum(axis=0).max() for run in runs)
+    )
     home_mwh = sum(run.drivers["home_kwh"].sum() for run in runs) / 1000
     record.summary |= {"home_energy_mwh": home_mwh, "peak_day": peak_day, "days": runs[-1].days}

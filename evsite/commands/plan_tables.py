@@ -15,11 +15,8 @@ from evsite.opt.solving.solve import Solution
 
 
 def record_solution(record: Record, solution: Solution) -> None:
-    case, scenarios, for_drivers = (
-        solution.spec.case,
-        solution.spec.scenarios,
-        record.inputs.plans_for_drivers,
-    )
+    case, scenarios = solution.spec.case, solution.spec.scenarios
+    for_drivers = record.inputs.plans_for_drivers
     record.summary |= {
         "formulation": "drivers" if for_drivers else "paper",
         "status": solution.status,

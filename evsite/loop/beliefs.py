@@ -8,8 +8,8 @@ import pandas as pd
 
 from evsite.analysis.scenarios import over_year
 from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.types.grid import OperatingLimits
 from evsite.inputs.types.inputs import Inputs
-from evsite.inputs.types.operating_limits import OperatingLimits
 from evsite.inputs.types.plan import has_station
 from evsite.loop.demand import Demand
 from evsite.loop.estimates import correct, first_estimates

@@ -75,12 +75,9 @@ def correct(
         expected[:, used] = np.transpose([queue.outcome(counts[j], trial.share[j]) for j in used])
         new["wait_scale"][period] = _ratios(trial.wait_h, expected[0], len(used))
         new["late_scale"][period] = _ratios(trial.late_share, expected[1], len(used))
-    return replace(
-        estimates,
-        moved_share=np.array([trial.moved_share for trial in trials]),
-        extra_travel_h=np.array([trial.extra_travel_h for trial in trials]),
-        **new,
-    )
+    for name in ("moved_share", "extra_travel_h"):
+        new[name] = np.array([getattr(trial, name) for trial in trials])
+    return replace(estimates, **new)
 
 
 def _ratios(seen: Floats, expected: Floats, stations: int) -> Floats:

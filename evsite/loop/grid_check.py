@@ -11,10 +11,9 @@ from evsite.analysis.scenarios import over_year
 from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
-from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.grid import Grid, OperatingLimits
 from evsite.inputs.types.hourly import Dispatch, HourlyPeriod
 from evsite.inputs.types.inputs import Inputs
-from evsite.inputs.types.operating_limits import OperatingLimits
 from evsite.inputs.types.plan import standing_mw, standing_plugs
 from evsite.inputs.types.topology import trees
 from evsite.loop.proof import Proof
@@ -75,17 +74,9 @@ def _hourly_period(
         shares = power_mw / power_mw.sum() if power_mw.any() else grid.load_shares(period)
         ev_mw = growth * np.outer(hours["ev_mw"], shares)
         home_mw = growth * np.outer(hours["home_mw"], inputs.home_shares[period])
-    return HourlyPeriod(
-        period,
-        hours["demand_factor"].to_numpy(),
-        hours["wind_factor"].to_numpy(),
-        hours["pv_factor"].to_numpy(),
-        standing_mw(plan, "wind", case, grid)[period],
-        standing_mw(plan, "pv", case, grid)[period],
-        ev_mw,
-        home_mw,
-        routable_mw,
-    )
+    demand, wind, pv = (hours[f"{name}_factor"].to_numpy() for name in ("demand", "wind", "pv"))
+    wind_mw, pv_mw = (standing_mw(plan, asset, case, grid)[period] for asset in ("wind", "pv"))
+    return HourlyPeriod(period, demand, wind, pv, wind_mw, pv_mw, ev_mw, home_mw, routable_mw)
 
 
 def check_period(

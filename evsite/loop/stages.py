@@ -12,8 +12,8 @@ import pandas as pd
 from evsite.inputs.arrays import Ints
 from evsite.inputs.case import without_rule_classes
 from evsite.inputs.progress import Progress, silent
+from evsite.inputs.types.grid import OperatingLimits
 from evsite.inputs.types.inputs import Inputs
-from evsite.inputs.types.operating_limits import OperatingLimits
 from evsite.loop.demand import Demand, drive_freely, find_demand
 from evsite.loop.grid_check import PeriodCheck, check_plan
 from evsite.loop.jobs import Jobs, Simulation
@@ -51,10 +51,8 @@ class Stages:
 
     def solve_apart(self, specs: Sequence[ProblemSpec], name: str) -> Iterator[Solution]:
         """In order, and each from a cold start, so that none depends on where it ran."""
-        jobs = [
-            partial(solve, replace(spec, case=without_rule_classes(spec.case)), None)
-            for spec in specs
-        ]
+        specs = [replace(spec, case=without_rule_classes(spec.case)) for spec in specs]
+        jobs = [partial(solve, spec, None) for spec in specs]
         with self._timed("planning"):
             yield from self._jobs.run(jobs, lambda text: self._progress(f"{name}. {text}"), name)
 

@@ -49,12 +49,8 @@ class Trials:
         simulate: Callable[[list[Simulation[Trial]]], list[Trial]],
         at_once: int,
     ) -> None:
-        self._inputs, self.case, self._simulate, self._at_once = (
-            inputs,
-            inputs.case,
-            simulate,
-            at_once,
-        )
+        self._inputs, self.case = inputs, inputs.case
+        self._simulate, self._at_once = simulate, at_once
         self.days = min(self.case.loop.trial_days, self.case.fleet.days)
         self._done: dict[Key, Trial] = {}
 
@@ -87,13 +83,8 @@ class Trials:
 
     def driver_cost(self, plugs: Ints) -> float:
         """Its expected present value."""
-        yearly = [
-            [
-                self.of(plugs, p, growth).driver_cost_per_year
-                for p, growth in enumerate(path.ev_growth)
-            ]
-            for path in self.case.growth_paths
-        ]
+        paths = [path.ev_growth for path in self.case.growth_paths]
+        yearly = [[self.of(plugs, *at).driver_cost_per_year for at in enumerate(g)] for g in paths]
         return float(probabilities(self.case) @ yearly @ yearly_weights(self.case.horizon))
 
     def shortfall(self, plugs: Ints, margin: float) -> float:

@@ -1,6 +1,6 @@
 """The sections for drivers, their roads and the service that they get."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
@@ -23,10 +23,10 @@ H2A_ARRIVAL_SHARES = [
     *(0.05472, 0.05877, 0.06189, 0.06479, 0.06745, 0.06952, 0.07175, 0.07320),
     *(0.07118, 0.06496, 0.05490, 0.04256, 0.03199, 0.02318, 0.01587, 0.01016),
 ]
-WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 MOST_STOPS_A_DAY = 50
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 
 
 def _not_all_zero(shares: list[float]) -> list[float]:

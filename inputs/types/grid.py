@@ -79,3 +79,13 @@ class Grid:
         load_mw = np.maximum(self.load_mw[period], 0)
         weights = load_mw if load_mw.any() else np.ones(len(self.buses))
         return np.asarray(weights / weights.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingLimits:
+    """What the planner holds the grid to. The AC check may tighten them."""
+
+    v_min_pu: Floats  # by bus
+    v_max_pu: Floats
+    branch_loading: Floats  # by branch; 1 is its rating
+    substation_loading: Floats

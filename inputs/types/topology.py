@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.errors import listing
 from evsite.inputs.types.grid import Grid
-from evsite.inputs.wording import listing
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -80,12 +81,8 @@ def add_investments(
     builder: Builder, case: Case, assets: Assets, fixed: dict[str, Ints], as_printed: bool
 ) -> Built:
     """The columns of all that stands in each period, within the limits (18)-(23)."""
-    columns = Built(
-        **{
-            field: add_asset(builder, asset, case.horizon, fixed.get(field), as_printed)
-            for field, asset in vars(assets).items()
-        }
-    )
+    add = partial(add_asset, builder, horizon=case.horizon, as_printed=as_printed)
+    columns = Built(**{name: add(one, fixed=fixed.get(name)) for name, one in vars(assets).items()})
     chargers_need_station(builder, columns, assets.plugs.most)
     for name, section, units in (("wind", case.wind, columns.wind), ("pv", case.pv, columns.pv)):
         if section and section.max_total is not None:

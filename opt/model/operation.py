@@ -16,8 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.schema.planning import Generation
-from evsite.inputs.types.grid import Grid
-from evsite.inputs.types.operating_limits import OperatingLimits
+from evsite.inputs.types.grid import Grid, OperatingLimits
 from evsite.inputs.types.topology import trees
 from evsite.opt.model.pieces import Spans, reactive_share
 from evsite.opt.model.program import Builder, Program
@@ -93,12 +92,8 @@ class Block(Builder):
         roots = trees(grid).root * (not placement.operator_routes_cars)
         self.bus_part = np.unique(roots, return_inverse=True)[1]
         parts = self.bus_part.max() + 1
-        sizes = [
-            *[parts] * 4,
-            len(placement.stations),
-            *[len(placement.wind)] * 2,
-            len(placement.pv),
-        ]
+        stations, wind, pv = map(len, (placement.stations, placement.wind, placement.pv))
+        sizes = [*[parts] * 4, stations, wind, wind, pv]
         self.given = Given(
             *(self.columns(f.name, size) for f, size in zip(fields(Given), sizes, strict=True))
         )
@@ -282,16 +277,8 @@ def price_operation(block: Block, case: Case) -> Operation:
             upkeep[out[name]], co2_t[out[name]] = section.om_cost_per_mwh, section.co2_t_per_mwh
     costs = {"energy": energy, "upkeep": upkeep, "co2": co2_t * economics.co2_price_per_t}
     program.cost[:] = sum(costs.values())
-    return Operation(
-        program,
-        block.placement,
-        block.given,
-        out,
-        costs,
-        co2_t,
-        block.limits,
-        _parts(block, program),
-    )
+    part = _parts(block, program)
+    return Operation(program, block.placement, block.given, out, costs, co2_t, block.limits, part)
 
 
 def _parts(block: Block, program: Program) -> Ints:

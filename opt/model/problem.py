@@ -8,14 +8,8 @@ from scipy import sparse
 
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.types.plan import Built
+from evsite.opt.model import investments
 from evsite.opt.model.drivers import DriverColumns, add_drivers
-from evsite.opt.model.investments import (
-    Assets,
-    add_investments,
-    count_chargers,
-    count_pv,
-    yearly_weights,
-)
 from evsite.opt.model.operation import Operation, Placement, build_operation
 from evsite.opt.model.pieces import Peaks, reactive_share, size_pieces
 from evsite.opt.model.program import Builder, Program
@@ -55,7 +49,7 @@ class Stage:
 @dataclass(frozen=True, eq=False)
 class Problem:
     spec: ProblemSpec
-    assets: Assets
+    assets: investments.Assets
     first_stage: Program
     columns: Built
     pv_total: Ints  # by period
@@ -105,12 +99,16 @@ class Problem:
 def build_problem(spec: ProblemSpec, *, as_printed: bool = False) -> Problem:
     """`as_printed` leaves out the rows that only speed the solve."""
     case, builder = spec.case, Builder()
-    assets = Assets.of(case, spec.grid, spec.sites)
-    columns = add_investments(builder, case, assets, spec.fixed, as_printed)
+    assets = investments.Assets.of(case, spec.grid, spec.sites)
+    columns = investments.add_investments(builder, case, assets, spec.fixed, as_printed)
     if spec.operator_routes_cars and not as_printed:
         peak_mw = spec.scenarios["ev_mw"].max() * np.array(case.highest_growth)
-        count_chargers(builder, columns, spec.sites.max_plugs, spec.charger_kw, peak_mw)
-    pv_total = np.zeros(0, np.int64) if as_printed else count_pv(builder, columns, assets.pv.most)
+        investments.count_chargers(builder, columns, spec.sites.max_plugs, spec.charger_kw, peak_mw)
+    pv_total = (
+        np.zeros(0, np.int64)
+        if as_printed
+        else investments.count_pv(builder, columns, assets.pv.most)
+    )
     drivers = add_drivers(builder, case, assets, columns, spec.drivers) if spec.drivers else None
     first_stage = builder.build()
     stages = []
@@ -123,11 +121,11 @@ def build_problem(spec: ProblemSpec, *, as_printed: bool = False) -> Problem:
     )
 
 
-def _rough_cost(spec: ProblemSpec, assets: Assets) -> float:
+def _rough_cost(spec: ProblemSpec, assets: investments.Assets) -> float:
     """Buying all energy, and one of each asset."""
     case, scenarios, prices = spec.case, spec.scenarios, spec.case.economics
     load_mwh = np.abs(spec.grid.load_mw).sum(axis=1) * (scenarios.hours @ scenarios.demand_factor)
-    mwh = (load_mwh + scenarios.hours @ scenarios.ev_mw) @ yearly_weights(case.horizon)
+    mwh = (load_mwh + scenarios.hours @ scenarios.ev_mw) @ investments.yearly_weights(case.horizon)
     per_mwh = prices.energy_price_per_mwh + prices.co2_price_per_t * prices.grid_co2_t_per_mwh
     units = sum(asset.unit_cost.max(initial=0) for asset in vars(assets).values())
     return float(mwh * per_mwh + units) or 1.0
@@ -208,5 +206,5 @@ def _stage(
     else:
         column = given.routed_ev_mw if len(spec.sites) else given.spread_ev_mw
         base[:, column] = growth * of("ev_mw")
-    weight, years = yearly_weights(case.horizon)[period], case.horizon.years_per_period
+    weight, years = investments.yearly_weights(case.horizon)[period], case.horizon.years_per_period
     return Stage(path, period, operation, base, factor, link, of("hours")[:, 0], weight, years)

@@ -100,14 +100,8 @@ class Builder:
 
     def include(self, name: str, program: Program) -> Ints:
         """Copy a program's columns and rows, without its objective. Gives its columns."""
-        columns = self.columns(
-            name,
-            len(program.low),
-            program.low,
-            program.high,
-            integer=program.integer,
-            step=program.step,
-        )
+        low, high, step = program.low, program.high, program.step
+        columns = self.columns(name, len(low), low, high, integer=program.integer, step=step)
         rows = self.rows(name, len(program.row_low), low=program.row_low, high=program.row_high)
         entries = program.matrix.tocoo()
         self.add(rows[entries.row], columns[entries.col], entries.data)
@@ -126,18 +120,8 @@ class Builder:
         row_low, row_high = np.hstack(self._rows)
         charged, costs = np.hstack(self._costs)
         cost = np.bincount(charged.astype(np.int64), costs, self._width).astype(np.float64)
-        return Program(
-            matrix,
-            row_low,
-            row_high,
-            low,
-            high,
-            cost,
-            integer.astype(bool),
-            step,
-            tuple(self._column_families),
-            tuple(self._row_families),
-        )
+        families = tuple(self._column_families), tuple(self._row_families)
+        return Program(matrix, row_low, row_high, low, high, cost, integer > 0, step, *families)
 
 
 def names(families: Sequence[Family]) -> list[str]:

@@ -7,8 +7,7 @@ import pandas as pd
 
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
-from evsite.inputs.types.grid import Grid
-from evsite.inputs.types.operating_limits import OperatingLimits
+from evsite.inputs.types.grid import Grid, OperatingLimits
 from evsite.inputs.types.sites import Sites
 from evsite.opt.model.drivers import DriverEstimates
 

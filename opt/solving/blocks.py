@@ -66,11 +66,8 @@ class Blocks:
         cost, co2_t = operation.program.cost[priced], operation.co2_t[priced]
         objective = co2_t if np.isinf(co2_price) else cost + co2_price * co2_t
         count, width = len(given), len(operation.program.cost)
-        values, slopes, breach = (
-            np.zeros((count, len(priced))),
-            np.zeros_like(given),
-            np.zeros(count),
-        )
+        values, breach = np.zeros((count, len(priced))), np.zeros(count)
+        slopes = np.zeros_like(given)
         solutions = np.zeros((count, width)) if keep else None
         if bool(co2_price) not in self._lps:
             self._lps[bool(co2_price)] = Lp(operation.program)

@@ -172,11 +172,8 @@ class Decomposition:
 
     def finish_plan(self, relaxed: Relaxed) -> None:
         """With all else held, round the PV."""
-        pv, first, before = (
-            self.problem.columns.pv.ravel(),
-            self.problem.first_stage,
-            self.best_cost,
-        )
+        pv, first = self.problem.columns.pv.ravel(), self.problem.first_stage
+        before = self.best_cost
         # The first plan may miss a limit by a little, which its cuts then teach.
         for _ in range(3):
             rounded = self.round_columns(pv, relaxed)

@@ -1,6 +1,7 @@
 """Why a case has no plan, in a planner's terms."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -43,12 +44,8 @@ def explain(spec: ProblemSpec, progress: Progress = silent) -> tuple[str, list[B
     if not breaches:
         return "No plan can serve the case, though its limits are missed by very little.", []
     text = "No plan can serve the case. At best, " + "; and ".join(b.text for b in breaches) + "."
-    no_evs = replace(
-        spec,
-        scenarios=spec.scenarios.assign(ev_mw=0.0, home_mw=0.0),
-        drivers=None,
-        station_mw=None,
-    )
+    scenarios = spec.scenarios.assign(ev_mw=0.0, home_mw=0.0)
+    no_evs = replace(spec, scenarios=scenarios, drivers=None, station_mw=None)
     if alone := least_breaches(no_evs):
         text += " The grid fails even without EVs"
         text += "." if alone == breaches else f": {alone[0].text}."
@@ -92,15 +89,8 @@ def least_breaches(spec: ProblemSpec) -> list[Breach]:
     for columns in vars(problem.columns).values():
         whole[columns] = True
     operations = {stage.period: make_elastic(stage.operation) for stage in problem.stages}
-    stages = [
-        replace(
-            stage,
-            operation=operations[stage.period],
-            hours=np.ones_like(stage.hours),
-            yearly_weight=1.0,
-        )
-        for stage in problem.stages
-    ]
+    alike: dict[str, Any] = {"hours": np.ones(len(spec.scenarios)), "yearly_weight": 1.0}
+    stages = [replace(s, operation=operations[s.period], **alike) for s in problem.stages]
     elastic = replace(
         problem,
         first_stage=replace(first, cost=np.zeros_like(first.cost), integer=whole),

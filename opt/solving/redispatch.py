@@ -6,9 +6,8 @@ import numpy as np
 
 from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.case import Case
-from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.grid import Grid, OperatingLimits
 from evsite.inputs.types.hourly import Dispatch, HourlyPeriod
-from evsite.inputs.types.operating_limits import OperatingLimits
 from evsite.opt.model.operation import Placement, build_operation
 from evsite.opt.model.pieces import Peaks, reactive_share, size_pieces
 from evsite.opt.solving.blocks import Blocks
@@ -67,20 +66,14 @@ def redispatch(
         accepted.append(~found.broken)
         for name, output in operation.outputs.items():
             parts[name].append(np.asarray(found.solutions)[:, output])
-    values, is_accepted = (
-        {name: np.vstack(part) for name, part in parts.items()},
-        np.hstack(accepted),
-    )
+    values = {name: np.vstack(part) for name, part in parts.items()}
+    is_accepted = np.hstack(accepted)
 
     ev_mw = year.ev_mw[hours]
     if routable is not None:
         ev_mw[is_accepted] = grid.by_bus(values["station_mw"], stations)[is_accepted]
     mvar = grid.by_bus(values["wind_mvar"], wind) + grid.by_bus(values["pv_mvar"], pv)
-    return Redispatched(
-        Dispatch(
-            grid.by_bus(values["wind_mw"], wind), grid.by_bus(values["pv_mw"], pv), mvar, ev_mw
-        ),
-        is_accepted,
-        np.sqrt(values["v_squared"]),
-        np.sqrt(values["current_squared"].clip(0)) / grid.branches.rating_mva,
-    )
+    wind_mw, pv_mw = grid.by_bus(values["wind_mw"], wind), grid.by_bus(values["pv_mw"], pv)
+    loading = np.sqrt(values["current_squared"].clip(0)) / grid.branches.rating_mva
+    dispatch = Dispatch(wind_mw, pv_mw, mvar, ev_mw)
+    return Redispatched(dispatch, is_accepted, np.sqrt(values["v_squared"]), loading)

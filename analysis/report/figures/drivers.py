@@ -2,22 +2,9 @@
 
 import numpy as np
 
+from evsite.analysis.report.figures import style
 from evsite.analysis.report.figures.queues import busiest_stations
-from evsite.analysis.report.figures.style import (
-    BLUE,
-    ORANGE,
-    Figure,
-    axis,
-    bars,
-    chart,
-    curve,
-    hour_axis,
-    limit,
-    literal,
-    named_rows,
-    numbers,
-    rows_height,
-)
+from evsite.analysis.report.figures.style import Figure
 from evsite.analysis.report.lookups import NothingToDraw, period_of, table_of
 from evsite.analysis.results.contents import Contents
 from evsite.inputs.arrays import Floats
@@ -31,13 +18,17 @@ def plot_day(result: Contents) -> Figure:
     """Public charging on the average day and on the peak day: the paper's figure 1."""
     day = table_of(result, "day")
     traces = [
-        curve(name, day["hour"] + 0.5, day[column], colour, hovertemplate="%{y:.3f} MW", **options)
+        style.curve(
+            name, day["hour"] + 0.5, day[column], colour, hovertemplate="%{y:.3f} MW", **options
+        )
         for name, column, colour, options in (
-            ("Average day", "average_mw", BLUE, {"fill": "tozeroy", "fillcolor": "#e3f0f8"}),
-            ("Peak day", "peak_day_mw", ORANGE, {}),
+            ("Average day", "average_mw", style.BLUE, {"fill": "tozeroy", "fillcolor": "#e3f0f8"}),
+            ("Peak day", "peak_day_mw", style.ORANGE, {}),
         )
     ]
-    return chart(traces, xaxis=hour_axis(), yaxis=axis("Charging (MW)", rangemode="tozero"))
+    return style.chart(
+        traces, xaxis=style.hour_axis(), yaxis=style.axis("Charging (MW)", rangemode="tozero")
+    )
 
 
 def plot_soc(result: Contents, *, cumulative: bool = False) -> Figure:
@@ -46,20 +37,20 @@ def plot_soc(result: Contents, *, cumulative: bool = False) -> Figure:
     charged, edges = sessions["start_h"].notna().to_numpy(), np.linspace(0, 1, SOC_BINS + 1)
     traces = []
     for name, column, colour in (
-        ("At the start", "soc_start", ORANGE),
-        ("At the end", "soc_end", BLUE),
+        ("At the start", "soc_start", style.ORANGE),
+        ("At the end", "soc_end", style.BLUE),
     ):
         # Bins are closed above, as the summary's "at most half" is.
         bins = edges[1:-1].searchsorted(sessions[column].to_numpy()[charged])
         shares = 100 * np.bincount(bins, minlength=SOC_BINS) / len(bins)
         if cumulative:
-            traces.append(curve(name, 100 * edges, np.r_[0, shares.cumsum()], colour))
+            traces.append(style.curve(name, 100 * edges, np.r_[0, shares.cumsum()], colour))
         else:
             density = np.r_[shares, shares[-1]] * SOC_BINS / 100
-            traces.append(curve(name, 100 * edges, density, colour, line={"shape": "hv"}))
+            traces.append(style.curve(name, 100 * edges, density, colour, line={"shape": "hv"}))
     title = "Charges at or below (%)" if cumulative else "Charges (% per point of SOC)"
-    x = axis("State of charge (%)", range=[0, 100])
-    return chart(traces, xaxis=x, yaxis=axis(title, rangemode="tozero"))
+    x = style.axis("State of charge (%)", range=[0, 100])
+    return style.chart(traces, xaxis=x, yaxis=style.axis(title, rangemode="tozero"))
 
 
 def plot_waits(result: Contents, period: int | None = None) -> Figure:
@@ -73,11 +64,11 @@ def plot_waits(result: Contents, period: int | None = None) -> Figure:
     floor = max(10 * ((min(served[0], target) - 2) // 10), 0)
     hover = "%{y:.1f}% within %{x:.1f} min<extra></extra>"
     traces = [
-        curve("Needs served", minutes, served, BLUE, hovertemplate=hover),
-        limit("Target", [0, most_min, most_min], [target, target, floor]),
+        style.curve("Needs served", minutes, served, style.BLUE, hovertemplate=hover),
+        style.limit("Target", [0, most_min, most_min], [target, target, floor]),
     ]
-    y = axis("Started to charge (% of needs)", range=[floor, 101])
-    return chart(traces, xaxis=axis("Wait (min)", range=[0, end_min]), yaxis=y)
+    y = style.axis("Started to charge (% of needs)", range=[floor, 101])
+    return style.chart(traces, xaxis=style.axis("Wait (min)", range=[0, end_min]), yaxis=y)
 
 
 def plot_detours(result: Contents, period: int | None = None) -> Figure:
@@ -93,10 +84,10 @@ def plot_detours(result: Contents, period: int | None = None) -> Figure:
     starts = width_km * np.arange(len(shares))
     about = [f"{start:g} to {start + width_km:g} km" for start in starts]
     hover = "%{y:.1f}%: %{hovertext}<extra></extra>"
-    trace = bars("Detours", starts + width_km / 2, shares, BLUE, width=0.9 * width_km)
+    trace = style.bars("Detours", starts + width_km / 2, shares, style.BLUE, width=0.9 * width_km)
     trace |= {"hovertext": about, "hovertemplate": hover}
-    x = axis("Detour (km)", range=[0, max(starts[-1] + width_km, 1)])
-    return chart([trace], xaxis=x, yaxis=axis("Visits (%)"))
+    x = style.axis("Detour (km)", range=[0, max(starts[-1] + width_km, 1)])
+    return style.chart([trace], xaxis=x, yaxis=style.axis("Visits (%)"))
 
 
 def plot_station_use(result: Contents, period: int | None = None) -> Figure:
@@ -112,12 +103,12 @@ def plot_station_use(result: Contents, period: int | None = None) -> Figure:
     use = 100 * taken / result.summary["days"] / stations["plugs"].to_numpy()[:, None]
     trace = {
         "type": "heatmap",
-        "x": numbers(np.arange(24) + 0.5),
+        "x": style.numbers(np.arange(24) + 0.5),
         "y": list(range(len(stations))),
-        "z": [numbers(row, 1) for row in use],
-        "text": [[literal(bus, 30)] * 24 for bus in stations["bus"]],
+        "z": [style.numbers(row, 1) for row in use],
+        "text": [[style.literal(bus, 30)] * 24 for bus in stations["bus"]],
         "hovertemplate": "Bus %{text}: %{z:.0f}% taken<extra></extra>",
-        "colorscale": [[0, "#f4f8fb"], [0.6, BLUE], [1, "#06263d"]],
+        "colorscale": [[0, "#f4f8fb"], [0.6, style.BLUE], [1, "#06263d"]],
         "colorbar": {
             "title": {"text": "Plugs taken (%)", "side": "right"},
             "thickness": 10,
@@ -127,8 +118,8 @@ def plot_station_use(result: Contents, period: int | None = None) -> Figure:
         "zmax": 100,
         "ygap": 2,
     }
-    y = named_rows(stations["bus"], "Station's bus")
-    return chart([trace], rows_height(len(stations)), xaxis=hour_axis(), yaxis=y)
+    y = style.named_rows(stations["bus"], "Station's bus")
+    return style.chart([trace], style.rows_height(len(stations)), xaxis=style.hour_axis(), yaxis=y)
 
 
 def _hours_before(times_h: Floats) -> Floats:

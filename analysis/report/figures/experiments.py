@@ -5,20 +5,8 @@ from itertools import cycle
 import numpy as np
 import pandas as pd
 
-from evsite.analysis.report.figures.style import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    SERIES,
-    Figure,
-    axis,
-    chart,
-    curve,
-    literal,
-    money_scale,
-    numbers,
-)
+from evsite.analysis.report.figures import style
+from evsite.analysis.report.figures.style import Figure
 from evsite.analysis.report.lookups import NothingToDraw, table_of
 from evsite.analysis.report.units import Quantity, key_title, setting_text
 from evsite.analysis.report.wording import is_number
@@ -37,28 +25,32 @@ def plot_frontier(result: Contents) -> Figure:
     # The frontier is one of what was minimised; total cost alone may fall along it.
     if plans["driver_cost"].notna().all():
         costs, title = costs + plans["driver_cost"], "With drivers' time"
-    scale, unit = money_scale(costs, result.summary["currency"])
+    scale, unit = style.money_scale(costs, result.summary["currency"])
     x, y = plans["co2_t"], costs / scale
-    ring = {"symbol": "circle-open", "size": 15, "color": INK}
+    ring = {"symbol": "circle-open", "size": 15, "color": style.INK}
     traces = [
-        curve("Under a CO₂ cap", x, y, BLUE, mode="lines+markers", decimals=6),
-        curve("Least cost", x.iloc[:1], y.iloc[:1], INK, mode="markers", marker=ring, decimals=6),
+        style.curve("Under a CO₂ cap", x, y, style.BLUE, mode="lines+markers", decimals=6),
+        style.curve(
+            "Least cost", x.iloc[:1], y.iloc[:1], style.INK, mode="markers", marker=ring, decimals=6
+        ),
     ]
-    x_axis = axis("CO₂ over the horizon (t)", nticks=5)
-    return chart(traces, 340, xaxis=x_axis, yaxis=axis(f"{title} ({unit})"))
+    x_axis = style.axis("CO₂ over the horizon (t)", nticks=5)
+    return style.chart(traces, 340, xaxis=x_axis, yaxis=style.axis(f"{title} ({unit})"))
 
 
 def plot_fleet_costs(result: Contents) -> Figure:
     """A study's cost against the size of the fleet: the paper's figure 6."""
     plans = _plans(result, "IV").sort_values("ev_scale")
-    scale, unit = money_scale(plans["total_cost"], result.summary["currency"])
+    scale, unit = style.money_scale(plans["total_cost"], result.summary["currency"])
     x, costs = 100 * plans["ev_scale"], plans["total_cost"] / scale
-    traces = [curve("Total cost", x, costs, BLUE, mode="lines+markers")]
+    traces = [style.curve("Total cost", x, costs, style.BLUE, mode="lines+markers")]
     if plans["driver_cost"].notna().any():
         both = costs + plans["driver_cost"] / scale
-        traces.append(curve("With drivers' time", x, both, ORANGE, mode="lines+markers"))
-    x_axis = axis("EV demand (% of the case's)")
-    return chart(traces, 340, xaxis=x_axis, yaxis=axis(f"Cost ({unit})"))
+        traces.append(
+            style.curve("With drivers' time", x, both, style.ORANGE, mode="lines+markers")
+        )
+    x_axis = style.axis("EV demand (% of the case's)")
+    return style.chart(traces, 340, xaxis=x_axis, yaxis=style.axis(f"Cost ({unit})"))
 
 
 def _plans(result: Contents, case: str) -> pd.DataFrame:
@@ -84,7 +76,7 @@ def plot_sweep(result: Contents, figure: str, key: str | None = None) -> Figure:
     if key is not None and key not in varied:
         raise InputError(f"key: '{key}' was not varied; these were: {', '.join(varied) or 'none'}")
     quantity = Quantity.of(figure, result.summary["currency"], rows["mean"])
-    y_axis = axis(literal(quantity.axis_title, 40))
+    y_axis = style.axis(style.literal(quantity.axis_title, 40))
     if rows["mean"].nunique() == 1:
         y_axis |= {"rangemode": "tozero"}
     if not varied:
@@ -92,27 +84,19 @@ def plot_sweep(result: Contents, figure: str, key: str | None = None) -> Figure:
         x, y = np.arange(1, len(runs) + 1), quantity.factor * runs[figure].astype(float)
         seeds = [f"Seed {seed}" for seed in runs["seed"]]
         mean = [quantity.factor * rows["mean"].iloc[0]] * 2
-        traces = [
-            curve(
-                "Each seed",
-                x,
-                y,
-                BLUE,
-                mode="markers",
-                hovertext=seeds,
-                hoverinfo="y+text",
-                decimals=10,
-            ),
-            curve("Mean", [0.5, len(runs) + 0.5], mean, GREY, decimals=10),
-        ]
-        return chart(traces, xaxis=axis("Run", dtick=max(len(runs) // 8, 1)), yaxis=y_axis)
+        marks = {"mode": "markers", "hovertext": seeds, "hoverinfo": "y+text"}
+        traces = [style.curve("Each seed", x, y, style.BLUE, decimals=10, **marks)]
+        traces.append(style.curve("Mean", [0.5, len(runs) + 0.5], mean, style.GREY, decimals=10))
+        return style.chart(
+            traces, xaxis=style.axis("Run", dtick=max(len(runs) // 8, 1)), yaxis=y_axis
+        )
 
     key = key or varied[0]
     settings = list(dict.fromkeys(effects[key]))
     is_numeric = all(map(is_number, settings))
-    x_axis = axis(literal(key_title(key, result.summary["currency"]), 44))
+    x_axis = style.axis(style.literal(key_title(key, result.summary["currency"]), 44))
     if not is_numeric:
-        ticks = [literal(setting_text(value), 20) for value in settings]
+        ticks = [style.literal(setting_text(value), 20) for value in settings]
         x_axis |= {"tickvals": list(range(len(ticks))), "ticktext": ticks}
         x_axis |= {"range": [-0.5, len(ticks) - 0.5]}
     else:
@@ -122,7 +106,7 @@ def plot_sweep(result: Contents, figure: str, key: str | None = None) -> Figure:
     others = [other for other in moving_keys(result) if other != key]
     groups = list(rows.groupby(others, sort=False, dropna=False)) if others else [((), rows)]
     is_crowded, traces = len(groups) > MOST_SERIES, []
-    looks = zip(cycle([GREY] if is_crowded else SERIES), cycle(SYMBOLS), strict=False)
+    looks = zip(cycle([style.GREY] if is_crowded else style.SERIES), cycle(SYMBOLS), strict=False)
     for k, ((values, group), (colour, symbol)) in enumerate(zip(groups, looks, strict=False)):
         if is_numeric:
             group = group.sort_values(key)
@@ -135,19 +119,22 @@ def plot_sweep(result: Contents, figure: str, key: str | None = None) -> Figure:
             quantity.factor * group[c].astype(float) for c in ("mean", "low", "high")
         )
         name = ", ".join(f"{o} = {setting_text(v)}" for o, v in zip(others, values, strict=True))
-        trace = curve(literal(name or "Mean", 120), x, mean, colour, decimals=10)
+        trace = style.curve(style.literal(name or "Mean", 120), x, mean, colour, decimals=10)
         trace |= {
             "mode": "lines+markers" if is_numeric else "markers",
             "marker": {"symbol": symbol, "size": 8, "color": colour},
             "showlegend": bool(others) and not is_crowded,
-            "hovertext": [literal(name, 120)] * len(x),
+            "hovertext": [style.literal(name, 120)] * len(x),
             "hoverinfo": "y+text",
         }
         if low.notna().any():
-            reach = {"array": numbers(high - mean, 10), "arrayminus": numbers(mean - low, 10)}
+            reach = {
+                "array": style.numbers(high - mean, 10),
+                "arrayminus": style.numbers(mean - low, 10),
+            }
             trace["error_y"] = {**reach, "color": colour, "thickness": 1.25, "width": 4}
         traces.append(trace)
-    return chart(traces, xaxis=x_axis, yaxis=y_axis)
+    return style.chart(traces, xaxis=x_axis, yaxis=y_axis)
 
 
 def moving_keys(result: Contents) -> list[str]:

@@ -7,29 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evsite.analysis.report import lookups
+from evsite.analysis.report.figures import style
 from evsite.analysis.report.figures.placing import Placing, place
-from evsite.analysis.report.figures.style import (
-    ALARM,
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    MUTED,
-    ORANGE,
-    Figure,
-    Trace,
-    chart,
-    curve,
-    literal,
-    numbers,
-)
-from evsite.analysis.report.lookups import (
-    case_value,
-    period_of,
-    periods_shown,
-    require,
-    standing,
-)
+from evsite.analysis.report.figures.style import Figure, Trace
 from evsite.analysis.report.wording import count, number, percent
 from evsite.analysis.results.contents import Contents
 from evsite.inputs.arrays import Bools, Floats
@@ -40,15 +21,15 @@ HALO = ", ".join(f"{x}px {y}px 0 white" for x in (-1.5, 0, 1.5) for y in (-1.5, 
 LOADING_GRADES = (
     ("Line loaded under 50%", 0.5, "#a9b6c2", 1.75),
     ("Line 50–80%", 0.8, "#52677a", 2.75),
-    ("Line 80–100%", 1.0, ORANGE, 4),
-    ("Line overloaded", np.inf, ALARM, 5.5),
+    ("Line 80–100%", 1.0, style.ORANGE, 4),
+    ("Line overloaded", np.inf, style.ALARM, 5.5),
 )
 # By the room left to the nearer limit, as a share of the band's width.
 VOLTAGE_GRADES = (
     ("Voltage clear of its limits", 0.25, "#c3ced8"),
     ("Voltage within {} pu of a limit", 0.1, "#52677a"),
-    ("Voltage within {} pu of a limit", -1e-9, ORANGE),
-    ("Voltage past a limit", -np.inf, ALARM),
+    ("Voltage within {} pu of a limit", -1e-9, style.ORANGE),
+    ("Voltage past a limit", -np.inf, style.ALARM),
 )
 
 
@@ -63,10 +44,10 @@ class Scene:
     @classmethod
     def of(cls, result: Contents, period: int | None) -> "Scene":
         if period is None and isinstance(result, Contents):
-            period = max(periods_shown(result), default=None)
-        buses, period = period_of(result, "buses", period)
-        lines = require(result, "lines").query("period == @period")
-        built = standing(result, period).reindex(buses["bus"], fill_value=0)
+            period = max(lookups.periods_shown(result), default=None)
+        buses, period = lookups.period_of(result, "buses", period)
+        lines = lookups.require(result, "lines").query("period == @period")
+        built = lookups.standing(result, period).reindex(buses["bus"], fill_value=0)
         buses = buses.assign(**{name: built[name].to_numpy() for name in built})
         geographic = bool(result.summary.get("geographic"))
         return cls(buses, lines, place(buses, lines, result.tables.get("roads"), geographic))
@@ -81,7 +62,12 @@ class Scene:
 
     def at(self, name: str, chosen: Any, **options: Any) -> Trace:
         x, y = self.placing.xy[chosen].T
-        points = {"x": numbers(x), "y": numbers(y), "mode": "markers", "hoverinfo": "skip"}
+        points = {
+            "x": style.numbers(x),
+            "y": style.numbers(y),
+            "mode": "markers",
+            "hoverinfo": "skip",
+        }
         return {"type": "scatter", "name": name, **points, **options}
 
     def draw(self, traces: list[Trace], height: int) -> Figure:
@@ -94,14 +80,14 @@ class Scene:
             y |= {"scaleanchor": "x"}
             layout |= _scale_bar(float(span), float(low[0] + 0.01 * span))
         traces = [_strokes("Road", self.placing.roads, "#eeeae1", self._road_px), *traces]
-        return chart((t for t in traces if t["x"]), height, xaxis=x, yaxis=y, **layout)
+        return style.chart((t for t in traces if t["x"]), height, xaxis=x, yaxis=y, **layout)
 
     @property
     def _road_px(self) -> float:
         return 7 if len(self.placing.roads) < 150 else 3 if len(self.placing.roads) < 1500 else 1
 
     def plain_grid(self) -> Trace:
-        return _strokes("Line", self.segments, GREY, 1.25)
+        return _strokes("Line", self.segments, style.GREY, 1.25)
 
 
 def plot_map(result: Contents, period: int | None = None) -> Figure:
@@ -117,20 +103,29 @@ def plot_map(result: Contents, period: int | None = None) -> Figure:
     plain_px = 9 if scene.is_small else 6 if len(buses) < 400 else 3.5
     bus_px = np.maximum(station_px + 6 * (plugs > 0), np.where(is_substation, 12, plain_px))
     traces = [*_lines(scene), *_buses(result, scene, bus_px, ~is_substation)]
-    square = {"symbol": "square", "color": INK, "size": numbers(bus_px[is_substation], 1)}
+    square = {
+        "symbol": "square",
+        "color": style.INK,
+        "size": style.numbers(bus_px[is_substation], 1),
+    }
     traces.append(
         scene.at("Substation", is_substation, marker=square | {"opacity": 1}, legendrank=3)
     )
     # `standoff` moves a marker off its bus, and `angle` turns it about the bus.
     for asset, name, colour, symbol, angle in (
-        ("wind", "Wind", GREEN, "triangle-up", 120),
+        ("wind", "Wind", style.GREEN, "triangle-up", 120),
         ("pv", "PV", "#f0d030", "diamond", 270),
     ):
         units = buses[asset].to_numpy()
         size_px = 8 + 4 * np.sqrt(units[units > 0] / max(units.max(), 1))
-        marker = {"color": colour, "symbol": symbol, "size": numbers(size_px, 1), "opacity": 1}
-        marker |= {"line": {"color": INK, "width": 0.6}}
-        aside = {"angle": angle, "standoff": numbers(bus_px[units > 0] / 2 + 8, 1)}
+        marker = {
+            "color": colour,
+            "symbol": symbol,
+            "size": style.numbers(size_px, 1),
+            "opacity": 1,
+        }
+        marker |= {"line": {"color": style.INK, "width": 0.6}}
+        aside = {"angle": angle, "standoff": style.numbers(bus_px[units > 0] / 2 + 8, 1)}
         trace = scene.at(name, units > 0, marker=marker, legendgroup=asset, legendrank=2)
         if units.any():
             # Plotly would move the legend's marker too, so that one is a trace with no point.
@@ -143,10 +138,10 @@ def plot_map(result: Contents, period: int | None = None) -> Figure:
             "Bus names",
             named,
             mode="markers+text",
-            text=[literal(bus, 16) for bus in buses["bus"][named]],
+            text=[style.literal(bus, 16) for bus in buses["bus"][named]],
             textposition=_name_positions(scene, named),
-            textfont={"size": 11, "color": INK, "shadow": HALO},
-            marker={"size": numbers(0.8 * bus_px[named], 1), "opacity": 0},
+            textfont={"size": 11, "color": style.INK, "shadow": HALO},
+            marker={"size": style.numbers(0.8 * bus_px[named], 1), "opacity": 0},
             showlegend=False,
         ),
         scene.at(
@@ -155,7 +150,7 @@ def plot_map(result: Contents, period: int | None = None) -> Figure:
             mode="markers+text",
             text=[str(n) for n in plugs[plugs > 0]],
             textfont={"size": 11, "color": "white", "weight": 700},
-            marker=disc(BLUE, station_px[plugs > 0]),
+            marker=disc(style.BLUE, station_px[plugs > 0]),
             legendrank=1,
         ),
         scene.at(
@@ -177,30 +172,30 @@ def _name_positions(scene: Scene, named: Bools) -> list[str]:
 
 def disc(colour: str, size_px: Floats) -> dict[str, Any]:
     rim = {"color": "white", "width": 0.6}
-    return {"color": colour, "size": numbers(size_px, 1), "opacity": 1, "line": rim}
+    return {"color": colour, "size": style.numbers(size_px, 1), "opacity": 1, "line": rim}
 
 
 def _strokes(name: str, segments: Floats, colour: str, width_px: float) -> Trace:
     gaps = np.full(len(segments), np.nan)
     x, y = (np.c_[segments[:, k], segments[:, k + 2], gaps].ravel() for k in (0, 1))
-    return curve(name, x, y, colour, line={"width": width_px}, hoverinfo="skip")
+    return style.curve(name, x, y, colour, line={"width": width_px}, hoverinfo="skip")
 
 
 def _lines(scene: Scene) -> Iterator[Trace]:
     loading, segments = scene.lines["max_loading"].to_numpy(dtype=float), scene.segments
     rated, least = ~np.isnan(loading), -np.inf
     name = "Line with no rating" if rated.any() else "Line"
-    yield _strokes(name, segments[~rated], "#c3ced8" if rated.any() else GREY, 1.25)
+    yield _strokes(name, segments[~rated], "#c3ced8" if rated.any() else style.GREY, 1.25)
     for name, most, colour, width_px in LOADING_GRADES:
         yield _strokes(name, segments[(loading > least) & (loading <= most)], colour, width_px)
         least = most
     x, y = (segments[rated, :2] + segments[rated, 2:]).T / 2
     about = [
-        f"{literal(line)}<br>Highest loading {percent(share)}"
+        f"{style.literal(line)}<br>Highest loading {percent(share)}"
         for line, share in zip(scene.lines["line"][rated], loading[rated], strict=True)
     ]
     unseen = {"mode": "markers", "marker": {"opacity": 0}, "showlegend": False}
-    yield curve("Lines", x, y, GREY, hovertext=about, hoverinfo="text", **unseen)
+    yield style.curve("Lines", x, y, style.GREY, hovertext=about, hoverinfo="text", **unseen)
 
 
 def _buses(result: Contents, scene: Scene, size_px: Floats, left: Bools) -> Iterator[Trace]:
@@ -210,7 +205,7 @@ def _buses(result: Contents, scene: Scene, size_px: Floats, left: Bools) -> Iter
     for name, least, colour in VOLTAGE_GRADES:
         chosen = left & (room_pu >= least * (high - low))
         marker = disc(colour, size_px[chosen])
-        if colour == ALARM:
+        if colour == style.ALARM:
             marker = disc(colour, 1.3 * size_px[chosen]) | {"symbol": "x"}
         yield scene.at(name.format(number(most_pu, 2)), chosen, marker=marker)
         left, most_pu = left & ~chosen, least * (high - low)
@@ -218,10 +213,12 @@ def _buses(result: Contents, scene: Scene, size_px: Floats, left: Bools) -> Iter
 
 
 def _about(result: Contents, buses: pd.DataFrame) -> list[str]:
-    unit_mw = {asset: case_value(result, f"{asset}.unit_mw", np.nan) for asset in ("wind", "pv")}
+    unit_mw = {
+        asset: lookups.case_value(result, f"{asset}.unit_mw", np.nan) for asset in ("wind", "pv")
+    }
     texts = []
     for bus in buses.itertuples():
-        lines = [f"{'Substation' if bus.is_substation else 'Bus'} {literal(bus.bus)}"]
+        lines = [f"{'Substation' if bus.is_substation else 'Bus'} {style.literal(bus.bus)}"]
         if bus.plugs:
             lines.append(count(bus.plugs, "plug"))
         for asset, name in (("wind", "Wind"), ("pv", "PV")):
@@ -245,6 +242,6 @@ def _scale_bar(span_km: float, x: float) -> dict[str, Any]:
     label |= {"text": f"{number(km)} km", "xshift": 3, "yshift": -12}
     return {
         "margin": {"l": 0, "r": 0, "t": 0, "b": 22},
-        "shapes": [{**bar, "line": {"color": MUTED, "width": 1.5}}],
+        "shapes": [{**bar, "line": {"color": style.MUTED, "width": 1.5}}],
         "annotations": [{**label, "showarrow": False, "font": {"size": 11}}],
     }

@@ -3,31 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from evsite.analysis.report.figures.style import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    RED,
-    Figure,
-    Trace,
-    axis,
-    bars,
-    chart,
-    curve,
-    limit,
-    literal,
-    money_scale,
-    named_rows,
-    rows_height,
-)
-from evsite.analysis.report.lookups import (
-    NothingToDraw,
-    period_of,
-    plugs_added,
-    require,
-    table_of,
-)
+from evsite.analysis.report import lookups
+from evsite.analysis.report.figures import style
+from evsite.analysis.report.figures.style import Figure, Trace
 from evsite.analysis.report.wording import number
 from evsite.analysis.results.contents import Contents
 from evsite.inputs.errors import InputError
@@ -53,23 +31,25 @@ MOST_COMPARED_BUSES = 30
 
 def plot_costs(result: Contents) -> Figure:
     """The plan's present cost by term, with drivers' time apart."""
-    require(result, "plan")
+    lookups.require(result, "plan")
     summary = result.summary
     if not summary.get("costs"):
-        raise NothingToDraw.lacking(result, "'costs' in its summary")
+        raise lookups.NothingToDraw.lacking(result, "'costs' in its summary")
     terms = {COST_TERMS.get(term, term): cost for term, cost in summary["costs"].items()}
-    colours = [BLUE] * len(terms)
+    colours = [style.BLUE] * len(terms)
     if summary.get("driver_cost") is not None:
-        terms["Drivers' time"], colours = summary["driver_cost"], [*colours, GREY]
-    scale, unit = money_scale(list(terms.values()), summary["currency"])
+        terms["Drivers' time"], colours = summary["driver_cost"], [*colours, style.GREY]
+    scale, unit = style.money_scale(list(terms.values()), summary["currency"])
     costs = np.array(list(terms.values())) / scale
-    trace = bars("Cost", costs, np.arange(len(terms)), BLUE, orientation="h", hoverinfo="skip")
+    trace = style.bars(
+        "Cost", costs, np.arange(len(terms)), style.BLUE, orientation="h", hoverinfo="skip"
+    )
     trace |= {"marker": {"color": colours}, "text": [number(cost, 3) for cost in costs]}
     trace |= {"textposition": "outside", "cliponaxis": False}
     room = 0.2 * np.abs(costs).max() or 1
     ends = [costs.min() - room if costs.min() < 0 else 0, costs.max() + room]
-    x = axis(f"Present cost ({unit})", range=ends)
-    return chart([trace], xaxis=x, yaxis=named_rows(terms), bargap=0.35)
+    x = style.axis(f"Present cost ({unit})", range=ends)
+    return style.chart([trace], xaxis=x, yaxis=style.named_rows(terms), bargap=0.35)
 
 
 def plot_duration_curve(result: Contents, column: str = "ev_mw") -> Figure:
@@ -77,66 +57,73 @@ def plot_duration_curve(result: Contents, column: str = "ev_mw") -> Figure:
     if column not in CONDITIONS:
         raise InputError(f"column: '{column}' is none of {', '.join(CONDITIONS)}")
     name, unit, factor = CONDITIONS[column]
-    scenarios = table_of(result, "scenarios", column)
+    scenarios = lookups.table_of(result, "scenarios", column)
     scenarios = scenarios.sort_values(column, ascending=False, kind="stable")
     values, ends_h = factor * scenarios[column], scenarios["hours"].cumsum()
     traces, weighted = [], scenarios["hours"] > 0
     if "hours" in result.tables:
         year = factor * np.sort(result.hours[column])[::-1]
         ranks = np.unique(np.linspace(0, len(year) - 1, DURATION_POINTS).astype(int))
-        traces.append(curve("The year", ranks, year[ranks], "#b9c4ce", line={"width": 4}))
+        traces.append(style.curve("The year", ranks, year[ranks], "#b9c4ce", line={"width": 4}))
     steps = values[weighted].to_numpy()
     x, y = np.r_[0, ends_h[weighted]], np.r_[steps, steps[-1:]]
-    traces.append(curve("Scenarios", x, y, BLUE, line={"shape": "hv", "width": 1.5}))
+    traces.append(style.curve("Scenarios", x, y, style.BLUE, line={"shape": "hv", "width": 1.5}))
     if not weighted.all():
         added = ends_h[~weighted], values[~weighted]
-        traces.append(curve("Added by the AC check", *added, ORANGE, mode="markers"))
-    y_axis = axis(f"{name} ({unit})", rangemode="tozero")
-    return chart(traces, 240, xaxis=axis("Hours a year at or above"), yaxis=y_axis)
+        traces.append(style.curve("Added by the AC check", *added, style.ORANGE, mode="markers"))
+    y_axis = style.axis(f"{name} ({unit})", rangemode="tozero")
+    return style.chart(traces, 240, xaxis=style.axis("Hours a year at or above"), yaxis=y_axis)
 
 
 def plot_rounds(result: Contents) -> Figure:
     """The cost and the service of the plan of each round of the loop."""
-    rounds, summary = table_of(result, "rounds"), result.summary
+    rounds, summary = lookups.table_of(result, "rounds"), result.summary
     x, marks = rounds["round"], {"mode": "lines+markers"}
-    scale, unit = money_scale(rounds["total_cost"], summary["currency"])
+    scale, unit = style.money_scale(rounds["total_cost"], summary["currency"])
     costs = rounds["total_cost"] / scale
-    traces = [curve("Total cost", x, costs, BLUE, **marks)]
+    traces = [style.curve("Total cost", x, costs, style.BLUE, **marks)]
     served = 100 * rounds.get("served_in_time_share", pd.Series(np.nan, rounds.index))
-    layout = {"xaxis": axis("Round", dtick=max(len(x) // 10, 1)), "yaxis": axis(unit)}
+    layout = {"xaxis": style.axis("Round", dtick=max(len(x) // 10, 1)), "yaxis": style.axis(unit)}
     if served.notna().any():
         both = costs + rounds["driver_cost"] / scale
-        traces.append(curve("With drivers' time", x, both, GREY, **marks))
-        traces.append(curve("Served in time", x, served, ORANGE, yaxis="y2", **marks))
+        traces.append(style.curve("With drivers' time", x, both, style.GREY, **marks))
+        traces.append(style.curve("Served in time", x, served, style.ORANGE, yaxis="y2", **marks))
         if "target_share" in summary:
             target = [100 * summary["target_share"]] * 2
-            traces.append(limit("Target", [x.min() - 0.2, x.max() + 0.2], target, yaxis="y2"))
+            traces.append(style.limit("Target", [x.min() - 0.2, x.max() + 0.2], target, yaxis="y2"))
         layout["yaxis"] |= {"domain": [0.54, 1]}
         layout["xaxis"] |= {"anchor": "y2"}
-        layout["yaxis2"] = axis("% of needs", domain=[0, 0.44])
+        layout["yaxis2"] = style.axis("% of needs", domain=[0, 0.44])
     if (chosen := x == summary.get("chosen_round")).any():
-        ring = {"symbol": "circle-open", "size": 15, "color": INK}
-        traces.append(curve("Chosen", x[chosen], costs[chosen], INK, mode="markers", marker=ring))
-    return chart(traces, 320, **layout)
+        ring = {"symbol": "circle-open", "size": 15, "color": style.INK}
+        traces.append(
+            style.curve("Chosen", x[chosen], costs[chosen], style.INK, mode="markers", marker=ring)
+        )
+    return style.chart(traces, 320, **layout)
 
 
 def plot_comparison(result: Contents) -> Figure:
     """The plugs that the plan adds at each bus, beside those of the paper's formulation."""
-    paper = plugs_added(require(result, "paper_plan"))
+    paper = lookups.plugs_added(lookups.require(result, "paper_plan"))
     plugs = pd.concat(
-        {"loop": plugs_added(require(result, "plan")), "paper": paper}, axis=1
+        {"loop": lookups.plugs_added(lookups.require(result, "plan")), "paper": paper}, axis=1
     ).fillna(0)
     if plugs.empty:
-        raise NothingToDraw.lacking(result, "plugs in either plan")
+        raise lookups.NothingToDraw.lacking(result, "plugs in either plan")
     plugs = plugs.loc[plugs.max(axis=1).nlargest(MOST_COMPARED_BUSES).index]
-    rows, about = np.arange(len(plugs)), [f"Bus {literal(bus)}" for bus in plugs.index]
+    rows, about = np.arange(len(plugs)), [f"Bus {style.literal(bus)}" for bus in plugs.index]
     traces = [
-        bars(name, plugs[side], rows, colour, orientation="h", hovertext=about)
+        style.bars(name, plugs[side], rows, colour, orientation="h", hovertext=about)
         | {"hoverinfo": "x+text"}
-        for name, side, colour in (("This plan", "loop", BLUE), ("The paper's", "paper", ORANGE))
+        for name, side, colour in (
+            ("This plan", "loop", style.BLUE),
+            ("The paper's", "paper", style.ORANGE),
+        )
     ]
-    x = axis("Plugs added", showgrid=True, dtick=1 if plugs.max().max() < 8 else None)
-    return chart(traces, rows_height(len(rows)), xaxis=x, yaxis=named_rows(plugs.index, "Bus"))
+    x = style.axis("Plugs added", showgrid=True, dtick=1 if plugs.max().max() < 8 else None)
+    return style.chart(
+        traces, style.rows_height(len(rows)), xaxis=x, yaxis=style.named_rows(plugs.index, "Bus")
+    )
 
 
 def plot_voltages(result: Contents, period: int | None = None) -> Figure:
@@ -145,36 +132,44 @@ def plot_voltages(result: Contents, period: int | None = None) -> Figure:
     low, high = result.summary["voltage_band_pu"]
     x, thin = days.index, {"width": 1.25}
     traces = [
-        curve("Highest", x, days["v_max_pu"], ORANGE, line=thin),
-        curve("Lowest", x, days["v_min_pu"], BLUE, line=thin),
-        limit("Limits", [1, x[-1], np.nan, 1, x[-1]], [low, low, np.nan, high, high]),
+        style.curve("Highest", x, days["v_max_pu"], style.ORANGE, line=thin),
+        style.curve("Lowest", x, days["v_min_pu"], style.BLUE, line=thin),
+        style.limit("Limits", [1, x[-1], np.nan, 1, x[-1]], [low, low, np.nan, high, high]),
         *_unsolved(failed, low),
     ]
-    return chart(traces, xaxis=axis("Day of the year"), yaxis=axis("Voltage (pu)"))
+    return style.chart(
+        traces, xaxis=style.axis("Day of the year"), yaxis=style.axis("Voltage (pu)")
+    )
 
 
 def plot_loading(result: Contents, period: int | None = None) -> Figure:
     """The highest loading of any line, transformer or substation on each day of the AC check."""
     days, failed = _checked_days(result, period, "max_loading")
     traces = [
-        curve("Highest", days.index, 100 * days["max_loading"], BLUE, line={"width": 1.25}),
-        limit("Limit", [1, days.index[-1]], [100, 100]),
+        style.curve(
+            "Highest", days.index, 100 * days["max_loading"], style.BLUE, line={"width": 1.25}
+        ),
+        style.limit("Limit", [1, days.index[-1]], [100, 100]),
         *_unsolved(failed, 100),
     ]
-    y = axis("Loading (% of rating)", rangemode="tozero")
-    return chart(traces, xaxis=axis("Day of the year"), yaxis=y)
+    y = style.axis("Loading (% of rating)", rangemode="tozero")
+    return style.chart(traces, xaxis=style.axis("Day of the year"), yaxis=y)
 
 
 def _checked_days(
     result: Contents, period: int | None, column: str
 ) -> tuple[pd.DataFrame, list[int]]:
     """Each day at its worst, and the days with an hour that has no solution."""
-    hours, _ = period_of(result, "check", period, column)
+    hours, _ = lookups.period_of(result, "check", period, column)
     day = hours["hour"] // 24 + 1
     days = hours.groupby(day).agg({"v_min_pu": "min", "v_max_pu": "max", "max_loading": "max"})
     return days, day[hours["v_min_pu"].isna()].unique().tolist()
 
 
 def _unsolved(days: list[int], y: float) -> list[Trace]:
-    marks = {"mode": "markers", "marker": {"symbol": "x", "color": RED}, "hoverinfo": "x+name"}
-    return [curve("No solution", days, [y] * len(days), RED, **marks)] if days else []
+    marks = {
+        "mode": "markers",
+        "marker": {"symbol": "x", "color": style.RED},
+        "hoverinfo": "x+name",
+    }
+    return [style.curve("No solution", days, [y] * len(days), style.RED, **marks)] if days else []

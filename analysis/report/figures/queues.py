@@ -6,19 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evsite.analysis.report.figures import style
 from evsite.analysis.report.figures.maps import Scene, disc
-from evsite.analysis.report.figures.style import (
-    BLUE,
-    ORANGE,
-    Figure,
-    axis,
-    bars,
-    chart,
-    literal,
-    named_rows,
-    numbers,
-    rows_height,
-)
+from evsite.analysis.report.figures.style import Figure
 from evsite.analysis.report.lookups import period_of
 from evsite.analysis.report.wording import clock
 from evsite.analysis.results.contents import Contents
@@ -96,20 +86,22 @@ def queue_bars(replay: Replay) -> Figure:
     plugs, now = replay.stations["plugs"].to_numpy(), replay.worst
     rows = np.arange(len(plugs))
     cars = np.stack([replay.charging, plugs - replay.charging, replay.waiting], axis=1)
-    kinds = (("Charging", BLUE), ("Free plugs", "#dde4ea"), ("Waiting", ORANGE))
+    kinds = (("Charging", style.BLUE), ("Free plugs", "#dde4ea"), ("Waiting", style.ORANGE))
     traces = [
-        bars(name, now_cars, rows, colour, orientation="h", hoverinfo="x+name")
+        style.bars(name, now_cars, rows, colour, orientation="h", hoverinfo="x+name")
         for (name, colour), now_cars in zip(kinds, cars[now], strict=True)
     ]
     most = int(cars.sum(axis=1).max())
-    return chart(
+    return style.chart(
         traces,
-        max(rows_height(len(rows)), HEIGHT_PX),
+        max(style.rows_height(len(rows)), HEIGHT_PX),
         barmode="stack",
         legend={"traceorder": "normal"},
         bargap=0.35 if len(rows) > 4 else 0.7,
-        xaxis=axis("Cars", range=[0, most + 0.2], showgrid=True, dtick=1 if most < 8 else None),
-        yaxis=named_rows(replay.stations["bus"], "Station's bus"),
+        xaxis=style.axis(
+            "Cars", range=[0, most + 0.2], showgrid=True, dtick=1 if most < 8 else None
+        ),
+        yaxis=style.named_rows(replay.stations["bus"], "Station's bus"),
         sliders=replay.slider([{"x": moment} for moment in cars.tolist()], [0, 1, 2]),
     )
 
@@ -123,17 +115,17 @@ def queue_map(result: Contents, replay: Replay) -> Figure:
         return np.asarray(44 * np.sqrt(count / max(cars.max(), 6)))
 
     outer_px, inner_px = size_px(cars) * (replay.waiting > 0), size_px(replay.charging)
-    names = [f"Bus {literal(bus)}" for bus in replay.stations["bus"]]
+    names = [f"Bus {style.literal(bus)}" for bus in replay.stations["bus"]]
     traces = [
         scene.plain_grid(),
-        scene.at("Waiting", where, marker=disc(ORANGE, outer_px[now])),
-        scene.at("Charging", where, marker=disc(BLUE, inner_px[now])),
-        scene.at("Station", where, marker={"color": BLUE, "size": 5}, showlegend=False)
+        scene.at("Waiting", where, marker=disc(style.ORANGE, outer_px[now])),
+        scene.at("Charging", where, marker=disc(style.BLUE, inner_px[now])),
+        scene.at("Station", where, marker={"color": style.BLUE, "size": 5}, showlegend=False)
         | {"hovertext": names, "hoverinfo": "text"},
     ]
     figure = scene.draw(traces, HEIGHT_PX)
     changes = [
-        {"marker.size": [numbers(outer, 0), numbers(inner, 0)]}
+        {"marker.size": [style.numbers(outer, 0), style.numbers(inner, 0)]}
         for outer, inner in zip(outer_px, inner_px, strict=True)
     ]
     last = len(figure.data) - 1

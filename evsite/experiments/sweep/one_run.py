@@ -80,13 +80,8 @@ def _outcome(result: Result, order: Order, folder: Path) -> Outcome:
         write_parquet(name, table, file := folder / "table.parquet")
         tables[name] = file.read_bytes()
     reason = " ".join(filter(None, [summary.get("reason"), *summary["shortfalls"]]))
-    return Outcome(
-        summary.get("status", "done"),
-        _without_folder(reason, folder),
-        _figures(summary),
-        [_without_folder(note, folder) for note in summary["notes"]],
-        tables,
-    )
+    reason, *notes = (_without_folder(text, folder) for text in (reason, *summary["notes"]))
+    return Outcome(summary.get("status", "done"), reason, _figures(summary), notes, tables)
 
 
 def _figures(summary: dict[str, Any]) -> dict[str, float]:

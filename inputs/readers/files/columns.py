@@ -30,7 +30,7 @@ def numbers(
 
 def flags(table: Table, column: str, problems: Problems, blank: bool) -> Bools:
     """An optional column of yes and no."""
-    words = table.labels(column, blank_ok=True) if table.has(column) else [""] * len(table)
+    words = table.labels(column, blank_ok=True)
     for row, word in enumerate(words):
         if word and word.lower() not in FLAGS:
             problems.add(f"{table.where(row)}: {column}: '{word}' is neither 1 nor 0")

@@ -59,14 +59,15 @@ def read_text(source: Source) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def parse_json(text: str, path: Path) -> Any:
-    """The value that JSON text holds."""
+def parse_json(text: str, path: Path, place: str = "") -> Any:
+    """The value that JSON text holds. `place` names text that is a part of the file."""
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}: line {error.lineno}: is not valid JSON: {error.msg}") from None
+        place = place or f"line {error.lineno}: "
+        raise InputError(f"{path}: {place}is not valid JSON: {error.msg}") from None
     except (RecursionError, ValueError):
-        raise InputError(f"{path}: the JSON is nested too deeply or has a huge number") from None
+        raise InputError(f"{path}: {place}the JSON is too deep, or has a huge number") from None
 
 
 def _decode(data: bytes, source: Source) -> str:

@@ -8,12 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from evsite.inputs.arrays import Floats
-from evsite.inputs.errors import InputError, Problems
+from evsite.inputs.errors import InputError, Problems, listing
 from evsite.inputs.limits import MAX_BUSES
 from evsite.inputs.readers.grids.regulation import holding_mvar
 from evsite.inputs.types.grid import Branches, Grid, Substations
 from evsite.inputs.types.topology import faults
-from evsite.inputs.wording import listing
 
 # Far beyond any real figure in per unit, MW or MVAr, and safe to square.
 LARGEST_FIGURE = 1e9

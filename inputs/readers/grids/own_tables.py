@@ -1,29 +1,20 @@
 """A grid from our own three tables: buses, lines and loads."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from evsite.inputs.errors import InputError, Problems
-from evsite.inputs.readers.files.columns import (
-    COORDINATES,
-    coordinates,
-    flags,
-    numbers,
-    positions,
-    repeats,
-)
+from evsite.inputs.errors import InputError, Problems, listing
+from evsite.inputs.readers.files import columns
 from evsite.inputs.readers.files.tables import Table, read_columns
 from evsite.inputs.readers.grids.draft import Branch, Draft
 from evsite.inputs.schema.base import Source
 from evsite.inputs.types.grid import Grid
-from evsite.inputs.wording import listing
 
 OVERRIDES = {"wind_unit_cost": 1e13, "pv_unit_cost": 1e13, "grid_co2_t_per_mwh": 10.0}
 # For each table, the columns that it needs and those that it may have.
 COLUMNS = {
-    "buses": (("bus", "substation_mva"), ("nominal_kv", *COORDINATES, *OVERRIDES)),
+    "buses": (("bus", "substation_mva"), ("nominal_kv", *columns.COORDINATES, *OVERRIDES)),
     "lines": (
         ("from_bus", "to_bus", "length_km", "r_ohm_per_km", "x_ohm_per_km"),
         ("max_current_a", "in_service"),
@@ -82,7 +73,7 @@ def _one_voltage(table: Table, source: Source, of_case_kv: float | None) -> floa
 
 def _add_buses(draft: Draft, table: Table, source: Source) -> None:
     problems = Problems()
-    repeats(table, [f"bus {bus}" for bus in draft.buses], problems)
+    columns.repeats(table, [f"bus {bus}" for bus in draft.buses], problems)
     with problems.collect():
         mva = table.numbers("substation_mva", above=0, high=1e6, blank=math.nan)
         draft.supply_mva = {int(bus): float(mva[bus]) for bus in np.flatnonzero(mva > 0)}
@@ -90,25 +81,25 @@ def _add_buses(draft: Draft, table: Table, source: Source) -> None:
         if not draft.supply_mva:
             problems.add(f"{source.file}: substation_mva: no bus has one, so nothing is supplied")
     with problems.collect():
-        draft.xy, draft.geographic = coordinates(table, source)
+        draft.xy, draft.geographic = columns.coordinates(table, source)
     for column, high in OVERRIDES.items():
         if table.has(column):
-            draft.overrides[column] = numbers(table, column, problems, 0, high, blank=math.nan)
+            draft.overrides[column] = columns.numbers(
+                table, column, problems, 0, high, blank=math.nan
+            )
     problems.raise_any()
 
 
 def _add_lines(draft: Draft, table: Table, kv: float) -> None:
     problems = Problems()
-    starts = positions(table, "from_bus", draft.index, "the buses' table", problems)
-    ends = positions(table, "to_bus", draft.index, "the buses' table", problems)
-    length_km = numbers(table, "length_km", problems, 0, 1e4)
-    r_ohm_per_km = numbers(table, "r_ohm_per_km", problems, 0, 1e4)
-    x_ohm_per_km = numbers(table, "x_ohm_per_km", problems, -1e4, 1e4)
-    max_current_a = np.full(len(table), math.inf)
-    if table.has("max_current_a"):
-        with problems.collect():
-            max_current_a = table.numbers("max_current_a", above=0, high=1e9, blank=math.inf)
-    in_service = flags(table, "in_service", problems, blank=True)
+    starts = columns.positions(table, "from_bus", draft.index, "the buses' table", problems)
+    ends = columns.positions(table, "to_bus", draft.index, "the buses' table", problems)
+    length_km = columns.numbers(table, "length_km", problems, 0, 1e4)
+    r_ohm_per_km = columns.numbers(table, "r_ohm_per_km", problems, 0, 1e4)
+    x_ohm_per_km = columns.numbers(table, "x_ohm_per_km", problems, -1e4, 1e4)
+    with problems.collect():
+        max_current_a = table.numbers("max_current_a", above=0, high=1e9, blank=math.inf)
+    in_service = columns.flags(table, "in_service", problems, blank=True)
     for row in np.flatnonzero((starts == ends) & (starts >= 0)).tolist():
         problems.add(f"{table.where(row)}: starts and ends at bus {draft.buses[ends[row]]}")
     problems.raise_any()
@@ -117,21 +108,21 @@ def _add_lines(draft: Draft, table: Table, kv: float) -> None:
     rating_mva = math.sqrt(3) * kv * max_current_a / 1000
     left_out = []
     for row, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
-        line = Branch(
-            f"line {draft.buses[start]}-{draft.buses[end]}", start, end, complex(z_pu[row])
-        )
+        name = f"line {draft.buses[start]}-{draft.buses[end]}"
         if in_service[row]:
-            draft.branches.append(replace(line, rating_mva=float(rating_mva[row])))
+            draft.branches.append(
+                Branch(name, start, end, complex(z_pu[row]), rating_mva=float(rating_mva[row]))
+            )
         else:
-            left_out.append(line.name)
+            left_out.append(name)
     draft.note("Out of service", left_out)
 
 
 def _add_loads(draft: Draft, table: Table, source: Source, periods: int | None) -> None:
     problems = Problems()
-    buses = positions(table, "bus", draft.index, "the buses' table", problems)
-    p_mw = numbers(table, "p_mw", problems, -1e6, 1e6)
-    q_mvar = numbers(table, "q_mvar", problems, -1e6, 1e6)
+    buses = columns.positions(table, "bus", draft.index, "the buses' table", problems)
+    p_mw = columns.numbers(table, "p_mw", problems, -1e6, 1e6)
+    q_mvar = columns.numbers(table, "q_mvar", problems, -1e6, 1e6)
     period = np.ones(len(table), dtype=np.int64)
     if by_period := table.has("period"):
         with problems.collect():
@@ -142,7 +133,7 @@ def _add_loads(draft: Draft, table: Table, source: Source, periods: int | None) 
         f"bus {draft.buses[bus]}" + (f" in period {number}" if by_period else "")
         for bus, number in zip(buses, period, strict=True)
     ]
-    repeats(table, loads, problems)
+    columns.repeats(table, loads, problems)
     last = int(period.max(initial=1))
     periods = periods or last
     if by_period and (missing := sorted(set(range(1, periods + 1)) - set(period.tolist()))):

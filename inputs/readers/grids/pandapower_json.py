@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from evsite.inputs.errors import InputError, Problems
+from evsite.inputs.readers.files.text import parse_json
 
 
 def is_pandapower(text: str) -> bool:
@@ -146,12 +147,4 @@ def _plain(value: object) -> object:
 
 
 def _decoded(file: Path, place: str, content: object) -> Any:
-    if not isinstance(content, str):
-        return content
-    try:
-        return json.loads(content)
-    except json.JSONDecodeError as error:
-        place = place or f"line {error.lineno}: "
-        raise InputError(f"{file}: {place}not valid JSON: {error.msg}") from None
-    except (RecursionError, ValueError):
-        raise InputError(f"{file}: {place}its JSON is too deep, or a number too long") from None
+    return parse_json(content, file, place) if isinstance(content, str) else content

@@ -32,10 +32,8 @@ def holding_mvar(grid: Grid, held_v_pu: dict[int, float]) -> Floats | None:
     unit_currents[held, np.arange(len(held))] = 1
     mvar_per_pu = np.linalg.pinv(solve(unit_currents)[held].imag, rcond=1e-7)
 
-    net_mw, net_mvar = (
-        grid.generation_mw - grid.load_mw[0],
-        grid.generation_mvar - grid.load_mvar[0],
-    )
+    net_mw = grid.generation_mw - grid.load_mw[0]
+    net_mvar = grid.generation_mvar - grid.load_mvar[0]
     injected = (net_mw + 1j * net_mvar)[free]
     v_pu = unloaded = solve(-(admittance[:, roots] @ grid.substations.v_pu))
     with np.errstate(all="ignore"):

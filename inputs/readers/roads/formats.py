@@ -91,16 +91,12 @@ def read_zones(source: Source) -> Zones:
         repeats(table, [f"zone {zone}" for zone in names], problems)
         weights = numbers(table, "weight", problems, 0, 1e15).tolist()
         problems.raise_any()
-        buses = table.labels("bus", blank_ok=True) if table.has("bus") else [""] * len(table)
+        buses = table.labels("bus", blank_ok=True)
         rows = list(zip(names, weights, buses, map(table.where, range(len(table))), strict=True))
     if not (rows := [row for row in rows if row[1] > 0]):
         raise InputError(f"{source.file}: no zone has a weight above 0")
-    return Zones(
-        names=[row[0] for row in rows],
-        weights=np.array([row[1] for row in rows]),
-        buses=[row[2] for row in rows],
-        places=[row[3] for row in rows],
-    )
+    names, weights, buses, places = map(list, zip(*rows, strict=True))
+    return Zones(names, np.array(weights), buses, places)
 
 
 def text_of(source: Source) -> str:
@@ -122,9 +118,7 @@ def _read_road_table(source: Source) -> Network:
         with problems.collect():
             ends[:, side] = [index.setdefault(node, len(index)) for node in table.labels(column)]
     length_km = numbers(table, "length_km", problems, 0, LONGEST_LINK_KM)
-    speed_kmh = np.full(len(table), math.nan)
-    if table.has("speed_kmh"):
-        speed_kmh = numbers(table, "speed_kmh", problems, 1, 300, blank=math.nan)
+    speed_kmh = numbers(table, "speed_kmh", problems, 1, 300, blank=math.nan)
     one_way = flags(table, "one_way", problems, blank=False)
     problems.raise_any()
     return Network(

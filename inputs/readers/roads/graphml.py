@@ -10,12 +10,7 @@ import numpy as np
 
 from evsite.inputs.arrays import Floats
 from evsite.inputs.errors import InputError, Problems
-from evsite.inputs.readers.roads.network import (
-    LONGEST_LINK_KM,
-    LONGEST_LINK_MIN,
-    Network,
-    parse_figure,
-)
+from evsite.inputs.readers.roads import network
 from evsite.inputs.readers.roads.tntp import KM_PER
 
 Values = dict[str, str]
@@ -28,7 +23,7 @@ def is_graphml(text: str) -> bool:
     return head.startswith("<") and bool(re.search(r"<(\w+:)?graphml\b", head))
 
 
-def read_graphml(file: Path, text: str) -> Network:
+def read_graphml(file: Path, text: str) -> network.Network:
     root = _parse(file, text)
     graph = root.find("{*}graph")
     if graph is None:
@@ -54,14 +49,14 @@ def read_graphml(file: Path, text: str) -> Network:
         with problems.collect():
             if unknown := [end for end in ends if end not in index]:
                 raise InputError(f"{place}: there is no node '{unknown[0]}'")
-            km = _number(place, values, "length", 0, LONGEST_LINK_KM * 1000) / 1000
+            km = _number(place, values, "length", 0, network.LONGEST_LINK_KM * 1000) / 1000
             links.append((index[ends[0]], index[ends[1]], one_way, km, _minutes(place, values, km)))
 
     crs = next(_with_values(root, root, "graph"))[1].get("crs", "epsg:4326")
     xy, geographic = _points(file, nodes, crs, problems)
     problems.raise_any()
     table = np.array(links, dtype=float).reshape(-1, 5)
-    return Network(
+    return network.Network(
         file=file,
         format="GraphML",
         nodes=tuple(nodes),
@@ -100,7 +95,7 @@ def _with_values(root: Element, parent: Element, tag: str) -> Iterator[tuple[Ele
 def _minutes(place: str, values: Values, km: float) -> float:
     """From the first that the edge has of `travel_time`, `speed_kph` and `maxspeed`."""
     if "travel_time" in values:
-        return _number(place, values, "travel_time", 0, LONGEST_LINK_MIN * 60) / 60
+        return _number(place, values, "travel_time", 0, network.LONGEST_LINK_MIN * 60) / 60
     if "speed_kph" in values:
         return 60 * km / _number(place, values, "speed_kph", 0.1, 1000)
     # A merged street lists several limits. Words such as "signals" or "DE:urban" give none.
@@ -135,4 +130,4 @@ def _points(
 def _number(place: str, values: Values, name: str, low: float, high: float) -> float:
     if name not in values:
         raise InputError(f"{place}: has no {name}")
-    return parse_figure(place, name, values[name], low, high)
+    return network.parse_figure(place, name, values[name], low, high)

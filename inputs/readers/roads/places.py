@@ -5,20 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from evsite.inputs.arrays import Floats, Ints
-from evsite.inputs.errors import InputError, Problems
-from evsite.inputs.readers.roads.formats import (
-    Zones,
-    read_network,
-    read_node_table,
-    read_zones,
-    with_coordinates,
-)
+from evsite.inputs.errors import InputError, Problems, listing
+from evsite.inputs.readers.roads import formats
 from evsite.inputs.readers.roads.network import Network
 from evsite.inputs.schema.drivers import Roads
 from evsite.inputs.types.geometry import bus_points, in_space_km, nearest
 from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.places import Places
-from evsite.inputs.wording import listing
 
 # A bus this far from every road means that the roads are of another place.
 FARTHEST_TIE_KM = 25
@@ -34,12 +27,12 @@ def read_places(section: Roads, grid: Grid, site_nodes: Sequence[str]) -> Places
     network = given = None
     if section.file:
         with problems.collect():
-            network = read_network(section.file, section.length_unit, section.time_unit)
+            network = formats.read_network(section.file, section.length_unit, section.time_unit)
             if section.nodes:
-                network = with_coordinates(network, section.nodes)
+                network = formats.with_coordinates(network, section.nodes)
     if section.zones:
         with problems.collect():
-            given = read_zones(section.zones)
+            given = formats.read_zones(section.zones)
     problems.raise_any()
 
     shares = np.array([grid.load_shares(period) for period in range(len(grid.load_mw))])
@@ -114,7 +107,7 @@ class _AsTheCrowFlies(_Map):
         self.unknown = "has no coordinates; give it some, or give roads.file"
         self.geographic = grid.geographic
         if section.nodes:
-            points, self.geographic = read_node_table(section.nodes)
+            points, self.geographic = formats.read_node_table(section.nodes)
             if grid.xy is not None and self.geographic != grid.geographic:
                 raise InputError(
                     f"{section.nodes.file}: header: the nodes and the buses must both be in km, "
@@ -203,7 +196,10 @@ class _ByRoad(_Map):
 
 
 def _refuse_unknown(
-    roads: _ByRoad | _AsTheCrowFlies, given: Zones | None, zones: list[str], sites: Sequence[str]
+    roads: _ByRoad | _AsTheCrowFlies,
+    given: formats.Zones | None,
+    zones: list[str],
+    sites: Sequence[str],
 ) -> None:
     problems = Problems()
     for row, zone in enumerate(zones):
@@ -219,7 +215,9 @@ def _refuse_unknown(
     problems.raise_any()
 
 
-def _homes(roads: _ByRoad | _AsTheCrowFlies, grid: Grid, zones: Zones, loaded: Ints) -> Ints:
+def _homes(
+    roads: _ByRoad | _AsTheCrowFlies, grid: Grid, zones: formats.Zones, loaded: Ints
+) -> Ints:
     """A zone's homes are on the bus that it names, or is; or else on the nearest with load."""
     named = [bus or zone for zone, bus in zip(zones.names, zones.buses, strict=True)]
     homes = np.array([grid.index.get(name, -1) for name in named], dtype=np.int64)

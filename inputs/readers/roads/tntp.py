@@ -8,13 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from evsite.inputs.errors import InputError, Problems
-from evsite.inputs.readers.roads.network import (
-    LONGEST_LINK_KM,
-    LONGEST_LINK_MIN,
-    Network,
-    parse_figure,
-    refuse_too_many,
-)
+from evsite.inputs.readers.roads import network
 
 KM_PER = {"km": 1.0, "mi": 1.609344, "m": 1e-3, "ft": 0.3048e-3}
 MIN_PER = {"min": 1.0, "h": 60.0, "s": 1 / 60}
@@ -41,7 +35,9 @@ def kind_of(text: str) -> str | None:
     return None
 
 
-def read_network(file: Path, text: str, length_unit: str | None, time_unit: str | None) -> Network:
+def read_network(
+    file: Path, text: str, length_unit: str | None, time_unit: str | None
+) -> network.Network:
     """Each row is a one-way link: from, to, capacity, length, free-flow time, and more."""
     stated, problems = _metadata(text), Problems()
     count = _stated_count(file, stated, "NUMBER OF NODES")
@@ -60,8 +56,14 @@ def read_network(file: Path, text: str, length_unit: str | None, time_unit: str 
                 (
                     _node(place, cells[0]),
                     _node(place, cells[1]),
-                    km * parse_figure(place, "length", cells[3], 0, LONGEST_LINK_KM / km),
-                    minutes * parse_figure(place, "time", cells[4], 0, LONGEST_LINK_MIN / minutes),
+                    km
+                    * network.parse_figure(
+                        place, "length", cells[3], 0, network.LONGEST_LINK_KM / km
+                    ),
+                    minutes
+                    * network.parse_figure(
+                        place, "time", cells[4], 0, network.LONGEST_LINK_MIN / minutes
+                    ),
                 )
             )
     problems.raise_any()
@@ -72,7 +74,7 @@ def read_network(file: Path, text: str, length_unit: str | None, time_unit: str 
     ends = table[:, :2].astype(np.int64)
     numbers = np.unique(ends)
     if count is not None:
-        refuse_too_many(file, count)
+        network.refuse_too_many(file, count)
         if len(numbers) > count:
             raise InputError(
                 f"{file}: <NUMBER OF NODES>: says {count}, but links join {len(numbers)}"
@@ -85,7 +87,7 @@ def read_network(file: Path, text: str, length_unit: str | None, time_unit: str 
     if not time_unit:
         notes.append("TNTP states no unit of time; minutes are assumed. Set roads.time_unit.")
     first_through = _stated_count(file, stated, "FIRST THRU NODE") or 1
-    return Network(
+    return network.Network(
         file=file,
         format="TNTP network",
         nodes=tuple(map(str, numbers.tolist())),
@@ -115,11 +117,11 @@ def read_trips(file: Path, text: str) -> tuple[dict[str, float], int]:
                 if origin is None or len(cells) != 2:
                     raise InputError(f"{place}: expected 'Origin N', then 'destination : trips;'")
                 zones.add(_node(place, cells[0]))
-                starting[str(origin)] += parse_figure(place, "trips", cells[1], 0, 1e12)
+                starting[str(origin)] += network.parse_figure(place, "trips", cells[1], 0, 1e12)
     problems.raise_any()
     if "TOTAL OD FLOW" in stated:
         place, total = f"{file}: <TOTAL OD FLOW>", sum(starting.values())
-        expected = parse_figure(place, "total", stated["TOTAL OD FLOW"], 0, 1e15)
+        expected = network.parse_figure(place, "total", stated["TOTAL OD FLOW"], 0, 1e15)
         if not math.isclose(total, expected, rel_tol=0.01, abs_tol=0.5):
             raise InputError(f"{place}: says {expected:g}, but the trips sum to {total:g}")
     return starting, _stated_count(file, stated, "NUMBER OF ZONES") or len(zones)
@@ -138,7 +140,9 @@ def read_nodes(file: Path, text: str) -> dict[str, tuple[float, float]]:
                 raise InputError(f"{place}: expected a node, its X and its Y")
             if (node := str(_node(place, cells[0]))) in points:
                 raise InputError(f"{place}: node {node} is given twice")
-            x, y = (parse_figure(place, "coordinate", cell, -1e10, 1e10) for cell in cells[1:3])
+            x, y = (
+                network.parse_figure(place, "coordinate", cell, -1e10, 1e10) for cell in cells[1:3]
+            )
             points[node] = (x, y)
     problems.raise_any()
     return points

@@ -127,15 +127,8 @@ def read_log(source: LogSource) -> Log:
     soc_start, soc_end = extras["soc_start"], extras["soc_end"]
     if (soc_start > 1).any() or (soc_end > 1).any():  # in percent
         soc_start, soc_end = soc_start / 100, soc_end / 100
-    charges = Charges(
-        start_s,
-        energy_kwh[positive],
-        stay_h,
-        soc_start,
-        soc_end,
-        extras["battery"],
-        extras["power"],
-    )
+    sizes = extras["battery"], extras["power"]
+    charges = Charges(start_s, energy_kwh[positive], stay_h, soc_start, soc_end, *sizes)
     headers = {role: table.header(name) for role, name in columns.items()}
     return Log(charges, rows, headers, tuple(f"{source.file.name}: {note}" for note in notes))
 

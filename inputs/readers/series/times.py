@@ -10,15 +10,7 @@ import numpy as np
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.errors import InputError
 from evsite.inputs.readers.files.tables import Table, normalise
-from evsite.inputs.readers.series.stamps import (
-    DAY_S,
-    HOUR_S,
-    format_stamp,
-    looks_like_stamp,
-    only_dates,
-    parse_stamps,
-    parse_times_of_day,
-)
+from evsite.inputs.readers.series import stamps
 
 _PARTS = ("year", "month", "day", "hour")
 _DATE = r"date|datum|data|fecha|day|tag|jour|(?:settlement|trade|opr|start)_?date"
@@ -75,18 +67,18 @@ def time_columns(table: Table, columns: Mapping[Any, str], prefer_utc: bool = Fa
         raise InputError(f"{table.header_place}: there are no rows below the header")
     if "time" in columns:
         return [columns[role] for role in ("date", "time") if role in columns]
-    if all(map(table.has, _PARTS)) and not looks_like_stamp(table.cells("day")[0]):
+    if all(map(table.has, _PARTS)) and not stamps.looks_like_stamp(table.cells("day")[0]):
         return [*_PARTS, *(["minute"] if table.has("minute") else [])]
     first_cells = {
         name: table.cells(name)[0]
         for name in table.columns
         if table.columns.count(name) == 1 or not name
     }
-    dated = [name for name, cell in first_cells.items() if looks_like_stamp(cell)]
+    dated = [name for name, cell in first_cells.items() if stamps.looks_like_stamp(cell)]
     named = [name for name in first_cells if is_time_column(name)]
     dates = [columns["date"]] if "date" in columns else list(filter(_IS_DATE.fullmatch, named))
     clocks = [name for name in named if _IS_CLOCK.fullmatch(name) and name not in dated]
-    if dates and clocks and only_dates(table.cells(dates[0])):
+    if dates and clocks and stamps.only_dates(table.cells(dates[0])):
         return [dates[0], clocks[0]]
     candidates = [name for name in named if name in dated] or dated or named
     if not candidates:
@@ -111,16 +103,16 @@ def read_times(table: Table, names: Sequence[str]) -> Times:
         day_first = table.source.day_first
         if day_first is None and "mm_dd" in normalise(names[0]):
             day_first = False
-        wall_s, offset_s = parse_stamps(
+        wall_s, offset_s = stamps.parse_stamps(
             table.cells(names[0]), table.where, table.header(names[0]) or "the time", day_first
         )
         ending = False
     if len(names) == 2:
-        clock_s, offset_s = parse_times_of_day(
+        clock_s, offset_s = stamps.parse_times_of_day(
             table.cells(names[1]), table.where, table.header(names[1])
         )
-        wall_s = wall_s // DAY_S * DAY_S + clock_s
-        ending = bool(clock_s.max() == DAY_S and clock_s.min() > 0)
+        wall_s = wall_s // stamps.DAY_S * stamps.DAY_S + clock_s
+        ending = bool(clock_s.max() == stamps.DAY_S and clock_s.min() > 0)
     headers = "_".join(normalise(table.header(name)) for name in names)
     if _SAYS_UTC.search(headers):
         offset_s = np.nan_to_num(offset_s)
@@ -136,8 +128,8 @@ def _from_parts(table: Table) -> tuple[Ints, Floats]:
     )
     minute = table.numbers("minute", low=0, high=60, whole=True, blank=0).astype(np.int64)
     dates = [f"{y}-{m}-{d}" for y, m, d in zip(year, month, day, strict=True)]
-    days_s, offset_s = parse_stamps(dates, table.where, "the date", None)
-    return days_s + hour * HOUR_S + minute * 60, offset_s
+    days_s, offset_s = stamps.parse_stamps(dates, table.where, "the date", None)
+    return days_s + hour * stamps.HOUR_S + minute * 60, offset_s
 
 
 def _all_or_none(offset_s: Floats, table: Table) -> Ints | None:
@@ -161,7 +153,7 @@ def find_step_s(times: Times, where: Callable[[int], str]) -> int:
     if not len(gaps_s):
         raise InputError(f"{where(0)}: there is only one time, and a series needs many")
     step_s = int(gaps_s[counts.argmax()])
-    if HOUR_S % step_s:
+    if stamps.HOUR_S % step_s:
         raise InputError(
             f"{where(1)}: the times are mostly {step_s // 60:,} minutes apart; the step must be "
             "an hour or divide one, as 15 and 30 minutes do"
@@ -172,7 +164,7 @@ def find_step_s(times: Times, where: Callable[[int], str]) -> int:
 def marks_ends(times: Times, step_s: int) -> bool:
     """Whether the times end their steps: they say so, or run from after midnight to midnight."""
     first_s, last_s = int(times.wall_s.min()), int(times.wall_s.max())
-    return times.ending or (first_s % DAY_S == step_s and last_s % DAY_S == 0)
+    return times.ending or (first_s % stamps.DAY_S == step_s and last_s % stamps.DAY_S == 0)
 
 
 def repeated_rows(moments_s: Ints, values: Floats) -> list[int]:
@@ -186,5 +178,5 @@ def repeated_rows(moments_s: Ints, values: Floats) -> list[int]:
 def refuse_repeats(rows: list[int], times: Times, where: Callable[[int], str], hint: str) -> None:
     if rows:
         others = f" (as do {len(rows) - 1:,} more)" if len(rows) > 1 else ""
-        stamp = format_stamp(times.wall_s[rows[0]])
+        stamp = stamps.format_stamp(times.wall_s[rows[0]])
         raise InputError(f"{where(rows[0])}: {stamp} comes again with another value{others}{hint}")

@@ -9,6 +9,7 @@ from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.errors import InputError, Problems
 from evsite.inputs.readers.files.sheets import is_text
 from evsite.inputs.readers.files.text import parse_json, read_text
+from evsite.inputs.readers.series import weather_formats
 from evsite.inputs.readers.series.hourly import choose_year, fill_year, hourly_means
 from evsite.inputs.readers.series.readings import QUANTITIES, USUAL_WIND_HEIGHT_M, Readings
 from evsite.inputs.readers.series.stamps import HOUR_S, years_of
@@ -18,11 +19,6 @@ from evsite.inputs.readers.series.times import (
     refuse_repeats,
     repeated_rows,
     to_minutes,
-)
-from evsite.inputs.readers.series.weather_formats import (
-    has_header,
-    published_format,
-    read_published,
 )
 from evsite.inputs.readers.series.weather_tables import open_meteo_sheet, read_weather_table
 from evsite.inputs.readers.series.zones import is_utc, standard_offset_s, wall_clock_offsets_s
@@ -71,11 +67,11 @@ def read_weather(source: WeatherSource, case_zone: str | None = None) -> Weather
 
 def _read_any(source: WeatherSource) -> Readings:
     text = read_text(source) if is_text(source.file) else ""
-    name = published_format(text)
+    name = weather_formats.published_format(text)
     settled = source.columns or source.decimal or source.day_first is not None or source.wind_unit
     # pvlib has no such options, so with them the file is read as a table.
-    if name and not (settled and has_header(name, text)):
-        readings = read_published(name, text, source.file)
+    if name and not (settled and weather_formats.has_header(name, text)):
+        readings = weather_formats.read_published(name, text, source.file)
         if readings is not None:
             return readings
     if not text.lstrip().startswith("{"):

@@ -12,14 +12,9 @@ from evsite.inputs.errors import InputError
 from evsite.inputs.readers.files.numerals import parse_number
 from evsite.inputs.readers.files.sheets import Sheet, sheet_of
 from evsite.inputs.readers.files.tables import Table, find_table, normalise
+from evsite.inputs.readers.series import times
 from evsite.inputs.readers.series.readings import NSRDB_WIND_HEIGHT_M, Readings
 from evsite.inputs.readers.series.stamps import HOUR_S
-from evsite.inputs.readers.series.times import (
-    is_time_column,
-    may_head_series,
-    read_times,
-    time_columns,
-)
 from evsite.inputs.readers.series.zones import is_utc, is_zone
 from evsite.inputs.schema.profiles import WeatherSource
 
@@ -63,10 +58,10 @@ def is_weather_column(name: str) -> bool:
 def read_weather_table(source: WeatherSource, sheets: list[Sheet] | None = None) -> Readings:
     """The readings of a table, with what its title rows say of the site and the clock."""
     table = _find(source, sheets)
-    clock = time_columns(table, source.columns, prefer_utc=True)
+    clock = times.time_columns(table, source.columns, prefer_utc=True)
     table = _without_legend(table, clock[0])
     table.check_widths()
-    readings = Readings("table", read_times(table, clock), {}, table.where)
+    readings = Readings("table", times.read_times(table, clock), {}, table.where)
     _read_title(table, readings)
     for kind in _COLUMNS:
         if column := _choose_column(table, kind, source):
@@ -82,8 +77,8 @@ def _find(source: WeatherSource, sheets: list[Sheet] | None) -> Table:
 
     def fit(names: list[str]) -> float:
         count = sum(is_weather_column(name) or name in chosen for name in names)
-        if count and may_head_series(names, source.columns):
-            return count + any(map(is_time_column, names))
+        if count and times.may_head_series(names, source.columns):
+            return count + any(map(times.is_time_column, names))
         return 0.5 if count and len(names) > 1 else 0
 
     if (table := find_table(source, fit, sheets)) is None:

@@ -8,15 +8,10 @@ import numpy as np
 from evsite.inputs.arrays import Floats
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError, Problems
+from evsite.inputs.readers.series import seasons
 from evsite.inputs.readers.series.hourly import choose_year, fill_year, hourly_means
 from evsite.inputs.readers.series.load import Load, read_load, wall_clock_starts_s
 from evsite.inputs.readers.series.readings import QUANTITIES, USUAL_WIND_HEIGHT_M
-from evsite.inputs.readers.series.seasons import (
-    hemisphere_warning,
-    load_is_southern,
-    sun_warning,
-    weather_is_southern,
-)
 from evsite.inputs.readers.series.weather import read_weather, weather_year
 from evsite.inputs.schema.profiles import LoadSource, WeatherSource
 from evsite.inputs.types.year import USUAL_AIR_C, Year
@@ -55,14 +50,14 @@ def read_year(case: Case) -> Year:
     assert load is not None
 
     sun, temperature_c = columns.get("irradiance"), columns.get("temperature")
-    southern = weather_is_southern(latitude, sun, temperature_c)
-    load_southern = load_is_southern(load)
+    southern = seasons.weather_is_southern(latitude, sun, temperature_c)
+    load_southern = seasons.load_is_southern(load)
     if profiles.weather and sun is not None:
-        notes += sun_warning(sun, profiles.weather.file)
+        notes += seasons.sun_warning(sun, profiles.weather.file)
     if case.pv and temperature_c is None:
         notes.append(f"The weather has no temperatures, so PV runs in air of {USUAL_AIR_C:g} °C.")
     if southern is not None:
-        notes += hemisphere_warning(load, load_southern, southern)
+        notes += seasons.hemisphere_warning(load, load_southern, southern)
     return Year(
         first_day=date(year, 1, 1),
         load_mw=load_mw,

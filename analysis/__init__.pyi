@@ -1,0 +1,16 @@
+from .report.figures.drivers import plot_day as plot_day
+from .report.figures.drivers import plot_detours as plot_detours
+from .report.figures.drivers import plot_soc as plot_soc
+from .report.figures.drivers import plot_station_use as plot_station_use
+from .report.figures.drivers import plot_waits as plot_waits
+from .report.figures.experiments import plot_fleet_costs as plot_fleet_costs
+from .report.figures.experiments import plot_frontier as plot_frontier
+from .report.figures.experiments import plot_sweep as plot_sweep
+from .report.figures.maps import plot_map as plot_map
+from .report.figures.planning import plot_comparison as plot_comparison
+from .report.figures.planning import plot_costs as plot_costs
+from .report.figures.planning import plot_duration_curve as plot_duration_curve
+from .report.figures.planning import plot_loading as plot_loading
+from .report.figures.planning import plot_rounds as plot_rounds
+from .report.figures.planning import plot_voltages as plot_voltages
+from .report.figures.queues import plot_queues as plot_queues
