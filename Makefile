@@ -13,7 +13,7 @@ test: lint types
 lint: .venv/installed-dev $(TYPING)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	cd $(TYPING) && $(BIN)/lint-imports --no-cache --config ../../pyproject.toml
+	cd $(TYPING) && $(BIN)/lint-imports --no-cache ../../.importlinter
 
 types: .venv/installed-dev $(TYPING)
 	cd $(TYPING) && $(BIN)/mypy --strict --config-file ../../pyproject.toml -p evsite
@@ -34,9 +34,9 @@ docs: .venv/installed-dev
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
 	touch $@ .venv/installed
 
-# mypy and import-linter do not follow package-dir, so give them the installed layout.
+# mypy, import-linter and editors do not follow package-dir, so give them the installed layout.
 .PHONY: $(TYPING)
 $(TYPING):
 	mkdir -p $@/evsite
-	find $@/evsite -maxdepth 1 -type l ! -exec test -e {} \; -delete
-	ln -sf $(addprefix ../../../,$(wildcard evsite/[a-z]* evsite/__*__.py*) agents analysis inputs opt sim) $@/evsite/
+	find $@/evsite -maxdepth 1 -type l -delete
+	ln -s $(addprefix ../../../,$(wildcard evsite/[a-z]* evsite/__*__.py*) agents analysis inputs opt sim) $@/evsite/

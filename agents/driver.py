@@ -33,22 +33,23 @@ class Driver(mesa.Agent):  # type: ignore[misc]
             self.errand.start_day(day)
             yield from self.make_trip(day)
             if self.home_zone is not None and self.car.soc < self.fleet.home_target_soc:
-                yield self.charge_at_home(day.home_h)
+                yield from self.charge_at_home(day.home_h)
 
     def make_trip(self, day: Day) -> Process[None]:
         """Charge first if the rule says so, and on the way whenever the battery will not last."""
-        car, km, need_h, is_served = self.car, day.km, day.need_h, True
+        car, reserve_soc, km, need_h = self.car, self.fleet.reserve_soc, day.km, day.need_h
         charge = self.charge_at_station if self.world.network else self.charge_anywhere
-        if (target_soc := self.errand.target_before(day)) is not None:
-            is_served = yield from charge(need_h, day.zone, target_soc)
+        target_soc = self.errand.target_before(day)
+        is_served = target_soc is None or (yield from charge(need_h, day.zone, target_soc))
         while is_served and not car.can_drive(km):
-            leg_km = car.drive_down_to(self.fleet.reserve_soc, km)
+            leg_km = car.drive_down_to(reserve_soc, km)
             km, need_h = km - leg_km, max(need_h, self.env.now) + leg_km / self.fleet.trip_speed_kmh
             is_served = yield from charge(need_h, day.zone, self.errand.target_on_the_way(km))
         if is_served:
             car.drive(km)
         else:
-            self.log.cancelled_km += km - car.drive_down_to(self.fleet.reserve_soc, km)
+            driven_km = car.drive_down_to(reserve_soc, km)
+            self.log.cancelled_km += km - driven_km
 
     def charge_at_station(self, need_h: float, zone: int, target_soc: float) -> Process[bool]:
         """Try stations until one has a plug in time, or none is left to try."""
@@ -97,12 +98,12 @@ class Driver(mesa.Agent):  # type: ignore[misc]
         yield self.charge_steadily(need_h, hours, target_soc, at_home=False)
         return True
 
-    def charge_at_home(self, home_h: float) -> simpy.Event:
+    def charge_at_home(self, home_h: float) -> Process[None]:
         car, fleet, efficiency = self.car, self.fleet, self.world.case.charging.efficiency
         soc_per_h = min(fleet.home_kw, car.max_kw) * efficiency / car.battery_kwh
         target_soc = min(fleet.home_target_soc, car.soc + soc_per_h * fleet.home_stay_h)
         hours = (target_soc - car.soc) / soc_per_h
-        return self.charge_steadily(home_h, hours, target_soc, at_home=True)
+        yield self.charge_steadily(home_h, hours, target_soc, at_home=True)
 
     def charge_steadily(
         self, from_h: float, hours: float, target_soc: float, *, at_home: bool

@@ -58,7 +58,7 @@ class Errand:
         chosen = world.choice.choose(need, stations)
         if chosen not in stations:
             raise self._broken_rule("choice.model", f"{chosen!r}, not one of the stations offered")
-        return chosen
+        return chosen  # pyright: ignore[reportReturnType]
 
     def route_to(self, station: Stop) -> tuple[float, float]:
         """Minutes and km from where the driver is."""

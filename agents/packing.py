@@ -73,13 +73,13 @@ def _pickled(classes: Mapping[str, type], modules: set[ModuleType]) -> bytes:
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    def reducer_override(self, value: Any) -> Any:
+    def reducer_override(self, obj: Any) -> Any:
         """The caches of `functools` would go by name, which a worker cannot look up."""
-        if isinstance(value, cached_property):
-            return cached_property, (value.func,), {"attrname": value.attrname}
-        if type(value).__name__ == "_lru_cache_wrapper" and _is_users(value.__module__):
-            return _cached, (value.__wrapped__, value.cache_parameters())
-        return super().reducer_override(value)
+        if isinstance(obj, cached_property):
+            return cached_property, (obj.func,), {"attrname": obj.attrname}
+        if type(obj).__name__ == "_lru_cache_wrapper" and _is_users(obj.__module__):
+            return _cached, (obj.__wrapped__, obj.cache_parameters())
+        return super().reducer_override(obj)
 
 
 def _cached(function: FunctionType, parameters: dict[str, Any]) -> Any:

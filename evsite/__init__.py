@@ -3,8 +3,20 @@
 The names here, in `evsite.agents` and in `evsite.analysis` are public. All else may change.
 """
 
-from lazy_loader import attach_stub
+from lazy_loader import attach
 
-# The names stand in __init__.pyi. Each is imported when first used, so `--help` answers at once.
-__getattr__, __dir__, _names = attach_stub(__name__, __file__)
-__all__ = [name for name in _names if name not in ("agents", "analysis")]
+_HOMES = {
+    "commands.calibrate": ["calibrate"],
+    "commands.inspect": ["inspect"],
+    "commands.pipeline": ["check", "plan", "run", "scenarios", "simulate"],
+    "commands.result": ["Result", "load_results", "report"],
+    "experiments.study": ["study"],
+    "experiments.sweep.command": ["sweep"],
+    "inputs.case": ["Case"],
+    "inputs.errors": ["InputError", "WorkerDied"],
+    "inputs.readers.case_file": ["load_case"],
+    "starter.command": ["init"],
+}
+# Each is imported when first used, so that `--help` answers at once. Editors read __init__.pyi.
+__getattr__, __dir__, _ = attach(__name__, ["agents", "analysis"], _HOMES)
+__all__ = sorted(name for names in _HOMES.values() for name in names)

@@ -1,19 +1,22 @@
-from . import agents as agents
-from . import analysis as analysis
-from .commands.calibrate import calibrate as calibrate
-from .commands.inspect import inspect as inspect
-from .commands.pipeline import check as check
-from .commands.pipeline import plan as plan
-from .commands.pipeline import run as run
-from .commands.pipeline import scenarios as scenarios
-from .commands.pipeline import simulate as simulate
-from .commands.result import Result as Result
-from .commands.result import load_results as load_results
-from .commands.result import report as report
-from .experiments.study import study as study
-from .experiments.sweep.command import sweep as sweep
-from .inputs.case import Case as Case
-from .inputs.errors import InputError as InputError
-from .inputs.errors import WorkerDied as WorkerDied
-from .inputs.readers.case_file import load_case as load_case
-from .starter.command import init as init
+import evsite.agents as _agents
+import evsite.analysis as _analysis
+from evsite.commands.calibrate import calibrate as calibrate
+from evsite.commands.inspect import inspect as inspect
+from evsite.commands.pipeline import check as check
+from evsite.commands.pipeline import plan as plan
+from evsite.commands.pipeline import run as run
+from evsite.commands.pipeline import scenarios as scenarios
+from evsite.commands.pipeline import simulate as simulate
+from evsite.commands.result import Result as Result
+from evsite.commands.result import load_results as load_results
+from evsite.commands.result import report as report
+from evsite.experiments.study import study as study
+from evsite.experiments.sweep.command import sweep as sweep
+from evsite.inputs.case import Case as Case
+from evsite.inputs.errors import InputError as InputError
+from evsite.inputs.errors import WorkerDied as WorkerDied
+from evsite.inputs.readers.case_file import load_case as load_case
+from evsite.starter.command import init as init
+
+agents = _agents
+analysis = _analysis

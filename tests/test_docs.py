@@ -28,6 +28,13 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+def test_the_files_that_the_architecture_names_exist():
+    text = (DOCS / "architecture.md").read_text(encoding="utf-8")
+    paths = re.findall(r"`((?:evsite|agents|sim|opt|analysis|inputs|tests)/[\w./-]*)`", text)
+    assert len(paths) > 30
+    assert [path for path in paths if not (DOCS.parent / path).exists()] == []
+
+
 def test_the_toml_examples_use_real_keys(tmp_path):
     blocks = [b for page in PAGES for b in read_blocks(page) if b.language == "toml"]
     assert len(blocks) > 3

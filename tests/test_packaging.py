@@ -1,12 +1,16 @@
-"""A missed subpackage or data file shows only in the built wheel."""
+"""The layout, as the built wheel and an editor see it."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
 import sysconfig
 import zipfile
+from collections import Counter
 from pathlib import Path
+
+import pytest
 
 import evsite
 
@@ -45,3 +49,24 @@ def test_the_wheel_holds_everything_and_runs_the_example_outside_the_checkout(tm
     assert result.scenarios["hours"].sum() == 8760
     assert result.summary["hours_violating"] == 0
     assert "dc50" in set(result.plan["asset"])
+
+
+def test_no_folder_has_more_than_fifteen_source_files():
+    counts = Counter(file.parent for folder in FOLDERS for file in (ROOT / folder).rglob("*.py"))
+    assert max(counts.values()) <= 15
+
+
+def test_an_editor_finds_each_public_name_in_the_checkout(tmp_path):
+    if not (ROOT / "build/typing").is_dir():
+        pytest.skip("`make test` links the layout that editors read")
+    modules = [evsite, evsite.agents, evsite.analysis]
+    names = [f"{module.__name__}.{name}" for module in modules for name in module.__all__]
+    lines = [f"import evsite.{name}" for name in ("agents", "analysis", "opt.model", "sim.fleet")]
+    probe = tmp_path / "probe.py"
+    probe.write_text("\n".join(lines + [f"reveal_type({name})" for name in names]))
+    words = [sys.executable, "-m", "pyright", "--project", ROOT, "--outputjson", probe]
+    environment = os.environ | {"PYRIGHT_PYTHON_IGNORE_WARNINGS": "1"}  # or it asks for updates
+    said = json.loads(subprocess.check_output(words, env=environment))["generalDiagnostics"]
+    assert len(said) == len(names)
+    assert [found for found in said if found["message"].endswith('is "Unknown"')] == []
+    assert (ROOT / "build/typing/evsite/agents").resolve() == ROOT / "agents"

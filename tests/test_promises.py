@@ -1,32 +1,82 @@
 """What was released keeps working. Add to these lists; never take from them."""
 
+import importlib
 import inspect
 import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from typer.main import get_command
 
 import evsite
+from evsite.cli import app
 
 STORED = Path(__file__).resolve().parent / "stored"
+# Written by commit 66c70ea.
+RELEASED_RESULTS = STORED.with_name("released")
 READING = "encoding decimal day_first sheet"
 # Arguments that may be given by position, and those that are given by name.
 RELEASED = {
     "load_case": ("path overrides", ""),
     "load_results": ("directory", ""),
-    "run": ("case", "progress"),
+    "run": ("case", "progress workers"),
     "simulate": ("case plan period", "progress"),
     "scenarios": ("case", "progress"),
     "plan": ("case mps", "progress"),
     "check": ("case plan", "progress"),
-    "study": ("case", "progress"),
+    "study": ("case", "progress workers"),
     "sweep": ("case vary seeds", "stage plan workers scheduler keep_tables out force progress"),
     "init": ("directory", "grid load weather series timezone force"),
     "inspect": ("file", f"series timezone columns {READING}"),
     "calibrate": ("log", f"timezone columns seed energy_unit swapped_dates progress {READING}"),
     "report": ("directory", ""),
 }
+PLOTS = "comparison costs day detours duration_curve fleet_costs frontier loading map queues rounds"
+PLOTS += " soc station_use sweep voltages waits"
+NAMES = {
+    "evsite": f"Case InputError Result WorkerDied {' '.join(RELEASED)}",
+    "evsite.agents": "Car ChargingRule ChoiceRule Logit Nearest Need Reserve Station",
+    "evsite.analysis": " ".join(f"plot_{name}" for name in PLOTS.split()),
+}
+CASE_FLAGS = "out force seed set"
+READING_FLAGS = "timezone columns encoding decimal day-first month-first sheet"
+FLAGS = {
+    "run": f"{CASE_FLAGS} workers",
+    "scenarios": CASE_FLAGS,
+    "study": f"{CASE_FLAGS} workers",
+    "simulate": f"{CASE_FLAGS} plan period",
+    "plan": f"{CASE_FLAGS} mps",
+    "check": f"{CASE_FLAGS} plan",
+    "sweep": f"{CASE_FLAGS} vary seeds stage plan workers scheduler keep-tables",
+    "init": "grid load weather series timezone force",
+    "inspect": f"{READING_FLAGS} series",
+    "calibrate": f"{READING_FLAGS} energy-unit swapped-dates no-swapped-dates out force seed",
+    "report": "",
+}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_public_names_are_these_and_no_others(name):
+    module = importlib.import_module(name)
+    assert sorted(module.__all__) == sorted(NAMES[name].split())
+    assert all(getattr(module, public).__name__ == public for public in module.__all__)
+
+
+def test_a_result_keeps_its_methods():
+    assert {"save", "write_into", "_repr_html_"} <= set(dir(evsite.Result))
+
+
+def test_the_flags_are_these_and_no_others():
+    found = {
+        name: {flag for p in command.params for flag in p.opts + p.secondary_opts if flag[0] == "-"}
+        for name, command in get_command(app).commands.items()
+    }
+    assert found == {
+        name: {f"--{flag}" for flag in f"{flags} quiet json".split()}
+        for name, flags in FLAGS.items()
+    }
 
 
 @pytest.mark.parametrize("name", RELEASED)
@@ -47,6 +97,22 @@ def test_stored_results_open_whole_and_their_case_still_plans(folder, tmp_path):
     assert (copy / "report.html").stat().st_size > 1e6
     again = evsite.plan(evsite.load_case(copy / "case.toml")).summary
     assert again["total_cost"] == pytest.approx(result.summary["total_cost"], rel=0.02)
+
+
+@pytest.mark.parametrize("folder", sorted(RELEASED_RESULTS.iterdir()), ids=lambda f: f.name)
+def test_released_results_open_whole_and_their_case_gives_them_again(folder, tmp_path):
+    copy = shutil.copytree(folder, tmp_path / "released")
+    then, case = evsite.report(copy), evsite.load_case(copy)
+    assert set(then.tables) == {file.stem for file in folder.glob("*.parquet")}
+    if folder.name == "sweep":  # its case names the built-in rules by their modules
+        now = evsite.sweep(case, workers=1, out=tmp_path / "again")
+    elif folder.name == "study":
+        now = evsite.study(case, workers=1)
+    else:
+        now = evsite.simulate(case, then.tables.get("plan"))
+    for name, table in then.tables.items():
+        columns = table.columns.drop("gap", errors="ignore")  # a bound depends on the solver's path
+        pd.testing.assert_frame_equal(now.tables[name][columns], table[columns], rtol=1e-9)
 
 
 def test_a_later_format_is_refused_by_name(tmp_path):

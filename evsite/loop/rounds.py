@@ -9,12 +9,15 @@ from evsite.loop.steps import check, mend_grid, plan_and_try, prove, tune_plugs,
 
 
 def improve(stages: Stages, state: State) -> Iterator[State]:
-    """Yields the state as it gets better, so that the caller can stop at any moment."""
-    state = yield from plan_and_try(stages, state)
+    """Yields the state as it gets better, so that the caller can stop at any moment.
+
+    It ends when the grid holds, when the rounds are used up, or when no plan is left to try.
+    """
+    state = yield from plan_and_try(stages, state)  # it yields each of its rounds too
     while state.current:
         yield state
         state = prove(stages, state)
-        if margin := wider_margin(stages, state):
+        if margin := wider_margin(stages, state):  # the proof missed the target: ask for more
             state = tune_plugs(stages, replace(state, margin=margin))
             continue
         state = check(stages, state)

@@ -7,7 +7,6 @@ import pytest
 from small_cases import FEEDER, write_case
 
 import evsite
-from evsite import partner
 from evsite.inputs.readers.case_file import with_overrides
 
 pytestmark = pytest.mark.xdist_group("loop")
@@ -193,6 +192,33 @@ def test_one_plan_serves_every_growth_path(tmp_path):
     assert summary["uncertainty"]["mean_path_plan_fails"] or summary["uncertainty"]["saving"] > 0
 
 
+def test_a_proof_that_misses_what_the_trials_promised_leads_to_more_plugs(tmp_path):
+    class BlindAfterTheTrials(evsite.agents.Logit):
+        def choose(self, need, stations):
+            if need.time_h > 24 * 30:
+                need.expected_wait_min = [0.0] * len(need.travel_min)
+            return super().choose(need, stations)
+
+    settings = {"choice": {"value_of_time_per_h": 0}, "choice.model": BlindAfterTheTrials}
+    settings |= {"fleet.size": 150, "fleet.days": 45, "loop.trial_days": 30}
+    settings |= {"service.target_share": 0.78, "stations.chargers.dc50.max_per_site": 5}
+    said = []
+    result = evsite.run(write_case(tmp_path, settings, year=True), progress=said.append)
+    assert sum("day 1 of 45, at the stations" in message for message in said) == 2
+    assert result.rounds["plugs"].iloc[-1] > result.rounds["plugs"].iloc[-2]
+    assert result.summary["served_in_time_share"] >= 0.78 and result.summary["shortfalls"] == []
+
+
+def test_ctrl_c_in_the_first_solve_keeps_its_plan(tmp_path):
+    def interrupt_at_first_plan(message):
+        if "gap" in message:
+            raise KeyboardInterrupt
+
+    result = evsite.run(write_case(tmp_path, year=True), progress=interrupt_at_first_plan)
+    assert result.summary["status"] == "interrupted"
+    assert len(result.plan) and "rounds" not in result.tables
+
+
 def test_ctrl_c_keeps_the_best_round_so_far(tmp_path):
     def interrupt_the_proof(message):
         if "at the stations" in message:
@@ -202,28 +228,6 @@ def test_ctrl_c_keeps_the_best_round_so_far(tmp_path):
     assert result.summary["status"] == "interrupted"
     assert len(result.plan) and len(result.rounds)
     assert "check" not in result.tables
-
-
-@pytest.mark.parametrize("year", [False, True])
-def test_the_studys_frontier_and_fleet_sizes_are_in_order(tmp_path, year):
-    pv = {"buses": ["A", "C"], "unit_mw": 0.1, "unit_cost": 200000, "max_per_bus": 10}
-    result = evsite.study(write_case(tmp_path, {"pv": pv}, year=year))
-    rows = dict(list(result.results.groupby("case")))
-    assert {name: len(table) for name, table in rows.items()} == {
-        "I": 1,
-        "II": 1,
-        "sequential": 1,
-        "III": 9,
-        "IV": 5,
-    }
-    frontier = rows["III"]
-    assert frontier["objective"].is_monotonic_increasing
-    assert frontier["co2_t"].is_monotonic_decreasing
-    assert (frontier["co2_t"] <= frontier["co2_cap_t"] * (1 + 1e-6)).all()
-    assert frontier["cost_per_t_avoided"].max() > 0
-    assert (np.diff(rows["IV"]["total_cost"]) > 0).all()
-    assert rows["II"]["objective"].item() <= rows["sequential"]["objective"].item()
-    assert rows["I"]["stations_cost"].item() == 0
 
 
 @pytest.mark.parametrize(
@@ -241,23 +245,3 @@ def test_with_no_roads_coordinates_serve_or_else_the_papers_formulation(
     ]
     assert f'formulation = "{formulation}"'.encode() in result.files["case.toml"]
     assert result.summary["hours_violating"] == 0
-
-
-@pytest.mark.parametrize("start", [partner.START, "raise SystemExit"])
-def test_a_second_process_changes_no_table_even_if_it_dies(tmp_path, monkeypatch, start):
-    settings = {
-        "horizon.periods": 2,
-        "fleet.days": 10,
-        "profiles": None,
-        "scenarios.file": "scenarios.csv",
-    }
-    case = write_case(tmp_path, settings, year=True)
-    alone = evsite.run(case)
-    monkeypatch.setattr(partner, "FEWEST_DRIVERS", 1)
-    monkeypatch.setattr(partner, "START", start)
-    said = []
-    together = evsite.run(case, progress=said.append)
-    here = sum("day 1 of 10, at the stations of period 2" in message for message in said)
-    assert here == (1 if "serve" in start else 2)  # the paper's plan is always tried here
-    for name, table in alone.tables.items():
-        pd.testing.assert_frame_equal(together.tables[name], table)

@@ -12,7 +12,7 @@ from evsite.inputs.readers.case_file import with_overrides
 from evsite.opt.model.spec import with_case
 from evsite.opt.solving.explaining import co2_alone
 from evsite.opt.solving.recourse import WarmStart
-from evsite.opt.solving.solve import solve
+from evsite.opt.solving.solve import Interrupted, solve
 
 GAP = 1e-4
 PATHS = [
@@ -126,7 +126,9 @@ def test_ctrl_c_keeps_the_best_plan(solver):
             once.set()
             _thread.interrupt_main()
 
-    found = solve(hard_spec(*solver), progress=interrupt_at_first_plan)
+    with pytest.raises(Interrupted) as stop:
+        solve(hard_spec(*solver), progress=interrupt_at_first_plan)
+    found = stop.value.solution
     assert found.status == "interrupted"
     assert found.bound < found.total_cost < np.inf
 

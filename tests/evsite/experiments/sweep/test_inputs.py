@@ -1,7 +1,6 @@
 """What a sweep accepts and refuses, and what it makes of runs that go wrong."""
 
 import json
-import pickle
 import socket
 import subprocess
 import sys
@@ -91,8 +90,8 @@ def test_an_address_with_no_scheduler(case, tmp_path, monkeypatch, listens):
 
 
 def test_a_worker_with_another_version_does_no_run(case):
-    answer = carry_out(replace(design(case).order(1, False), versions={"evsite": "99"}))
-    assert "and not 99" in str(pickle.loads(pickle.dumps(answer)))
+    with pytest.raises(evsite.InputError, match="and not 99"):
+        carry_out(replace(design(case).order(1, False), versions={"evsite": "99"}))
 
 
 def test_values_as_a_column():

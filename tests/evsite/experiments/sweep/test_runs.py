@@ -1,14 +1,12 @@
 """A sweep gives the same tables however it is run, and whatever is killed on the way."""
 
 import asyncio
-import gc
 import json
-import pickle
+import os
 import shutil
 import signal
 import subprocess
 import sys
-import tracemalloc
 from contextlib import suppress
 
 import duckdb
@@ -16,11 +14,11 @@ import pandas as pd
 import polars
 import psutil
 import pytest
+from distributed import LocalCluster
 from sweep_samples import EVSITE, Gate, has_ended, wait_for, write_case
 
 import evsite
 from evsite.experiments.sweep.cluster import open_cluster
-from evsite.experiments.sweep.one_run import Order, Outcome
 from evsite.inputs.readers.case_file import with_overrides
 
 pytestmark = pytest.mark.xdist_group("sweep_runs")
@@ -97,13 +95,12 @@ def test_kept_tables_read_in_pandas_polars_and_duckdb(reference):
     assert dict(duckdb.sql(query).fetchall()) == needs
 
 
-def test_two_workers_on_loopback_of_which_one_is_killed(reference, tmp_path, start):
+def test_two_workers_with_no_port_of_which_one_is_killed(reference, tmp_path, start):
     # From the saved case, which must hold the whole sweep.
     gate, saved = Gate(tmp_path / "gate"), reference.summary["out"]
     command = start(*EVSITE, "sweep", saved, "--workers=2", "--json", env=gate.environment)
     worker, _ = gate.held(), gate.held()
-    sockets = [s for p in (command, *command.children()) for s in p.net_connections()]
-    assert {s.laddr.ip for s in sockets} == {"127.0.0.1"}
+    assert [s for p in (command, *command.children()) for s in p.net_connections()] == []
     worker.kill()
     gate.open()
     summary = json.loads(command.communicate()[0])
@@ -144,8 +141,8 @@ def test_a_scheduler_and_workers_of_their_own(reference, tmp_path, start):
     dask = sys.executable, "-m", "dask"
     local = "--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"
     scheduler = start(*dask, "scheduler", *local, "--port=0", "--scheduler-file", note)
-    for _ in range(2):
-        options = "--nthreads=1", "--no-nanny", "--scheduler-file", note
+    for nanny in ("--nanny", "--no-nanny"):  # a nanny's worker is a daemon
+        options = "--nthreads=1", nanny, "--scheduler-file", note
         start(*dask, "worker", *local, *options, env=gate.environment)
     wait_for(lambda: note.exists() and note.read_text().rstrip().endswith("}"))
     address = json.loads(note.read_text())["address"]
@@ -223,20 +220,18 @@ def test_changed_inputs_are_refused_and_force_spares_other_files(reference, tmp_
     assert not (out / "tables" / "sessions").exists()
 
 
-def test_the_cluster_keeps_nothing_of_finished_runs(monkeypatch):
-    answer, held_bytes = pickle.dumps(Outcome("done")), []
-    monkeypatch.setattr("evsite.experiments.sweep.cluster.evsite_run", lambda sweep, order: answer)
-    order = Order("simulate", 1, {"load.csv": bytes(200_000)}, b"", {}, False)
-
-    def save(run, outcome):
-        if run in (10, 50):
-            gc.collect()
-            held_bytes.append(tracemalloc.get_traced_memory()[0])
-
-    with open_cluster(1, None) as cluster:
-        tracemalloc.start()
-        try:
-            cluster.carry_out(((run, order) for run in range(51)), save, lambda workers: None)
-        finally:
-            tracemalloc.stop()
-    assert held_bytes[1] - held_bytes[0] < 5 * 200_000
+def test_a_cluster_keeps_nothing_of_finished_runs_and_no_idle_process(monkeypatch):
+    monkeypatch.setattr("evsite.experiments.sweep.cluster.MOST_IDLE_S", 0.5)
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as theirs,
+        open_cluster(theirs.scheduler_address) as cluster,
+    ):
+        pids = {cluster.submit(os.getpid).result() for _ in range(3)}
+        assert cluster.submit(len, bytes(200_000)).result() == 200_000
+        wait_for(lambda: not theirs.scheduler.tasks, 10)
+        with pytest.raises(evsite.WorkerDied, match="with exit status 7"):
+            cluster.submit(os._exit, 7).result()
+        idle = psutil.Process(cluster.submit(os.getpid).result())
+        assert len(pids) == 1 and not pids & {os.getpid(), idle.pid}
+        wait_for(lambda: has_ended(idle), 10)
