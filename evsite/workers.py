@@ -1,5 +1,6 @@
 """The one way to other cores: an `Executor` over loky's processes, which open no port."""
 
+import gc
 import multiprocessing
 import os
 import pickle
@@ -15,6 +16,7 @@ from concurrent.futures import wait as wait_for_futures
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
+from importlib import import_module
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
@@ -80,6 +82,11 @@ class Workers(Executor):
 
     def submit(self, fn: Callable[..., Answer], /, *args: Any, **kwargs: Any) -> Future[Answer]:
         return self._threads.submit(self._call, partial(fn, *args, **kwargs))
+
+    def start(self, count: int, module: str) -> None:
+        """Have so many workers import a module, while the caller is busy with other things."""
+        for _ in range(min(count, self.count)):
+            self.submit(_import, module)
 
     def run(self, jobs: Iterable[Job[Answer]], progress: Progress, work: str) -> Iterator[Answer]:
         """The jobs' answers, in order. `work` is what to call them if a worker dies."""
@@ -198,6 +205,11 @@ def _become_worker(pipe: Connection, scratch: str) -> None:
 def tell_parent(message: str) -> None:
     """A worker's `Progress`."""
     _to_parent.send((False, message))
+
+
+def _import(module: str) -> None:
+    import_module(module)
+    gc.freeze()  # or each full collection would walk through all that was imported
 
 
 def _answer(call: Callable[[], object]) -> None:

@@ -4,8 +4,9 @@ Each returns a `Result`, also when no plan exists, when a target is missed, and 
 see `status` and `shortfalls` in its summary. Bad input raises `InputError`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,9 @@ from evsite.opt.model.spec import ProblemSpec
 from evsite.opt.solving.direct import as_mps, stack_blocks
 from evsite.opt.solving.solve import Interrupted
 
+# Is handed a way to make a result, which any thread may call once, or never.
+Offer = Callable[[Callable[[], Result]], None]
+
 
 def run(
     case: Case | None = None, *, workers: int | None = None, progress: Progress | None = None
@@ -43,12 +47,21 @@ def run(
 
     `workers` is the number of cores to use, by default all. The tables do not depend on it.
     """
-    record = Record(load_case() if case is None else case, "run", progress)
+    return run_offering(load_case() if case is None else case, workers, progress, lambda _: None)
+
+
+def run_offering(
+    case: Case, workers: int | None, progress: Progress | None, offer: Offer
+) -> Result:
+    """`run`, which offers each plan to be saved as soon as it has been proved and checked."""
+    record = Record(case, "run", progress)
     with record.stages(workers) as stages, _keeping_first_solve(record):
         state = State(Beliefs.first(record.inputs, demand_of(record, stages)))
         try:
             for newer in improve(stages, state):
-                state = newer
+                is_new, state = newer.best is not state.best, newer
+                if is_new and state.best and state.best.checks is not None:
+                    offer(partial(_so_far, record.copy(stages), state))
         finally:
             record_loop(record, state)
         assert state.best is not None
@@ -144,6 +157,13 @@ def demand_of(record: Record, stages: Stages) -> Demand:
         record_free_drivers(record, fleet := stages.drive_freely())
     record_demand(record, demand := stages.find_demand(fleet))
     return demand
+
+
+def _so_far(record: Record, state: State) -> Result:
+    """If this is all that a run leaves, the run was interrupted."""
+    record_loop(record, state)
+    record.summary["status"] = "interrupted"
+    return record.result()
 
 
 @contextmanager

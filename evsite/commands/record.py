@@ -1,5 +1,6 @@
 """What a command has finished so far, so that Ctrl-C loses none of it."""
 
+import copy
 import platform
 import time
 from collections.abc import Iterator
@@ -71,6 +72,13 @@ class Record:
                 error.result = self.result()
                 raise
             self.seconds |= stages.seconds
+
+    def copy(self, stages: Stages) -> "Record":
+        twin = copy.copy(self)
+        for name in ("summary", "tables", "files", "shortfalls", "notes"):
+            setattr(twin, name, copy.copy(getattr(self, name)))
+        twin.seconds = self.seconds | stages.seconds
+        return twin
 
     def result(self) -> Result:
         case, snapshot = self.inputs.case, self.snapshot

@@ -33,6 +33,8 @@ class Jobs:
                 self.notes.append(f"{error}. The drivers were simulated on one core.")
         elif insist or case.fleet.size >= FEWEST_DRIVERS:
             self.at_once = workers.count
+        if self._rules or self.at_once > 1:
+            workers.start(case.horizon.periods, "evsite.loop.stages")
 
     def simulate(
         self, simulations: Sequence[Simulation[Answer]], seed: int, progress: Progress
