@@ -23,7 +23,7 @@ def describe_grid(grid: Grid, file_format: str) -> dict[str, Any]:
         "buses": len(grid.buses),
         "total_load_mw": float(grid.load_mw[0].sum()),
         "total_load_mvar": float(grid.load_mvar[0].sum()),
-        "generation_mw": float(grid.generation_mw.sum()),
+        "generation_mw": float(grid.generation.real.sum()),
         "branches": len(grid.branches.names),
         "transformers": int(grid.branches.is_transformer.sum()),
         "substations": [grid.buses[bus] for bus in grid.substations.bus],

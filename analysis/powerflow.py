@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from evsite.analysis.regulation import Regulators
 from evsite.inputs.arrays import Bools, Floats, Ints
-from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.grid import Grid, running
 
 # With every bus at 1 kV, ohms and siemens equal per unit on 1 MVA.
 BASE_V = 1e3
@@ -17,6 +18,7 @@ LEAST_IMPEDANCE_PU = 1e-8
 TOLERANCE_PU = 1e-9
 # Bounds the memory of a batch; a year of a thousand buses is still one.
 BUS_HOURS_A_BATCH = 12_000_000
+MOST_CORRECTIONS, MOST_RETREATS = 60, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,28 +30,73 @@ class Flows:
     substation_mw: Floats  # by substation; import is positive
     substation_mvar: Floats
     losses_mw: Floats  # in lines and transformers; what bus shunts draw is not a loss
+    held_mvar: Floats  # by held bus: what its generators give to hold the voltage
     converged: Bools
 
+    def of(self, hours: Ints) -> "Flows":
+        return Flows(**{name: values[hours] for name, values in vars(self).items()})
 
-def power_flow(grid: Grid, p_mw: Floats, q_mvar: Floats) -> Flows:
+
+def power_flow(grid: Grid, p_mw: Floats, q_mvar: Floats, shares: Floats | None = None) -> Flows:
     """Solve each hour, given net demand by hour and bus: loads less all generation.
 
-    Shunts and line charging come from the grid. Substations are ideal sources.
+    Shunts and line charging come from the grid. Substations are ideal sources. Generators that
+    hold a voltage add the reactive power for it, at their `shares` from `running`, or in full.
     """
-    from power_grid_model import CalculationMethod
-
     if p_mw.shape != q_mvar.shape or p_mw.shape[1:] != (len(grid.buses),):
         raise ValueError(f"demand must be (hours, {len(grid.buses)}), not {p_mw.shape}")
-    hours = len(p_mw)
-    flows = Flows(
-        v_pu=np.full(p_mw.shape, np.nan),
+    model, held = _model(grid), grid.held_buses
+    if not len(held):
+        return _at_fixed_demand(model, grid, p_mw, q_mvar)
+    shares = running(1, 1, np.ones(len(p_mw))) if shares is None else shares
+    regulators = Regulators(grid, p_mw + 1j * q_mvar, shares)
+    flows, hours, failures = _unsolved(grid, len(p_mw)), np.arange(len(p_mw)), np.zeros(len(p_mw))
+    for _ in range(MOST_CORRECTIONS):
+        if not len(hours):
+            break
+        mvar = regulators.mvar[hours]
+        found = _at_fixed_demand(model, grid, p_mw[hours], q_mvar[hours] - grid.by_bus(mvar, held))
+        found.held_mvar[:], solved = mvar, found.converged
+        settled = solved.copy()
+        settled[solved] = regulators.correct(hours[solved], found.v_pu[solved][:, held])
+        for name, values in vars(flows).items():
+            values[hours[settled]] = getattr(found, name)[settled]
+        regulators.retreat(hours[~solved])
+        failures[hours[~solved]] += 1
+        hours = hours[~settled & (failures[hours] <= MOST_RETREATS)]
+    return flows
+
+
+def flow_as_built(
+    grid: Grid, period: int, demand_factor: Floats, shares: Floats, added_mw: Floats | float = 0.0
+) -> Flows:
+    """Hours of the grid's own loads and generators, and any other load by hour and bus."""
+    load = grid.load_mw[period] + 1j * grid.load_mvar[period]
+    net = demand_factor[:, None] * load - shares @ grid.generation
+    return power_flow(grid, net.real + added_mw, net.imag, shares)
+
+
+def peak_flow(grid: Grid, period: int = 0, demand_factor: float = 1.0) -> Flows:
+    """One hour of the grid as its file has it: every generator on, nothing built and no cars."""
+    return flow_as_built(grid, period, np.array([demand_factor]), running(1, 1, 1))
+
+
+def _unsolved(grid: Grid, hours: int) -> Flows:
+    return Flows(
+        v_pu=np.full((hours, len(grid.buses)), np.nan),
         loading=np.full((hours, len(grid.branches.names)), np.nan),
         substation_mw=np.full((hours, len(grid.substations.bus)), np.nan),
         substation_mvar=np.full((hours, len(grid.substations.bus)), np.nan),
         losses_mw=np.full(hours, np.nan),
+        held_mvar=np.full((hours, len(grid.held_buses)), np.nan),
         converged=np.zeros(hours, dtype=bool),
     )
-    model = _model(grid)
+
+
+def _at_fixed_demand(model: Any, grid: Grid, p_mw: Floats, q_mvar: Floats) -> Flows:
+    from power_grid_model import CalculationMethod
+
+    flows = _unsolved(grid, len(p_mw))
     # The library would read NaN as "unchanged".
     stated = np.isfinite(p_mw).all(axis=1) & np.isfinite(q_mvar).all(axis=1)
     size = max(1, BUS_HOURS_A_BATCH // len(grid.buses))
@@ -63,15 +110,6 @@ def power_flow(grid: Grid, p_mw: Floats, q_mvar: Floats) -> Flows:
     for figures in (values for values in vars(flows).values() if values is not flows.converged):
         figures[~flows.converged] = np.nan
     return flows
-
-
-def peak_flow(grid: Grid, period: int = 0, demand_factor: float = 1.0) -> Flows:
-    """One hour of the grid as it stands, with nothing built and no cars."""
-    return power_flow(
-        grid,
-        (grid.load_mw[period] * demand_factor - grid.generation_mw)[None],
-        (grid.load_mvar[period] * demand_factor - grid.generation_mvar)[None],
-    )
 
 
 def _model(grid: Grid) -> Any:

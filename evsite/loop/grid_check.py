@@ -133,8 +133,10 @@ def net_demand(
     """`dispatch` holds only these hours."""
     factor = year.demand_factor[hours, None]
     drawn_mw = factor * grid.load_mw[year.period] + dispatch.ev_mw + year.home_mw[hours]
-    p_mw = drawn_mw - grid.generation_mw - dispatch.wind_mw - dispatch.pv_mw
-    return p_mw, factor * grid.load_mvar[year.period] - grid.generation_mvar - dispatch.mvar
+    p_mw = drawn_mw - grid.generation.real.sum(axis=0) - dispatch.wind_mw - dispatch.pv_mw
+    return p_mw, factor * grid.load_mvar[year.period] - grid.generation.imag.sum(
+        axis=0
+    ) - dispatch.mvar
 
 
 def curtail_to_demand(grid: Grid, year: HourlyPeriod, dispatch: Dispatch) -> None:

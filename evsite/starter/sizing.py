@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from evsite.analysis.powerflow import Flows, power_flow
+from evsite.analysis.powerflow import Flows, flow_as_built
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.types.geometry import bus_points, in_space_km
-from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.grid import Grid, running
 from evsite.inputs.types.topology import trees
 
 USUAL_BAND_PU = (0.95, 1.05)
@@ -120,11 +120,8 @@ def headroom_mw(grid: Grid, flows: Flows, v_min_pu: float) -> Floats:
 
 
 def _flows(grid: Grid, demand_factors: Floats, ev_mw: Floats | float = 0) -> Flows:
-    factors = demand_factors[:, None]
-    return power_flow(
-        grid,
-        factors * grid.load_mw[0] - grid.generation_mw + ev_mw,
-        factors * grid.load_mvar[0] - grid.generation_mvar,
+    return flow_as_built(
+        grid, 0, demand_factors, running(1, 1, np.ones(len(demand_factors))), ev_mw
     )
 
 

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from evsite.inputs.arrays import Bools, Floats, Ints
+from evsite.inputs.arrays import Bools, Complexes, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,31 @@ class Substations:
     bus: Ints
     mva: Floats  # inf where there is no limit
     v_pu: Floats
+    # Two columns, the least and the most that it may supply; infinite where there is no limit.
+    range_mw: Floats
+    range_mvar: Floats
+
+
+# `firm` gives its output in every hour. `unknown` may give it or not, so a plan must hold both ways.
+Kind = Literal["wind", "pv", "firm", "unknown"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+
+@dataclass(frozen=True)
+class Generator:
+    """One that is already there. Wind and PV give `power` in full wind or sun."""
+
+    name: str
+    bus: int
+    kind: Kind
+    power: complex  # MW and MVAr
+    v_pu: float | None = None  # it holds this, with reactive power in its range and not `power`'s
+    range_mvar: tuple[float, float] = (-np.inf, np.inf)  # it shrinks with the output
+
+
+def running(wind: ArrayLike, pv: ArrayLike, unknown: ArrayLike) -> Floats:
+    """By hour and kind of generator: the share of its full output that it gives."""
+    return np.column_stack(np.broadcast_arrays(wind, pv, 1.0, unknown)).astype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +75,8 @@ class Grid:
     load_mvar: Floats
     shunt_mw: Floats  # drawn at 1 pu
     shunt_mvar: Floats  # drawn at 1 pu; a capacitor is negative
-    generation_mw: Floats  # existing, and the same in every hour
-    generation_mvar: Floats
+    band_pu: Floats  # by bus, the lowest and highest voltage that the file allows; 0, inf if any
+    generators: tuple[Generator, ...] = ()
     xy: Floats | None = None  # by bus: km, or longitude and latitude; NaN where unknown
     geographic: bool = False
     # Optional columns `wind_unit_cost`, `pv_unit_cost`, `grid_co2_t_per_mwh`; NaN where blank.
@@ -59,6 +86,28 @@ class Grid:
     @cached_property
     def index(self) -> dict[str, int]:
         return {bus: position for position, bus in enumerate(self.buses)}
+
+    @cached_property
+    def generation(self) -> Complexes:
+        """By kind and bus: full output, less the reactive power that holds a voltage."""
+        total = np.zeros((len(KINDS), len(self.buses)), dtype=complex)
+        for unit in self.generators:
+            power = unit.power if unit.v_pu is None else unit.power.real
+            total[KINDS.index(unit.kind), unit.bus] += power
+        return total
+
+    @cached_property
+    def holders(self) -> tuple[Generator, ...]:
+        """The generators that hold a voltage. At a substation, the substation does."""
+        supplied = set(self.substations.bus.tolist())
+        return tuple(g for g in self.generators if g.v_pu is not None and g.bus not in supplied)
+
+    @cached_property
+    def held_buses(self) -> Ints:
+        return np.unique([unit.bus for unit in self.holders]).astype(np.int64)
+
+    def has(self, kind: Kind) -> bool:
+        return any(unit.kind == kind for unit in self.generators)
 
     def positions(self, buses: list[str] | tuple[str, ...]) -> Ints:
         return np.array([self.index[bus] for bus in buses], dtype=np.int64)

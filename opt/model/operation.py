@@ -98,8 +98,12 @@ class Block(Builder):
             *(self.columns(f.name, size) for f, size in zip(fields(Given), sizes, strict=True))
         )
         # Equations (7) and (8): what enters a bus, less what leaves, is zero.
-        self.p_balance = self.equations("p_balance", len(grid.buses), equal=-grid.generation_mw)
-        self.q_balance = self.equations("q_balance", len(grid.buses), equal=-grid.generation_mvar)
+        self.p_balance = self.equations(
+            "p_balance", len(grid.buses), equal=-grid.generation.real.sum(axis=0)
+        )
+        self.q_balance = self.equations(
+            "q_balance", len(grid.buses), equal=-grid.generation.imag.sum(axis=0)
+        )
         self.outputs: dict[str, Ints] = {}
         self.limits: list[Limit] = []
 

@@ -48,14 +48,14 @@ def size_pieces(grid: Grid, period: int, peaks: Peaks, v_max_pu: float, by_ratin
     drawn, stations, given, reactive = sum_downstream(
         grid,
         np.maximum(grid.load_mw[period], 0) * peaks.demand_factor
-        + np.maximum(grid.shunt_mw - grid.generation_mw, 0)
+        + np.maximum(grid.shunt_mw - grid.generation.real.sum(axis=0), 0)
         + peaks.other_mw,
         peaks.station_mw,
         np.maximum(-grid.load_mw[period], 0) * peaks.demand_factor
-        + np.maximum(grid.generation_mw, 0)
+        + np.maximum(grid.generation.real.sum(axis=0), 0)
         + peaks.generation_mw,
         np.abs(grid.load_mvar[period]) * peaks.demand_factor
-        + np.abs(grid.shunt_mvar - grid.generation_mvar)
+        + np.abs(grid.shunt_mvar - grid.generation.imag.sum(axis=0))
         + charging
         + peaks.generation_mvar,
     )

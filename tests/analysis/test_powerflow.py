@@ -60,8 +60,8 @@ def test_each_hour_equals_pandapowers(tmp_path):
     factors = np.array([[0.0], [0.6], [2.0]])
     flows = power_flow(
         grid,
-        factors * grid.load_mw - grid.generation_mw,
-        factors * grid.load_mvar - grid.generation_mvar,
+        factors * grid.load_mw - grid.generation.real.sum(axis=0),
+        factors * grid.load_mvar - grid.generation.imag.sum(axis=0),
     )
     scaling = net.load.scaling.copy()
     for hour, factor in enumerate(factors[:, 0]):

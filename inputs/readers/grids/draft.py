@@ -10,8 +10,7 @@ import numpy as np
 from evsite.inputs.arrays import Floats
 from evsite.inputs.errors import InputError, Problems, listing
 from evsite.inputs.limits import MAX_BUSES
-from evsite.inputs.readers.grids.regulation import holding_mvar
-from evsite.inputs.types.grid import Branches, Grid, Substations
+from evsite.inputs.types.grid import Branches, Generator, Grid, Substations
 from evsite.inputs.types.topology import faults
 
 # Far beyond any real figure in per unit, MW or MVAr, and safe to square.
@@ -54,10 +53,12 @@ class Draft:
         self.branches: list[Branch] = []
         self.supply_v_pu: dict[int, float] = {}
         self.supply_mva: dict[int, float] = {}
-        self.held_v_pu: dict[int, float] = {}  # by generators
+        self.supply_range_mw: dict[int, tuple[float, float]] = {}
+        self.supply_range_mvar: dict[int, tuple[float, float]] = {}
+        self.band_pu = np.tile([0, math.inf], (len(buses), 1))
         self.load = np.zeros((periods, len(buses)), dtype=complex)
         self.shunt = np.zeros(len(buses), dtype=complex)
-        self.generation = np.zeros(len(buses), dtype=complex)
+        self.generators: list[Generator] = []
         self.xy: Floats | None = None
         self.geographic = False
         self.overrides: dict[str, Floats] = {}
@@ -83,13 +84,15 @@ class Draft:
                 bus=np.array(roots, dtype=np.int64),
                 mva=np.array([self.supply_mva.get(bus, math.inf) for bus in roots]),
                 v_pu=np.array([self.supply_v_pu[bus] for bus in roots]),
+                range_mw=_ranges(self.supply_range_mw, roots),
+                range_mvar=_ranges(self.supply_range_mvar, roots),
             ),
             load_mw=self.load.real.copy(),
             load_mvar=self.load.imag.copy(),
             shunt_mw=self.shunt.real.copy(),
             shunt_mvar=self.shunt.imag.copy(),
-            generation_mw=self.generation.real.copy(),
-            generation_mvar=self.generation.imag.copy(),
+            band_pu=self.band_pu,
+            generators=tuple(self.generators),
             xy=self.xy,
             geographic=self.geographic,
             overrides=self.overrides,
@@ -97,25 +100,7 @@ class Draft:
         )
         if found := [f"{self.file}: {fault}" for fault in faults(grid)]:
             raise InputError(*found)
-        return self._with_voltages_held(grid)
-
-    def _with_voltages_held(self, grid: Grid) -> Grid:
-        held = {bus: v_pu for bus, v_pu in self.held_v_pu.items() if bus not in self.supply_v_pu}
-        if not held:
-            return grid
-        buses = listing(self.buses[bus] for bus in held)
-        if (added_mvar := holding_mvar(grid, held)) is None:
-            raise InputError(
-                f"{self.file}: buses {buses}: their generators cannot hold the voltages set; "
-                "give them a fixed reactive power"
-            )
-        generation_mvar = grid.generation_mvar.copy()
-        generation_mvar[list(held)] += added_mvar
-        note = (
-            "Generators that hold a voltage keep, in every hour, the reactive power that holds it "
-            f"at the file's load, at buses: {buses}."
-        )
-        return replace(grid, generation_mvar=generation_mvar, notes=(*grid.notes, note))
+        return grid
 
     def _check_figures(self) -> None:
         problems = Problems()
@@ -134,14 +119,15 @@ class Draft:
                 )
             elif not branch.rating_mva > 0:
                 problems.add(f"{place}: its rating must be above 0")
-        for what, power in (
-            ("load", self.load),
-            ("shunt", self.shunt),
-            ("output", self.generation),
-        ):
+        for unit in self.generators:
+            if not _in_range(unit.power):
+                bus = self.buses[unit.bus]
+                problems.add(f"{self.file}: bus {bus}: its output is past all reason")
+        for what, power in (("load", self.load), ("shunt", self.shunt)):
             for bus in np.flatnonzero(~(np.abs(np.atleast_2d(power)) < LARGEST_FIGURE).all(axis=0)):
                 problems.add(f"{self.file}: bus {self.buses[bus]}: its {what} is past all reason")
-        for root, v_pu in (self.held_v_pu | self.supply_v_pu).items():
+        held_v_pu = {unit.bus: unit.v_pu for unit in self.generators if unit.v_pu is not None}
+        for root, v_pu in (held_v_pu | self.supply_v_pu).items():
             if not 0.5 <= v_pu <= 1.5:
                 problems.add(
                     f"{self.file}: bus {self.buses[root]}: it is held at {v_pu:g} pu; "
@@ -210,6 +196,10 @@ class Draft:
                 for branch, admittance in zip(group, admittances, strict=True)
             ),
         )
+
+
+def _ranges(by_bus: dict[int, tuple[float, float]], roots: list[int]) -> Floats:
+    return np.array([by_bus.get(bus, (-math.inf, math.inf)) for bus in roots]).reshape(-1, 2)
 
 
 def _in_range(figure: complex) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from evsite.inputs.errors import Problems
 from evsite.inputs.readers.grids.draft import LARGEST_FIGURE, Branch, Draft
 from evsite.inputs.readers.grids.matlab import COLUMN_NAMES, Workspace, interpret
-from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.grid import Generator, Grid
 
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 USED_COLUMNS = {
@@ -143,9 +143,9 @@ def _add_generators(draft: Draft, rows: list[Row], types: dict[str, float]) -> N
         elif types[label] == REFERENCE:
             draft.supply_v_pu[draft.index[label]] = row["VG"]
         else:
-            draft.generation[draft.index[label]] += complex(row["PG"], row["QG"])
-            if types[label] == PV:
-                draft.held_v_pu[draft.index[label]] = row["VG"]
+            power, v_pu = complex(row["PG"], row["QG"]), row["VG"] if types[label] == PV else None
+            unit = Generator(f"generator {number}", draft.index[label], "unknown", power, v_pu)
+            draft.generators.append(unit)
     draft.note("Generators out of service", left_out)
 
 

@@ -12,7 +12,7 @@ from evsite.inputs.readers.grids import pandapower_branches as models
 from evsite.inputs.readers.grids.draft import Branch, Draft
 from evsite.inputs.readers.grids.pandapower_json import Element, Net, point_of
 from evsite.inputs.types.geometry import are_degrees, straightness
-from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.grid import Generator, Grid
 
 ENDS = {
     "line": ("from_bus", "to_bus"),
@@ -173,16 +173,16 @@ class _Reader:
         if element.flag("slack"):
             self.supply(element, bus)
         else:
-            self.draft.generation[bus] += _scaled(element)
-            self.draft.held_v_pu[bus] = element.number("vm_pu", 1)
+            v_pu = element.number("vm_pu", 1)
+            self.draft.generators.append(Generator("gen", bus, "unknown", _scaled(element), v_pu))
 
     def output(self, element: Element, bus: int) -> None:
-        self.draft.generation[bus] += _scaled(element)
+        self.draft.generators.append(Generator("sgen", bus, "unknown", _scaled(element)))
         if not element.number("scaling", 1):
             self.remark("Generators that the file scales to 0 give nothing", element)
 
     def storage(self, element: Element, bus: int) -> None:
-        self.draft.generation[bus] -= _scaled(element)
+        self.draft.generators.append(Generator("storage", bus, "firm", -_scaled(element)))
         self.remark("Storage keeps its saved power in every hour", element)
 
     def load(self, element: Element, bus: int) -> None:

@@ -24,8 +24,8 @@ def assert_grid_carries_its_plugs(case):
     factors = np.array([[1], [0.5]])
     flows = power_flow(
         grid,
-        factors * grid.load_mw[-1] - grid.generation_mw + ev_mw,
-        factors * grid.load_mvar[-1] - grid.generation_mvar,
+        factors * grid.load_mw[-1] - grid.generation.real.sum(axis=0) + ev_mw,
+        factors * grid.load_mvar[-1] - grid.generation.imag.sum(axis=0),
     )
     assert case.grid.v_min_pu < flows.v_pu.min() <= flows.v_pu.max() < case.grid.v_max_pu
     assert flows.loading.max() < 1
