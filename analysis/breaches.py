@@ -22,19 +22,24 @@ class Breaches:
     converged: Bools
 
     @classmethod
-    def of(cls, flows: Flows, grid: Grid, section: GridSection, may_export: bool) -> "Breaches":
-        supply = grid.substations
+    def of(
+        cls, flows: Flows, grid: Grid, section: GridSection, export_mw: Floats | float
+    ) -> "Breaches":
+        """`export_mw` is what may be exported, by hour and substation."""
+        supply, (low_pu, high_pu) = grid.substations, grid.band(section.v_min_pu, section.v_max_pu)
         loading = np.hypot(flows.substation_mw, flows.substation_mvar) / supply.mva
         # A substation holds its own voltage, whatever the band.
         v_pu = flows.v_pu.copy()
         v_pu[:, supply.bus] = np.nan
         size_mva = np.where(np.isfinite(supply.mva), supply.mva, np.abs(grid.load_mw[0]).sum() or 1)
         excess = {
-            "low voltage": (section.v_min_pu - v_pu) / VOLTAGE_TOLERANCE_PU,
-            "high voltage": (v_pu - section.v_max_pu) / VOLTAGE_TOLERANCE_PU,
+            "low voltage": (low_pu - v_pu) / VOLTAGE_TOLERANCE_PU,
+            "high voltage": (v_pu - high_pu) / VOLTAGE_TOLERANCE_PU,
             "line": (flows.loading - 1) / LOADING_TOLERANCE,
             "substation": (loading - 1) / LOADING_TOLERANCE,
-            "export": -flows.substation_mw / size_mva / LOADING_TOLERANCE * (not may_export),
+            "export": -(flows.substation_mw + export_mw) / size_mva / LOADING_TOLERANCE,
+            "MW": _outside(flows.substation_mw, supply.range_mw, size_mva),
+            "MVAr": _outside(flows.substation_mvar, supply.range_mvar, size_mva),
         }
         excess = {kind: np.nan_to_num(by_place).clip(0) for kind, by_place in excess.items()}
         return cls(excess, loading, flows.converged)
@@ -58,6 +63,18 @@ class Breaches:
         if kind == "line":
             return f"{grid.branches.names[place]} is {by} over its limit"
         substation = f"the substation at bus {grid.buses[grid.substations.bus[place]]}"
+        if kind in ("MW", "MVAr"):
+            return f"{substation} is {by} outside the range of {kind} that the grid file gives it"
         if kind == "export":
             return f"{substation} exports {by} of its size"
         return f"{substation} is {by} over its limit"
+
+
+def _outside(supplied: Floats, ranges: Floats, size_mva: Floats) -> Floats:
+    """As a share of the limit that is broken, or of the substation where that limit is 0."""
+    nearest = supplied.clip(*ranges.T)
+    return np.asarray(
+        np.abs(supplied - nearest)
+        / np.where(nearest, np.abs(nearest), size_mva)
+        / LOADING_TOLERANCE
+    )

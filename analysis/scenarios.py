@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evsite.analysis.as_built import hardest
 from evsite.analysis.renewables import pv_factor, wind_factor
 from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.schema.planning import PvCurve, WindCurve
+from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.year import CONDITIONS, USUAL_AIR_C, Year
 
 NORTHERN_SUMMER = [4, 5, 6, 7, 8, 9]
@@ -36,12 +38,12 @@ def hourly_conditions(case: Case, year: Year, ev_mw: Floats, home_mw: Floats) ->
 
 
 def make_scenarios(
-    case: Case, year: Year, hours: pd.DataFrame, peak_load_mw: float | None
+    case: Case, year: Year, hours: pd.DataFrame, grid: Grid | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The scenarios, and the hours with the scenario of each."""
     names = np.full(len(hours), "", dtype=object)
     order = []
-    for name, hour in _extremes(hours, peak_load_mw) if case.scenarios.extremes else ():
+    for name, hour in _extremes(case, hours, grid) if case.scenarios.extremes else ():
         if not names[hour]:
             names[hour] = name
             order.append(name)
@@ -89,17 +91,25 @@ def _blocks(case: Case, year: Year, count: int) -> Iterator[tuple[str, Bools]]:
         yield f"{season}-night", in_season & ~day
 
 
-def _extremes(hours: pd.DataFrame, peak_load_mw: float | None) -> Iterator[tuple[str, int]]:
+def _extremes(case: Case, hours: pd.DataFrame, grid: Grid | None) -> Iterator[tuple[str, int]]:
     """Where the case has no grid to give the load a size, it counts as much as the cars."""
+    peak_load_mw = float(grid.load_mw.sum(axis=1).max()) if grid else None
     cars_mw = (hours["ev_mw"] + hours["home_mw"]).to_numpy()
     load = _scaled(
         hours["demand_factor"].to_numpy() * (peak_load_mw or cars_mw.max() or 1) + cars_mw
     )
     generation = _scaled(_scaled(hours[["wind_factor", "pv_factor"]].to_numpy()).sum(axis=1))
     still = generation <= np.quantile(generation, STILL_SHARE)
-    yield "peak-ev", int(np.argmax(hours["ev_mw"]))
-    yield "peak-load", int(np.argmax(np.where(still, load, -np.inf)))
-    yield "peak-surplus", int(np.argmax(generation - load))
+    kept = {
+        "peak-ev": int(np.argmax(hours["ev_mw"])),
+        "peak-load": int(np.argmax(np.where(still, load, -np.inf))),
+        "peak-surplus": int(np.argmax(generation - load)),
+    }
+    yield from kept.items()
+    if grid:
+        yield from hardest(case, grid, hours, list(kept.values()))
+    else:
+        yield "peak-import", int(np.argmax(load))
 
 
 def _cluster(features: Floats, clusters: int, seed: int) -> Ints:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from evsite.agents.rules import find_rules
 from evsite.inputs.case import Case
-from evsite.inputs.errors import InputError, Problems
+from evsite.inputs.errors import InputError, Problems, listing
 from evsite.inputs.readers.grids.formats import read_grid
 from evsite.inputs.readers.plan import PlanSource, read_plan
 from evsite.inputs.readers.roads.places import read_places
@@ -13,7 +13,7 @@ from evsite.inputs.readers.series.year import read_year
 from evsite.inputs.readers.sites import read_sites
 from evsite.inputs.schema.base import Source
 from evsite.inputs.schema.drivers import WEEKDAYS, Roads
-from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.grid import Grid, Kind
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.places import Places
 from evsite.inputs.types.plan import station_buses
@@ -76,7 +76,8 @@ def _with_network(inputs: Inputs, command: Command, source: PlanSource | None) -
     if case.grid is None:
         raise InputError(f"{case.path}: grid: is missing; `{command}` needs a grid")
     grid = read_grid(case.grid, case.horizon.periods)
-    inputs = inputs.plus(*grid.notes, maybe_grid=grid)
+    _check_band(inputs.plus(maybe_grid=grid))
+    inputs = _with_weather_for(inputs.plus(*grid.notes, maybe_grid=grid))
     if command == "scenarios":
         return inputs
     sites = read_sites(case, grid)
@@ -101,6 +102,33 @@ def _with_network(inputs: Inputs, command: Command, source: PlanSource | None) -
             "which does not look at queues; the service target is not tested.",
             case=case.model_copy(update={"model": model}),
         )
+    return inputs
+
+
+def _check_band(inputs: Inputs) -> None:
+    limits, grid = inputs.limits, inputs.grid
+    empty = limits.v_min_pu > limits.v_max_pu
+    empty[grid.substations.bus] = False
+    if empty.any():
+        buses = listing([grid.buses[bus] for bus in empty.nonzero()[0]])
+        raise InputError(
+            f"{inputs.case.path}: grid.v_min_pu and grid.v_max_pu: no voltage is within both "
+            f"this band and the grid file's own, at buses: {buses}"
+        )
+
+
+def _with_weather_for(inputs: Inputs) -> Inputs:
+    """Wind and PV that have no weather to follow may give anything."""
+    if (year := inputs.year) is None:
+        return inputs
+    weather: dict[Kind, object] = {"wind": year.wind_m_s, "pv": year.irradiance_w_m2}
+    for kind, series in weather.items():
+        if series is None and inputs.grid.has(kind):
+            inputs = inputs.plus(
+                f"The case has no weather for the grid's own {kind.replace('pv', 'PV')}, so it "
+                "counts as of unknown type: the plan must hold with it off, and at full output.",
+                maybe_grid=inputs.grid.with_kind(kind, "unknown"),
+            )
     return inputs
 
 

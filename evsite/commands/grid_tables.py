@@ -7,6 +7,7 @@ import pandas as pd
 
 from evsite.commands.record import Record
 from evsite.inputs.arrays import Floats
+from evsite.inputs.types.year import UNKNOWN_ON
 from evsite.loop.grid_check import PeriodCheck
 from evsite.opt.model.investments import yearly_weights
 
@@ -40,6 +41,8 @@ def record_grid(
 def record_check(record: Record, checks: list[PeriodCheck]) -> None:
     case, grid = record.inputs.case, record.inputs.grid
     table = record.tables["check"] = pd.concat(map(_hours, count(1), checks), ignore_index=True)
+    if grid.has("unknown"):
+        table[UNKNOWN_ON] = np.concatenate([check.unknown_on for check in checks])
     buses = len(grid.buses)
     record.tables["injections"] = pd.DataFrame(
         {
@@ -53,18 +56,20 @@ def record_check(record: Record, checks: list[PeriodCheck]) -> None:
     unrated = np.where(np.isfinite(grid.branches.rating_mva), 0, np.nan)
     record_grid(
         record,
-        np.concatenate([np.fmin.reduce(check.flows.v_pu) for check in checks]),
-        np.concatenate([np.fmax.reduce(check.flows.v_pu) for check in checks]),
-        np.concatenate([np.fmax.reduce(check.flows.loading) + unrated for check in checks]),
+        np.concatenate([check.extremes.v_min_pu for check in checks]),
+        np.concatenate([check.extremes.v_max_pu for check in checks]),
+        np.concatenate([check.extremes.loading + unrated for check in checks]),
     )
     year_cost = yearly_weights(case.horizon) @ [check.yearly_cost for check in checks]
     record.summary |= {
         "hours_checked": len(table),
         "hours_violating": table["violating"].sum(),
         "hours_redispatched": table["redispatched"].sum(),
-        "v_min_pu": table["v_min_pu"].min(),
-        "v_max_pu": table["v_max_pu"].max(),
-        "max_loading": table["max_loading"].max(),
+        "v_min_pu": record.tables["buses"]["v_min_pu"].min(),
+        "v_max_pu": record.tables["buses"]["v_max_pu"].max(),
+        "max_loading": np.fmax.reduce(
+            np.concatenate([part for c in checks for part in c.extremes[2:]])
+        ),
         "year_running_cost": year_cost,
         "year_co2_t": case.horizon.years_per_period * sum(c.yearly_co2_t for c in checks),
     }
@@ -79,7 +84,9 @@ def record_check(record: Record, checks: list[PeriodCheck]) -> None:
         record.shortfalls.append(
             f"The AC check fails in {failing:,} of {len(table):,} hours. At worst, in hour {hour} "
             f"({when.day} {when:%B, %H:%M}) of period {period + 1}, "
-            f"{checks[period].breaches.describe(hour, grid)}."
+            f"{checks[period].breaches.describe(hour, grid)}"
+            + " while the generators of unknown type are on" * bool(checks[period].unknown_on[hour])
+            + "."
         )
 
 

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from evsite.analysis.as_built import existing_in
 from evsite.analysis.scenarios import over_year
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.types.grid import OperatingLimits
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.plan import has_station
+from evsite.inputs.types.year import UNKNOWN_ON
 from evsite.loop.demand import Demand
 from evsite.loop.estimates import correct, first_estimates
 from evsite.loop.grid_check import PeriodCheck
@@ -40,7 +42,9 @@ class Beliefs:
     def paper_spec(self) -> ProblemSpec:
         inputs = self.inputs
         parts = inputs.case, inputs.grid, inputs.sites, self.scenarios, self.limits
-        return ProblemSpec(*parts, inputs.home_shares)
+        periods = range(inputs.case.horizon.periods)
+        existing = [existing_in(self.scenarios, inputs.grid, period) for period in periods]
+        return ProblemSpec(*parts, inputs.home_shares, existing)
 
     def spec(self) -> ProblemSpec:
         """The case's own formulation, with all that has been learnt."""
@@ -66,9 +70,12 @@ class Beliefs:
     ) -> "Beliefs":
         """With tighter limits, and the worst hours as scenarios that weigh nothing."""
         assert self.demand.hours is not None
-        hours, added_mw = worst_hours(checks), self.added_mw
+        worst, added_mw = worst_hours(checks), self.added_mw
+        hours = [hour for hour, _ in worst]
         rows = self.demand.hours.iloc[hours].assign(hours=0.0)
-        rows["scenario"] = [f"hour-{hour}" for hour in hours]
+        rows["scenario"] = [f"hour-{hour}" + "-unknown-on" * is_on for hour, is_on in worst]
+        if UNKNOWN_ON in self.scenarios:
+            rows[UNKNOWN_ON] = np.array([is_on for _, is_on in worst], dtype=bool)
         growth = np.maximum(self.inputs.case.highest_growth, 1e-9)[:, None, None]
         if proof:
             count, runs = len(self.demand.hours), proof.runs.values()
@@ -92,14 +99,18 @@ class Beliefs:
         return np.concatenate([self.estimates.demand_mw, self.added_mw], axis=2)
 
 
-def worst_hours(checks: Sequence[PeriodCheck]) -> list[int]:
-    """For each period and kind of limit the worst hours, each at a place of its own."""
-    hours: set[int] = set()
+def worst_hours(checks: Sequence[PeriodCheck]) -> list[tuple[int, bool]]:
+    """For each period and kind of limit the worst hours, each at a place of its own.
+
+    With each comes whether the generators of unknown type were on.
+    """
+    found: set[tuple[int, bool]] = set()
     for check in checks:
-        hours.update(np.flatnonzero(~check.breaches.converged)[:1].tolist())
+        hours = np.flatnonzero(~check.breaches.converged)[:1].tolist()
         for excess in check.breaches.excess.values():
             by_place = excess.max(axis=0)
             places = [k for k in np.argsort(-by_place, kind="stable") if by_place[k] > 1]
             worst = dict.fromkeys(excess[:, places].argmax(axis=0).tolist())
-            hours.update(list(worst)[:HOURS_ADDED_AT_ONCE])
-    return sorted(hours)
+            hours += list(worst)[:HOURS_ADDED_AT_ONCE]
+        found.update((hour, bool(check.unknown_on[hour])) for hour in hours)
+    return sorted(found)

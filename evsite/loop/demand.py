@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from evsite.analysis.as_built import with_unknown_on
 from evsite.analysis.scenarios import hourly_conditions, make_scenarios
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
@@ -27,9 +28,10 @@ def find_demand(inputs: Inputs, fleet: FleetRun | None, progress: Progress) -> D
     case, year, grid, hours = inputs.case, inputs.year, inputs.maybe_grid, None
     if year and fleet:
         hours = hourly_conditions(case, year, fleet.ev_mw[0], fleet.home_mw[0])
-    if inputs.ready_scenarios is not None:
-        return Demand(inputs.ready_scenarios, hours, fleet)
-    assert year is not None and hours is not None
-    progress("Clustering the year")
-    peak_mw = float(grid.load_mw.sum(axis=1).max()) if grid else None
-    return Demand(*make_scenarios(case, year, hours, peak_mw), fleet)
+    if (scenarios := inputs.ready_scenarios) is None:
+        assert year is not None and hours is not None
+        progress("Clustering the year")
+        scenarios, hours = make_scenarios(case, year, hours, grid)
+    if grid and grid.has("unknown"):
+        scenarios = with_unknown_on(case, grid, scenarios, scenarios if hours is None else hours)
+    return Demand(scenarios, hours, fleet)

@@ -92,7 +92,8 @@ def _in_scenarios(day_mw: Floats, demand: Demand) -> Floats:
     ev_mw, hours = demand.scenarios["ev_mw"].to_numpy(), demand.hours
     if hours is None or "scenario" not in hours:
         return np.tile(ev_mw, (len(day_mw), 1))
-    counts = pd.crosstab(hours["hour"] % 24, hours["scenario"])[demand.scenarios["scenario"]]
+    counts = pd.crosstab(hours["hour"] % 24, hours["scenario"])
+    counts = counts.reindex(columns=demand.scenarios["scenario"], fill_value=0)
     foreseen = hours["ev_mw"].to_numpy().reshape(-1, 24).mean(axis=0) @ counts.to_numpy()
     return np.asarray(ev_mw * (day_mw @ counts.to_numpy()) / np.where(foreseen > 0, foreseen, 1))
 

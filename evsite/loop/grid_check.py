@@ -1,6 +1,7 @@
 """The AC check: a power flow in every hour, dispatched again by the LP where a limit breaks."""
 
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,16 +13,25 @@ from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
 from evsite.inputs.types.grid import Grid, OperatingLimits
-from evsite.inputs.types.hourly import Dispatch, HourlyPeriod
+from evsite.inputs.types.hourly import Dispatch, Existing, HourlyPeriod
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.plan import standing_mw, standing_plugs
-from evsite.inputs.types.topology import trees
+from evsite.inputs.types.topology import surplus_mw, trees
 from evsite.loop.proof import Proof
 from evsite.opt.solving.redispatch import Redispatched, redispatch
 
 MOST_TIGHTENINGS = 4
 # Shares of a tolerance: past the first an hour is dispatched again, past the second once more.
 TOUCHED, MISSED = 0.01, 0.5
+
+
+class Extremes(NamedTuple):
+    """Over the year, by bus, branch or substation."""
+
+    v_min_pu: Floats
+    v_max_pu: Floats
+    loading: Floats
+    substation_loading: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +45,9 @@ class PeriodCheck:
     limits: OperatingLimits  # tightened where the LP accepted what AC rejected
     yearly_cost: float
     yearly_co2_t: float
+    # By hour: whether it is shown with the generators of unknown type on, since that is worse.
+    unknown_on: Bools
+    extremes: Extremes  # with those generators off and on
 
     @property
     def violating(self) -> Bools:
@@ -52,13 +65,41 @@ def check_plan(
     """Each period starts from the limits as the one before it tightened them."""
     checks = []
     for period in range(inputs.case.horizon.periods):
-        year = _hourly_period(inputs, plan, hours, proof, period)
-        checks.append(check_period(inputs.case, inputs.grid, limits, year, progress))
+        year = hourly_period(inputs, plan, hours, proof, period)
+        check = check_period(inputs.case, inputs.grid, limits, year, progress)
+        if inputs.grid.has("unknown"):
+            year = replace(year, unknown_share=1.0)
+            check = _worse_of(
+                check, check_period(inputs.case, inputs.grid, check.limits, year, progress)
+            )
+        checks.append(check)
         limits = checks[-1].limits
     return checks
 
 
-def _hourly_period(
+def _worse_of(off: PeriodCheck, on: PeriodCheck) -> PeriodCheck:
+    """Hour by hour. The year's cost and CO2 count nothing on generators of unknown type."""
+    worse = on.breaches.worst > np.maximum(off.breaches.worst, 1)
+
+    def mixed(one: Any, other: Any) -> Any:
+        if isinstance(one, dict):
+            return {name: mixed(one[name], other[name]) for name in one}
+        if isinstance(one, np.ndarray):
+            return np.where(worse, other.T, one.T).T
+        return type(one)(**mixed(vars(one), vars(other)))
+
+    hourly = ("p_mw", "q_mvar", "curtailed_mw", "redispatched", "flows", "breaches")
+    lowest_pu = np.fmin(off.extremes.v_min_pu, on.extremes.v_min_pu)
+    return replace(
+        off,
+        **{name: mixed(getattr(off, name), getattr(on, name)) for name in hourly},
+        limits=on.limits,
+        unknown_on=worse,
+        extremes=Extremes(lowest_pu, *map(np.fmax, off.extremes[1:], on.extremes[1:])),
+    )
+
+
+def hourly_period(
     inputs: Inputs, plan: pd.DataFrame, hours: pd.DataFrame, proof: Proof | None, period: int
 ) -> HourlyPeriod:
     """With no drivers at stations, the fleet's demand is shared out by the chargers' power."""
@@ -82,61 +123,86 @@ def _hourly_period(
 def check_period(
     case: Case, grid: Grid, limits: OperatingLimits, year: HourlyPeriod, progress: Progress
 ) -> PeriodCheck:
-    assert case.grid is not None
-    may_export = case.economics.export_price_per_mwh is not None
-    every = np.arange(len(year.demand_factor))
+    section, every, shares = case.grid, np.arange(len(year.demand_factor)), year.shares
+    assert section is not None
     progress(f"AC check: period {year.period + 1}")
-    wind_mw = year.wind_factor[:, None] * year.wind_mw
-    pv_mw = year.pv_factor[:, None] * year.pv_mw
-    available_mw = (wind_mw + pv_mw).sum(axis=1)
-    dispatch = Dispatch(wind_mw, pv_mw, np.zeros_like(pv_mw), year.ev_mw.copy())
-    if not may_export:
+    dispatch = full_output(year)
+    available_mw = (dispatch.wind_mw + dispatch.pv_mw).sum(axis=1)
+    own_mw = grid.net_load(year.period, year.demand_factor, shares).real
+    surplus = surplus_mw(grid, own_mw + year.ev_mw + year.home_mw)
+    export_mw = np.full_like(surplus, np.inf)
+    if case.economics.export_price_per_mwh is None:
+        export_mw = surplus
         curtail_to_demand(grid, year, dispatch)
-    flows = power_flow(grid, *net_demand(grid, year, dispatch, every))
-    breaches = Breaches.of(flows, grid, case.grid, may_export)
-    redispatched = np.zeros(len(every), dtype=bool)
+
+    def solve(dispatch: Dispatch, hours: Ints) -> Flows:
+        return power_flow(grid, *net_demand(grid, year, dispatch, hours), shares[hours])
+
+    def judge(flows: Flows, hours: Ints) -> Breaches:
+        return Breaches.of(flows, grid, section, export_mw[hours])
+
+    def by_lp(limits: OperatingLimits, hours: Ints) -> Redispatched:
+        existing = Existing(shares[hours], np.nan_to_num(flows.held_mvar[hours]), surplus[hours])
+        return redispatch(case, grid, limits, year, hours, existing)
+
+    flows = solve(dispatch, every)
+    breaches, redispatched = judge(flows, every), np.zeros(len(every), dtype=bool)
     can_act = (available_mw > 0) | (year.routable_mw is not None)
     hours = np.flatnonzero((breaches.worst > TOUCHED) & can_act)
-    planned = limits
+    planned, band = limits, grid.band(section.v_min_pu, section.v_max_pu)
     for _ in range(MOST_TIGHTENINGS):
         if not len(hours):
             break
         progress(f"AC check: period {year.period + 1}, dispatching {len(hours):,} hours again")
-        found = redispatch(case, grid, limits, year, hours)
-        again = power_flow(grid, *net_demand(grid, year, found.dispatch, hours))
-        left = Breaches.of(again, grid, case.grid, may_export)
+        found = by_lp(limits, hours)
+        again = solve(found.dispatch, hours)
+        left = judge(again, hours)
         better = left.worst < breaches.worst[hours]
         for whole, part in ((dispatch, found.dispatch), (flows, again)):
             for name, values in vars(whole).items():
                 values[hours[better]] = getattr(part, name)[better]
         redispatched[hours[better]] = True
-        breaches = Breaches.of(flows, grid, case.grid, may_export)
+        breaches = judge(flows, every)
         missed = found.accepted & (left.worst > MISSED) & left.converged
-        limits = tighten(limits, case, found, again, left, np.flatnonzero(missed))
+        limits = tighten(limits, band, found, again, left, np.flatnonzero(missed))
         hours = hours[missed]
     idle = np.flatnonzero((breaches.worst > 1) & ~can_act & breaches.converged)
     if len(idle):
         # Nothing can be dispatched here, but the planner must learn how far its model is off.
-        found = redispatch(case, grid, planned, year, idle)
-        again = Flows(**{name: values[idle] for name, values in vars(flows).items()})
-        left = Breaches.of(again, grid, case.grid, may_export)
-        limits = tighten(limits, case, found, again, left, np.flatnonzero(found.accepted))
+        found, again = by_lp(planned, idle), flows.of(idle)
+        limits = tighten(
+            limits, band, found, again, judge(again, idle), np.flatnonzero(found.accepted)
+        )
     p_mw, q_mvar = net_demand(grid, year, dispatch, every)
-    cost, co2_t = price_year(case, grid, dispatch, flows)
-    unused_mw = (available_mw - (dispatch.wind_mw + dispatch.pv_mw).sum(axis=1)).clip(0)
-    return PeriodCheck(p_mw, q_mvar, unused_mw, redispatched, flows, breaches, limits, cost, co2_t)
+    q_mvar[:, grid.held_buses] -= np.nan_to_num(flows.held_mvar)
+    highest = map(np.fmax.reduce, (flows.v_pu, flows.loading, breaches.substation_loading))
+    return PeriodCheck(
+        p_mw,
+        q_mvar,
+        (available_mw - (dispatch.wind_mw + dispatch.pv_mw).sum(axis=1)).clip(0),
+        redispatched,
+        flows,
+        breaches,
+        limits,
+        *price_year(case, grid, dispatch, flows),
+        unknown_on=np.full(len(every), bool(year.unknown_share)),
+        extremes=Extremes(np.fmin.reduce(flows.v_pu), *highest),
+    )
+
+
+def full_output(year: HourlyPeriod) -> Dispatch:
+    wind_mw = year.wind_factor[:, None] * year.wind_mw
+    pv_mw = year.pv_factor[:, None] * year.pv_mw
+    return Dispatch(wind_mw, pv_mw, np.zeros_like(pv_mw), year.ev_mw.copy())
 
 
 def net_demand(
     grid: Grid, year: HourlyPeriod, dispatch: Dispatch, hours: Ints
 ) -> tuple[Floats, Floats]:
     """`dispatch` holds only these hours."""
-    factor = year.demand_factor[hours, None]
-    drawn_mw = factor * grid.load_mw[year.period] + dispatch.ev_mw + year.home_mw[hours]
-    p_mw = drawn_mw - grid.generation.real.sum(axis=0) - dispatch.wind_mw - dispatch.pv_mw
-    return p_mw, factor * grid.load_mvar[year.period] - grid.generation.imag.sum(
-        axis=0
-    ) - dispatch.mvar
+    own = grid.net_load(year.period, year.demand_factor[hours], year.shares[hours])
+    drawn_mw = own.real + dispatch.ev_mw + year.home_mw[hours]
+    return drawn_mw - dispatch.wind_mw - dispatch.pv_mw, own.imag - dispatch.mvar
 
 
 def curtail_to_demand(grid: Grid, year: HourlyPeriod, dispatch: Dispatch) -> None:
@@ -152,14 +218,13 @@ def curtail_to_demand(grid: Grid, year: HourlyPeriod, dispatch: Dispatch) -> Non
 
 def tighten(
     limits: OperatingLimits,
-    case: Case,
+    band_pu: tuple[Floats, Floats],
     linear: Redispatched,
     flows: Flows,
     breaches: Breaches,
     rows: Ints,
 ) -> OperatingLimits:
     """Move each limit that AC broke in these rows by the linear model's error there."""
-    assert case.grid is not None
 
     def error(kind: str, by_place: Floats) -> Floats:
         broken = breaches.excess[kind][rows] > TOUCHED
@@ -168,8 +233,8 @@ def tighten(
     too_high_pu = linear.v_pu - flows.v_pu
     understated = 1 - linear.loading / np.maximum(flows.loading, 1e-9)
     overloaded = 1 - 1 / np.maximum(breaches.substation_loading, 1e-9)
-    v_min_pu = np.maximum(limits.v_min_pu, case.grid.v_min_pu + error("low voltage", too_high_pu))
-    v_max_pu = np.minimum(limits.v_max_pu, case.grid.v_max_pu - error("high voltage", -too_high_pu))
+    v_min_pu = np.maximum(limits.v_min_pu, band_pu[0] + error("low voltage", too_high_pu))
+    v_max_pu = np.minimum(limits.v_max_pu, band_pu[1] - error("high voltage", -too_high_pu))
     return replace(
         limits,
         v_min_pu=np.minimum(v_min_pu, v_max_pu),

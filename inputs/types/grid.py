@@ -1,6 +1,6 @@
 """A radial grid, as the planner and the AC check see it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, get_args
 
@@ -108,6 +108,19 @@ class Grid:
 
     def has(self, kind: Kind) -> bool:
         return any(unit.kind == kind for unit in self.generators)
+
+    def with_kind(self, old: Kind, new: Kind) -> "Grid":
+        units = (replace(g, kind=new) if g.kind == old else g for g in self.generators)
+        return replace(self, generators=tuple(units))
+
+    def band(self, v_min_pu: float, v_max_pu: float) -> tuple[Floats, Floats]:
+        """By bus: the tighter of the case's limits and the file's."""
+        return np.maximum(self.band_pu[:, 0], v_min_pu), np.minimum(self.band_pu[:, 1], v_max_pu)
+
+    def net_load(self, period: int, demand_factor: Floats, shares: Floats) -> Complexes:
+        """By hour and bus: its own loads less its own generators, at `shares` from `running`."""
+        load = self.load_mw[period] + 1j * self.load_mvar[period]
+        return np.asarray(demand_factor[:, None] * load - shares @ self.generation)
 
     def positions(self, buses: list[str] | tuple[str, ...]) -> Ints:
         return np.array([self.index[bus] for bus in buses], dtype=np.int64)

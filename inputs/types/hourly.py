@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from evsite.inputs.arrays import Floats
+from evsite.inputs.types.grid import running
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,20 @@ class HourlyPeriod:
     home_mw: Floats
     # Chargers' power by bus, where the operator may move `ev_mw` among them.
     routable_mw: Floats | None = None
+    unknown_share: float = 0.0  # 1 while the generators of unknown type are on
+
+    @property
+    def shares(self) -> Floats:
+        return running(self.wind_factor, self.pv_factor, self.unknown_share)
+
+
+@dataclass(frozen=True, eq=False)
+class Existing:
+    """What the grid's own generators do, by hour or scenario."""
+
+    shares: Floats  # from `running`
+    held_mvar: Floats  # by held bus, as an AC power flow finds it
+    surplus_mw: Floats  # by substation: it may export this, with or without a price
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,8 +46,7 @@ class Inputs:
         section, grid = self.case.grid, self.grid
         assert section is not None
         return OperatingLimits(
-            np.full(len(grid.buses), section.v_min_pu),
-            np.full(len(grid.buses), section.v_max_pu),
+            *grid.band(section.v_min_pu, section.v_max_pu),
             np.ones(len(grid.branches.names)),
             np.ones(len(grid.substations.bus)),
         )

@@ -63,6 +63,12 @@ def trees(grid: Grid) -> Trees:
     return Trees(np.array(order, dtype=np.int64), parent, parent_branch, root)
 
 
+def surplus_mw(grid: Grid, net_mw: Floats) -> Floats:
+    """By hour and substation: what its tree has to spare before losses, from demand by bus."""
+    fed = np.equal.outer(trees(grid).root, grid.substations.bus)
+    return np.asarray(np.maximum(-net_mw @ fed, 0))
+
+
 def faults(grid: Grid) -> Iterator[str]:
     """Each mesh and island, with its buses."""
     forest = trees(grid)

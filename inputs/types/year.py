@@ -7,6 +7,8 @@ from evsite.inputs.arrays import Floats
 
 # What an hour or a scenario says of its load, cars and weather.
 CONDITIONS = ["demand_factor", "ev_mw", "wind_factor", "pv_factor", "home_mw"]
+# A scenario's column, where the grid has generators of unknown type: whether they are on.
+UNKNOWN_ON = "unknown_on"
 DAYS_IN_YEAR = 365
 HOURS_IN_YEAR = 24 * DAYS_IN_YEAR
 # For PV, where the weather has no temperatures.

@@ -16,7 +16,8 @@ from scipy.sparse.csgraph import connected_components
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.schema.planning import Generation
-from evsite.inputs.types.grid import Grid, OperatingLimits
+from evsite.inputs.types.grid import KINDS, Grid, OperatingLimits
+from evsite.inputs.types.hourly import Existing
 from evsite.inputs.types.topology import trees
 from evsite.opt.model.pieces import Spans, reactive_share
 from evsite.opt.model.program import Builder, Program
@@ -48,10 +49,20 @@ class Given:
     wind_available_mw: Ints
     wind_built_mw: Ints
     pv_available_mw: Ints
+    # The rest are the figures of `Existing`, where the grid has any.
+    running: Ints  # by part, and then by kind
+    held_mvar: Ints
+    surplus_mw: Ints
 
     @property
     def size(self) -> int:
         return sum(getattr(self, field.name).size for field in fields(self))
+
+    def put(self, existing: Existing, values: Floats) -> None:
+        """Write into values by scenario and given column."""
+        values[:, self.running] = np.tile(existing.shares, len(self.running) // len(KINDS))
+        values[:, self.held_mvar] = existing.held_mvar
+        values[:, self.surplus_mw] = existing.surplus_mw[:, : len(self.surplus_mw)]
 
 
 class Limit(NamedTuple):
@@ -94,16 +105,14 @@ class Block(Builder):
         parts = self.bus_part.max() + 1
         stations, wind, pv = map(len, (placement.stations, placement.wind, placement.pv))
         sizes = [*[parts] * 4, stations, wind, wind, pv]
+        sizes += [parts * len(KINDS) * bool(grid.generators), len(grid.held_buses)]
+        sizes += [len(grid.substations.bus) * bool(grid.generators or (grid.load_mw < 0).any())]
         self.given = Given(
             *(self.columns(f.name, size) for f, size in zip(fields(Given), sizes, strict=True))
         )
         # Equations (7) and (8): what enters a bus, less what leaves, is zero.
-        self.p_balance = self.equations(
-            "p_balance", len(grid.buses), equal=-grid.generation.real.sum(axis=0)
-        )
-        self.q_balance = self.equations(
-            "q_balance", len(grid.buses), equal=-grid.generation.imag.sum(axis=0)
-        )
+        self.p_balance = self.equations("p_balance", len(grid.buses))
+        self.q_balance = self.equations("q_balance", len(grid.buses))
         self.outputs: dict[str, Ints] = {}
         self.limits: list[Limit] = []
 
@@ -122,6 +131,7 @@ def build_operation(
 ) -> Operation:
     block = Block(grid, case.model.blocks, placement)
     serve_load(block, period)
+    run_existing(block)
     hold_voltages(block, limits)
     carry_flows(block, spans, limits)
     draw_shunts(block)
@@ -141,6 +151,16 @@ def serve_load(block: Block, period: int) -> None:
     block.add(block.q_balance, given.demand_factor[part], -grid.load_mvar[period])
     block.add(block.p_balance, given.spread_ev_mw[part], -grid.load_shares(period))
     block.add(block.p_balance, given.home_mw[part], -block.placement.home_shares)
+
+
+def run_existing(block: Block) -> None:
+    """The grid's own generators are not dispatched."""
+    grid, given = block.grid, block.given
+    if grid.generators:
+        running = given.running.reshape(-1, len(KINDS))[block.bus_part]
+        block.add(block.p_balance[:, None], running, grid.generation.real.T)
+        block.add(block.q_balance[:, None], running, grid.generation.imag.T)
+        block.add(block.q_balance[grid.held_buses], given.held_mvar, 1)
 
 
 def hold_voltages(block: Block, limits: OperatingLimits) -> None:
@@ -216,7 +236,14 @@ def supply_substations(block: Block, limits: OperatingLimits, may_export: bool) 
     if not may_export:
         block.limit("export", sold, buses, np.where(np.isfinite(mva), mva, 1.0))
     p_ways, q_ways = np.column_stack([bought, sold]), block.columns("substation_q", (len(buses), 2))
-    block.add(block.p_balance[buses, None], p_ways, [1, -1])
+    if len(block.given.surplus_mw) and not may_export:
+        # The ban is on planned units only.
+        unpaid = block.output("unpaid_mw", len(buses))
+        block.rows("unpaid", len(buses), (unpaid, 1), (block.given.surplus_mw, -1), high=0)
+        p_ways = np.column_stack([p_ways, unpaid])
+    hold_range(block, "supply_mw", p_ways, block.grid.substations.range_mw)
+    hold_range(block, "supply_mvar", q_ways, block.grid.substations.range_mvar)
+    block.add(block.p_balance[buses, None], p_ways, [1, -1, -1][: p_ways.shape[1]])
     block.add(block.q_balance[buses, None], q_ways, [1, -1])
     rated = np.isfinite(mva)
     most = (mva * limits.substation_loading)[rated] ** 2
@@ -226,6 +253,17 @@ def supply_substations(block: Block, limits: OperatingLimits, may_export: bool) 
     for name, ways in (("p", p_ways), ("q", q_ways)):
         last = add_square(block, f"substation_{name}", rows, ways[rated], mva[rated], mva[rated])
         block.limit("substation_flow", last, buses[rated], mva[rated])
+
+
+def hold_range(block: Block, name: str, ways: Ints, ranges: Floats) -> None:
+    """What each substation supplies, the first way less the others, stays in the file's range."""
+    if not (limited := np.isfinite(ranges).any(axis=1)).any():
+        return
+    buses, ranges, ways = block.grid.substations.bus[limited], ranges[limited], ways[limited]
+    net = block.columns(name, len(buses), *ranges.T)
+    block.equations(name, len(buses), (net, -1), (ways[:, 0], 1), (ways[:, 1:], -1))
+    for sign, bound in zip((-1, 1), ranges.T, strict=True):
+        block.limit(name, net, buses, np.maximum(np.abs(bound), 1), sign)
 
 
 def run_generators(

@@ -7,6 +7,7 @@ import numpy as np
 from evsite.inputs.arrays import Floats
 from evsite.inputs.schema.planning import Generation
 from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.hourly import Existing
 from evsite.inputs.types.topology import trees
 
 # Room for the losses downstream, which a sum of loads leaves out.
@@ -33,6 +34,7 @@ class Peaks:
     all_stations_mw: float
     generation_mw: Floats
     generation_mvar: Floats
+    existing: Existing
 
 
 def reactive_share(section: Generation | None) -> float:
@@ -45,17 +47,21 @@ def size_pieces(grid: Grid, period: int, peaks: Peaks, v_max_pu: float, by_ratin
     lines = grid.branches
     most = v_max_pu * lines.rating_mva
     charging = np.bincount(lines.to_bus, np.abs(lines.b_pu), len(grid.buses))
+    own = grid.generation
     drawn, stations, given, reactive = sum_downstream(
         grid,
         np.maximum(grid.load_mw[period], 0) * peaks.demand_factor
-        + np.maximum(grid.shunt_mw - grid.generation.real.sum(axis=0), 0)
+        + np.maximum(grid.shunt_mw, 0)
+        + np.maximum(-own.real, 0).sum(axis=0)
         + peaks.other_mw,
         peaks.station_mw,
         np.maximum(-grid.load_mw[period], 0) * peaks.demand_factor
-        + np.maximum(grid.generation.real.sum(axis=0), 0)
+        + np.maximum(own.real, 0).sum(axis=0)
         + peaks.generation_mw,
         np.abs(grid.load_mvar[period]) * peaks.demand_factor
-        + np.abs(grid.shunt_mvar - grid.generation.imag.sum(axis=0))
+        + np.abs(grid.shunt_mvar)
+        + np.abs(own.imag).sum(axis=0)
+        + grid.by_bus(np.abs(peaks.existing.held_mvar).max(axis=0), grid.held_buses)
         + charging
         + peaks.generation_mvar,
     )

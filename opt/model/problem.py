@@ -155,7 +155,9 @@ def operate(spec: ProblemSpec, period: int) -> Operation:
             generation_mw[buses] += most_mw
             generation_mvar[buses] += most_mw * reactive_share(section)
     demand = scenarios["demand_factor"].max()
-    peaks = Peaks(demand, other_mw, station_mw, ev_mw, generation_mw, generation_mvar)
+    peaks = Peaks(
+        demand, other_mw, station_mw, ev_mw, generation_mw, generation_mvar, spec.existing[period]
+    )
     spans = size_pieces(grid, period, peaks, case.grid.v_max_pu, case.pieces == "rating")
     return build_operation(case, grid, period, placement, spans, spec.limits)
 
@@ -195,6 +197,7 @@ def _stage(
 
     base = np.zeros((len(spec.scenarios), given.size))
     factor = np.ones_like(base)
+    given.put(spec.existing[period], base)
     base[:, given.demand_factor] = of("demand_factor")
     base[:, given.home_mw] = growth * of("home_mw")
     factor[:, given.wind_available_mw] = of("wind_factor")

@@ -8,6 +8,7 @@ import pandas as pd
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.types.grid import Grid, OperatingLimits
+from evsite.inputs.types.hourly import Existing
 from evsite.inputs.types.sites import Sites
 from evsite.opt.model.drivers import DriverEstimates
 
@@ -22,6 +23,7 @@ class ProblemSpec:
     scenarios: pd.DataFrame
     limits: OperatingLimits
     home_shares: Floats  # by period and bus
+    existing: list[Existing]  # by period
     drivers: DriverEstimates | None = None
     # What fixed stations draw before `ev_growth`, by period, site and scenario.
     station_mw: Floats | None = None

@@ -151,6 +151,12 @@ def _word(spec: ProblemSpec, limit: Limit, k: int, held: float, excess: float) -
             f"the voltage at {place} is {v_pu:.4f} pu, {abs(v_pu - most):.4f} pu {side} its "
             f"limit of {most:.4g} pu"
         )
+    if limit.kind.startswith("supply"):
+        unit = "MW" if limit.kind == "supply_mw" else "MVAr"
+        return place, (
+            f"the substation at {place} supplies {held + limit.sign * excess:.3f} {unit}, past "
+            f"the grid file's limit of {held:.4g} {unit}"
+        )
     if limit.kind == "export":
         return place, (
             f"the substation at {place} must export {excess:.3f} MW, with no "

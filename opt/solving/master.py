@@ -168,7 +168,7 @@ def _least_cost(problem: Problem, stage: Stage) -> Floats:
     most = stage.given(np.minimum(problem.first_stage.high, 1e9))
     sources = np.concatenate([given.wind_available_mw, given.pv_available_mw])
     loads = np.abs(grid.load_mw[stage.period]).sum() * most[:, given.demand_factor[0]]
-    existing = np.abs(grid.generation.real.sum(axis=0)).sum() + 3 * np.abs(grid.shunt_mw).sum()
+    existing = 1.5 * np.abs(grid.generation.real).sum() + 3 * np.abs(grid.shunt_mw).sum()
     return np.asarray(-price * (most[:, sources].sum(axis=1) + loads + existing))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.types.grid import Grid, OperatingLimits
-from evsite.inputs.types.hourly import Dispatch, HourlyPeriod
+from evsite.inputs.types.hourly import Dispatch, Existing, HourlyPeriod
 from evsite.opt.model.operation import Placement, build_operation
 from evsite.opt.model.pieces import Peaks, reactive_share, size_pieces
 from evsite.opt.solving.blocks import Blocks
@@ -26,8 +26,14 @@ class Redispatched:
 
 
 def redispatch(
-    case: Case, grid: Grid, limits: OperatingLimits, year: HourlyPeriod, hours: Ints
+    case: Case,
+    grid: Grid,
+    limits: OperatingLimits,
+    year: HourlyPeriod,
+    hours: Ints,
+    existing: Existing,
 ) -> Redispatched:
+    """`existing` holds only these hours."""
     assert case.grid is not None
     routable, home_mwh = year.routable_mw, year.home_mw.sum(axis=0)
     drawn = year.ev_mw + year.home_mw
@@ -43,11 +49,13 @@ def redispatch(
         year.ev_mw.sum(axis=1).max(),
         year.wind_mw + year.pv_mw,
         year.wind_mw * reactive_share(case.wind) + year.pv_mw * reactive_share(case.pv),
+        existing,
     )
     spans = size_pieces(grid, year.period, peaks, case.grid.v_max_pu, by_rating=False)
     operation = build_operation(case, grid, year.period, placement, spans, limits)
 
     columns, given = operation.given, np.zeros((len(hours), operation.given.size))
+    columns.put(existing, given)
     given[:, columns.demand_factor] = year.demand_factor[hours, None]
     given[:, columns.wind_available_mw] = year.wind_factor[hours, None] * year.wind_mw[wind]
     given[:, columns.wind_built_mw] = year.wind_mw[wind]

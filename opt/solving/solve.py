@@ -174,7 +174,9 @@ def _dispatch_table(spec: ProblemSpec, stage: Stage, values: Floats) -> pd.DataF
     out = {name: values[:, columns] for name, columns in operation.outputs.items()}
     figures = {
         "v_pu": np.sqrt(out["v_squared"]),
-        "import_mw": grid.by_bus(out["import_mw"] - out["export_mw"], grid.substations.bus),
+        "import_mw": grid.by_bus(
+            out["import_mw"] - out["export_mw"] - out.get("unpaid_mw", 0), grid.substations.bus
+        ),
         "wind_mw": grid.by_bus(out["wind_mw"], placement.wind),
         "pv_mw": grid.by_bus(out["pv_mw"], placement.pv),
         "ev_mw": grid.by_bus(out["station_mw"], placement.stations)

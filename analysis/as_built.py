@@ -1,0 +1,79 @@
+"""The grid before any plan: what its own generators do, and which hours are hardest for it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from evsite.analysis.breaches import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU, Breaches
+from evsite.analysis.powerflow import flow_as_built
+from evsite.inputs.arrays import Floats
+from evsite.inputs.case import Case
+from evsite.inputs.types.grid import Grid, running
+from evsite.inputs.types.hourly import Existing
+from evsite.inputs.types.topology import surplus_mw
+from evsite.inputs.types.year import UNKNOWN_ON
+
+
+def existing_in(scenarios: pd.DataFrame, grid: Grid, period: int) -> Existing:
+    factor, shares = scenarios["demand_factor"].to_numpy(), _shares(scenarios)
+    held_mvar = np.zeros((len(scenarios), 0))
+    if grid.holders:
+        held_mvar = np.nan_to_num(flow_as_built(grid, period, factor, shares).held_mvar)
+    return Existing(shares, held_mvar, surplus_mw(grid, grid.net_load(period, factor, shares).real))
+
+
+def hardest(
+    case: Case, grid: Grid, rows: pd.DataFrame, kept: list[int]
+) -> Iterator[tuple[str, int]]:
+    """For each kind of strain, the row in which it is worst, unless one `kept` is as bad."""
+    kept, total_mw = list(kept), grid.load_mw.sum(axis=1)
+    lightest = [int(total_mw.argmin())] if grid.generators else []
+    for period in dict.fromkeys([int(total_mw.argmax()), *lightest]):
+        for name, strain in _strains(case, grid, period, rows).items():
+            # Within a tenth of the AC check's tolerance, one hour will do for another.
+            if strain.max() > strain[kept].max(initial=-np.inf) + 0.1:
+                kept.append(int(strain.argmax()))
+                yield name + f"-period-{period + 1}" * (period != total_mw.argmax()), kept[-1]
+
+
+def with_unknown_on(
+    case: Case, grid: Grid, scenarios: pd.DataFrame, rows: pd.DataFrame
+) -> pd.DataFrame:
+    """Add, with no weight and no cars, the `rows` that generators of unknown type make hardest."""
+    off = scenarios.assign(**{UNKNOWN_ON: False})
+    on = rows.assign(hours=0.0, ev_mw=0.0, home_mw=0.0, **{UNKNOWN_ON: True})
+    both = pd.concat([off, on], ignore_index=True)[off.columns]
+    kept = list(range(len(off)))
+    added = {row: f"{name}-unknown-on" for name, row in hardest(case, grid, both, kept)}
+    return pd.concat(
+        [off, both.loc[list(added)].assign(scenario=list(added.values()))], ignore_index=True
+    )
+
+
+def _shares(rows: pd.DataFrame) -> Floats:
+    return running(rows["wind_factor"], rows["pv_factor"], rows.get(UNKNOWN_ON, 0.0))
+
+
+def _strains(case: Case, grid: Grid, period: int, rows: pd.DataFrame) -> dict[str, Floats]:
+    """By row, in the AC check's tolerances. Cars are spread like the load."""
+    assert case.grid is not None
+    cars_mw = case.highest_growth[period] * (rows["ev_mw"] + rows["home_mw"]).to_numpy()
+    factor, added_mw = rows["demand_factor"].to_numpy(), np.outer(cars_mw, grid.load_shares(period))
+    flows = flow_as_built(grid, period, factor, _shares(rows), added_mw)
+    breaches = Breaches.of(flows, grid, case.grid, np.inf)
+    low_pu, high_pu = grid.band(case.grid.v_min_pu, case.grid.v_max_pu)
+    fed = np.setdiff1d(np.arange(len(grid.buses)), grid.substations.bus)
+    drawn_mw = flows.substation_mw.sum(axis=1)
+    loading = np.hstack([flows.loading, breaches.substation_loading]).max(axis=1)
+    strains = {
+        "peak-import": drawn_mw / (np.fmax.reduce(np.abs(drawn_mw)) or 1) / LOADING_TOLERANCE,
+        "peak-loading": loading / LOADING_TOLERANCE,
+        "lowest-voltage": (low_pu - flows.v_pu)[:, fed].max(axis=1, initial=-1)
+        / VOLTAGE_TOLERANCE_PU,
+        # Far from its limit, a high voltage is no hardship.
+        "highest-voltage": (flows.v_pu - high_pu)[:, fed].max(axis=1, initial=0)
+        / VOLTAGE_TOLERANCE_PU,
+        "worst-breach": breaches.worst,
+    }
+    return {name: np.where(flows.converged, strain, np.inf) for name, strain in strains.items()}
