@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import simpy
 
-from evsite.agents.car import ChargeCurve
 from evsite.agents.choice import ChoiceRule
 from evsite.agents.need import Station
 from evsite.agents.timing import ChargingRule
 from evsite.inputs.case import Case
+from evsite.inputs.types.charging import ChargeCurve
 
 Outcome = TypeVar("Outcome")
 # Something that takes time on the SimPy clock, and ends in an outcome.

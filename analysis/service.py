@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 
 from evsite.inputs.arrays import Bools, Floats
 from evsite.inputs.case import Case
+from evsite.inputs.types.charging import ChargeCurve, hours_to_charge
 from evsite.inputs.types.year import DAYS_IN_YEAR
 
 MOST_BATCHES = 40
@@ -22,12 +23,34 @@ def in_time(sessions: pd.DataFrame, case: Case) -> Bools:
     return np.asarray((sessions["outcome"] == "charged") & on_time)
 
 
+def stay_h(sessions: pd.DataFrame, case: Case, plug_kw: float = np.inf) -> Floats:
+    """How long each of these charges would hold such a plug; by default, at the car's own limit."""
+    curves = np.array([ChargeCurve.of(car, plug_kw, case.charging) for car in case.fleet.vehicles])
+    socs = sessions["soc_start"].to_numpy(), sessions["soc_end"].to_numpy()
+    hours = hours_to_charge(*socs, curves[sessions["vehicle"].cat.codes.to_numpy()])
+    return hours + case.charging.handling_min / 60
+
+
+def need_costs(sessions: pd.DataFrame, case: Case) -> dict[str, Floats]:
+    """What each need cost its driver, by cause."""
+    per_h, is_lost = case.choice.value_of_time_per_h, (sessions["outcome"] != "charged").to_numpy()
+    slow_h = (sessions["end_h"] - sessions["start_h"]).to_numpy() - stay_h(sessions, case)
+    return {
+        "travel": per_h * sessions["travel_min"].to_numpy() / 60,
+        "waiting": per_h * sessions["wait_min"].to_numpy() / 60,
+        # A plug that is as strong as the car leaves only the clock's rounding.
+        "slow_plugs": per_h * np.where(slow_h > 1e-9, slow_h, 0),
+        "lost_trips": case.choice.cost_per_lost_trip * is_lost,
+    }
+
+
 def charge_figures(sessions: pd.DataFrame, peak_mw: float) -> dict[str, Any]:
     charges = completed(sessions)
     return {
         "charges": len(charges),
         "energy_mwh": charges["energy_kwh"].sum() / 1000,
         "peak_mw": peak_mw,
+        "mean_stay_min": 60 * (charges["end_h"] - charges["start_h"]).mean(),
         "start_soc_at_most_half_share": (charges["soc_start"] <= 0.5).mean(),
         "end_soc_above_half_share": (charges["soc_end"] > 0.5).mean(),
     }
@@ -37,7 +60,10 @@ def service_figures(sessions: pd.DataFrame, case: Case, days: float) -> dict[str
     """`days` is the time that the sessions cover. With no needs, all of them are served."""
     served = in_time(sessions, case)
     share, margin = share_with_margin(served, sessions["need_h"].to_numpy())
-    hours = (sessions["travel_min"].sum() + sessions["wait_min"].sum()) / 60
+    yearly = {
+        cause: cost.sum() * DAYS_IN_YEAR / days
+        for cause, cost in need_costs(sessions, case).items()
+    }
     return {
         "needs": len(sessions),
         "served_in_time_share": share,
@@ -46,7 +72,8 @@ def service_figures(sessions: pd.DataFrame, case: Case, days: float) -> dict[str
         "stranded_share": (sessions["outcome"] == "stranded").sum() / max(len(sessions), 1),
         "mean_wait_min": sessions["wait_min"].mean(),
         "mean_detour_km": sessions["detour_km"].mean(),
-        "driver_cost_per_year": hours * case.choice.value_of_time_per_h * DAYS_IN_YEAR / days,
+        "driver_cost_per_year": sum(yearly.values()),
+        "driver_costs_per_year": yearly,
     }
 
 

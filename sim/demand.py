@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from evsite.agents.car import soc_after
 from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.types.charging import soc_after
 
 
 def drawn_mw(

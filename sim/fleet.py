@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from evsite.agents.car import ChargeCurve
 from evsite.agents.logbook import CHARGED, NEED_FIELDS, OUTCOMES, VISIT_FIELDS
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress, silent
 from evsite.inputs.schema.drivers import Charging
+from evsite.inputs.types.charging import ChargeCurve
 from evsite.sim.demand import drawn_mw, nameplate_mw
 from evsite.sim.model import FleetModel
 from evsite.sim.stations import Layout

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import simpy
 
-from evsite.agents.car import ChargeCurve
 from evsite.agents.world import Network, Plug, Process, Routes, Stop
 from evsite.inputs.arrays import Ints
 from evsite.inputs.case import Case
+from evsite.inputs.types.charging import ChargeCurve
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.places import Places
 from evsite.inputs.types.sites import Sites

@@ -100,8 +100,9 @@ SCHEMAS = {
         "What the planner sees of the year.",
         {
             "scenario": (TEXT, "Its name."),
-            "hours": (REAL, "Its weight; 0 for an hour that the AC check added."),
+            "hours": (REAL, "Its weight; 0 for an hour that only has to hold."),
             **CONDITIONS,
+            "unknown_on": (FLAG, "Generators of unknown type are on; only if the grid has any."),
         },
     ),
     "hours": Schema("The year.", {**HOUR, "scenario": (TEXT, "Its scenario."), **CONDITIONS}),
@@ -139,7 +140,7 @@ SCHEMAS = {
         "Each round of the loop.",
         {
             "round": (WHOLE, "Counted from 1."),
-            "step": (TEXT, "What it changed: `sites`, `plugs` or `grid`."),
+            "step": (TEXT, "What it changed: `sites`, `plugs`, `grid` or `year`."),
             "total_cost": (REAL, "Of its plan."),
             "driver_cost": (REAL, "As simulated."),
             "served_in_time_share": (REAL, "In its worst period."),
@@ -161,6 +162,7 @@ SCHEMAS = {
             "curtailed_mw": (REAL, "Wind and PV left unused."),
             "redispatched": (FLAG, "The LP replaced the simple rule."),
             "violating": (FLAG, "A limit is broken by more than 0.001 pu or 1%."),
+            "unknown_on": (FLAG, "Shown with generators of unknown type on, since that is worse."),
         },
     ),
     "injections": Schema(

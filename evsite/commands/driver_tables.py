@@ -73,3 +73,4 @@ def _record_charges(record: Record, sessions: pd.DataFrame, runs: list[FleetRun]
     )
     home_mwh = sum(run.drivers["home_kwh"].sum() for run in runs) / 1000
     record.summary |= {"home_energy_mwh": home_mwh, "peak_day": peak_day, "days": runs[-1].days}
+    record.summary["cancelled_km"] = sum(run.drivers["cancelled_km"].sum() for run in runs)

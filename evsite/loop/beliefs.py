@@ -18,7 +18,7 @@ from evsite.loop.estimates import correct, first_estimates
 from evsite.loop.grid_check import PeriodCheck
 from evsite.loop.proof import Proof
 from evsite.loop.trials import Trial
-from evsite.opt.model.drivers import DriverEstimates
+from evsite.opt.model.estimates import DriverEstimates
 from evsite.opt.model.spec import ProblemSpec
 
 HOURS_ADDED_AT_ONCE = 3

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from evsite.agents.car import ChargeCurve
+from evsite.analysis.service import stay_h
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.places import Places
 from evsite.loop.demand import Demand
 from evsite.loop.trials import Trial
-from evsite.opt.model.drivers import DriverEstimates
+from evsite.opt.model.estimates import DriverEstimates, cost_unit
 
 SAMPLED_CHARGES = 2000
 # Needs' worth of trust in the period's overall figure, when a site has few of its own.
@@ -25,7 +25,7 @@ def first_estimates(inputs: Inputs, demand: Demand) -> DriverEstimates:
     assert fleet is not None and inputs.places is not None
     hour = (fleet.sessions["need_h"].to_numpy() % 24).astype(np.int64)
     needs_per_h = np.bincount(hour, minlength=24) / fleet.days
-    charge_h, usable_kw = _plug_figures(case, fleet.sessions)
+    charge_h, slow_h, usable_kw = _plug_figures(case, fleet.sessions)
     weights, travel_min = _merge_zones(inputs.places, case.model.max_zones)
     ev_mw, shape = demand.scenarios["ev_mw"].to_numpy(), (case.horizon.periods, len(sites))
     busy_plugs = needs_per_h.max() * charge_h.min() * max(case.highest_growth)
@@ -37,6 +37,7 @@ def first_estimates(inputs: Inputs, demand: Demand) -> DriverEstimates:
         travel_h=travel_min / 60,
         needs_per_h=needs_per_h,
         charge_h=charge_h,
+        slow_h=slow_h,
         usable_kw=usable_kw,
         demand_mw=np.broadcast_to(ev_mw, (*shape, len(ev_mw))),
         peak_mw=np.full(shape, ev_mw.max()),
@@ -73,7 +74,9 @@ def correct(
         counts = np.maximum(np.round(plugs[period] @ worth), 1).astype(int)
         expected = np.zeros((2, len(trial.share)))
         expected[:, used] = np.transpose([queue.outcome(counts[j], trial.share[j]) for j in used])
-        new["wait_scale"][period] = _ratios(trial.wait_h, expected[0], len(used))
+        new["wait_scale"][period] = _ratios(
+            trial.queue_cost / cost_unit(case), expected[0], len(used)
+        )
         new["late_scale"][period] = _ratios(trial.late_share, expected[1], len(used))
     for name in ("moved_share", "extra_travel_h"):
         new[name] = np.array([getattr(trial, name) for trial in trials])
@@ -98,20 +101,16 @@ def _in_scenarios(day_mw: Floats, demand: Demand) -> Floats:
     return np.asarray(ev_mw * (day_mw @ counts.to_numpy()) / np.where(foreseen > 0, foreseen, 1))
 
 
-def _plug_figures(case: Case, sessions: pd.DataFrame) -> tuple[Floats, Floats]:
-    """For each charger: the mean time on its plug, and the mean power that cars can take."""
-    vehicles = case.fleet.vehicles
+def _plug_figures(case: Case, sessions: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
+    """For each charger: the mean time on its plug, the part lost, and the power that cars take."""
     sample = sessions.iloc[:: len(sessions) // SAMPLED_CHARGES + 1]
-    kinds = sample["vehicle"].cat.codes.tolist() or [0]
-    socs = list(zip(sample["soc_start"], sample["soc_end"], strict=True)) or [(0.0, 1.0)]
-    charge_h, usable_kw = [], []
-    for charger in case.stations.chargers:
-        curves = [ChargeCurve.of(vehicle, charger.kw, case.charging) for vehicle in vehicles]
-        hours = np.array([curves[kind].hours(*soc) for kind, soc in zip(kinds, socs, strict=True)])
-        kw = np.array([min(vehicles[kind].max_kw, charger.kw) for kind in kinds])
-        charge_h.append(hours.mean() + case.charging.handling_min / 60)
-        usable_kw.append(kw.mean())
-    return np.array(charge_h), np.array(usable_kw)
+    if not len(sample):
+        sample = pd.DataFrame({"vehicle": pd.Categorical([0]), "soc_start": 0.0, "soc_end": 1.0})
+    car_kw = np.array([car.max_kw for car in case.fleet.vehicles])[sample["vehicle"].cat.codes]
+    plugs_kw = [charger.kw for charger in case.stations.chargers]
+    charge_h = np.array([stay_h(sample, case, kw).mean() for kw in plugs_kw])
+    usable_kw = np.array([np.minimum(car_kw, kw).mean() for kw in plugs_kw])
+    return charge_h, (charge_h - stay_h(sample, case).mean()).round(9), usable_kw
 
 
 def _merge_zones(places: Places, most: int) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from evsite.inputs.arrays import Ints
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.plan import has_station
 from evsite.loop.trials import Trials
-from evsite.opt.model.drivers import DriverEstimates
+from evsite.opt.model.estimates import DriverEstimates, cost_unit
 from evsite.opt.model.investments import Assets, yearly_weights
 
 MOST_SWEEPS = 50
@@ -38,9 +38,8 @@ class PlugSearch:
     ) -> None:
         self.trials, self.case, self.sites, self.margin = trials, inputs.case, inputs.sites, margin
         self.assets = Assets.of(self.case, inputs.grid, self.sites)
-        # Those that serve most for their price come first.
-        worth = self.assets.plugs.unit_cost * estimates.charge_h
-        self.chargers: list[int] = np.argsort(worth, kind="stable").tolist()
+        self.chargers = estimates.ranked_chargers(self.case)
+        self.slow_cost = estimates.slow_h * self.case.choice.value_of_time_per_h
         self.lost: set[tuple[Move, bytes]] = set()
 
     def investment(self, plugs: Ints) -> float:
@@ -68,8 +67,9 @@ class PlugSearch:
         return plugs
 
     def _most_promising_first(self, plugs: Ints, change: int) -> list[int]:
-        wait_h = sum(trial.wait_h + trial.late_share for trial in self.trials.by_period(plugs))
-        order = np.argsort(-change * wait_h, kind="stable")
+        trials, unit = self.trials.by_period(plugs), cost_unit(self.case)
+        hardship = sum(trial.queue_cost / unit + trial.late_share for trial in trials)
+        order = np.argsort(-change * hardship, kind="stable")
         return [site for site in order.tolist() if plugs[-1, site].any()]
 
     def _improve(self, plugs: Ints, site: int, change: int, later: list[int]) -> Ints | None:
@@ -99,13 +99,15 @@ class PlugSearch:
                     yield move, moved, price
 
     def _may_pay(self, plugs: Ints, move: Move, price: float) -> bool:
-        """A plug cannot save much more than all the waiting at its station."""
+        """A plug cannot save much more than its station's queue, and what slower plugs lose."""
         if move.change < 0:
             return True
         worth = 0.0
         for period in range(move.first, move.last + 1):
             trial = self.trials.of(plugs, period)
-            worth += yearly_weights(self.case.horizon)[period] * trial.wait_cost_per_year[move.site]
+            as_slow = trial.share[move.site] * self.slow_cost[move.charger]
+            each = trial.queue_cost[move.site] + max(trial.slow_cost[move.site] - as_slow, 0)
+            worth += yearly_weights(self.case.horizon)[period] * trial.needs_per_year * each
         return 1.5 * worth > price
 
     def _moves(self, plugs: Ints, site: int, change: int) -> Iterator[tuple[Move, Ints]]:

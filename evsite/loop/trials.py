@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from evsite.analysis.service import in_time, service_figures
+from evsite.analysis.service import in_time, need_costs, service_figures
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
@@ -32,8 +32,9 @@ class Trial:
     served_margin: float
     driver_cost_per_year: float
     share: Floats
-    wait_h: Floats
-    wait_cost_per_year: Floats  # of all its needs
+    needs_per_year: float
+    queue_cost: Floats  # of waits and lost trips
+    slow_cost: Floats
     late_share: Floats
     moved_share: Floats  # by nearest open site, and the site that drivers went to
     extra_travel_h: float
@@ -109,15 +110,18 @@ def _try(layout: Layout, growth: float, days: int, case: Case, seed: int, _: Pro
     moves = to_open.argmin(axis=1)[zone] * sites + site
     extra_min = visits["travel_min"].sum() - to_open.min(axis=1)[zone].sum()
     share, low = figures["served_in_time_share"], figures["served_in_time_interval"][0]
-    wait_h = np.bincount(site, visits["wait_min"] / 60, sites).astype(np.float64)
-    per_year = case.choice.value_of_time_per_h * DAYS_IN_YEAR / (run.days - skipped)
+    costs = {
+        cause: np.bincount(site, cost, sites) / needs
+        for cause, cost in need_costs(visits, case).items()
+    }
     return Trial(
         served_share=share,
         served_margin=share - low,
         driver_cost_per_year=figures["driver_cost_per_year"],
         share=np.bincount(site, minlength=sites) / needs,
-        wait_h=wait_h / needs,
-        wait_cost_per_year=wait_h * per_year,
+        needs_per_year=needs * DAYS_IN_YEAR / (run.days - skipped),
+        queue_cost=costs["waiting"] + costs["lost_trips"],
+        slow_cost=costs["slow_plugs"],
         late_share=np.bincount(site, ~in_time(visits, case), sites) / needs,
         moved_share=np.bincount(moves, minlength=sites**2).reshape(sites, sites) / needs,
         extra_travel_h=float(extra_min) / 60 / needs,

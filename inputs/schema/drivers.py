@@ -170,13 +170,24 @@ class Choice(Section):
     sees_queues_share: Share = Field(0.5, description="Share of drivers who see live queues.")
     patience_min: NonNegative = Field(30, description="The longest wait in one queue.")
     attempts: int = Field(2, ge=1, le=100, description="Stations tried before giving up.")
-    value_of_time_per_h: Money = Field(15, description="Cost of reaching a station and waiting.")
+    value_of_time_per_h: Money = Field(
+        15, description="Cost of driving to a station, waiting, and time lost on a slow plug."
+    )
+    lost_trip_cost: Money | None = Field(
+        None,
+        description="Cost of a need that ends with no charge. "
+        "Default: three hours at `value_of_time_per_h`.",
+    )
     travel_weight_per_min: NonNegative = Field(0.5, description="Logit: dislike of driving.")
     wait_weight_per_min: NonNegative = Field(0.5, description="Logit: dislike of waiting.")
     charging_weight_per_min: NonNegative = Field(0.1, description="Logit: dislike of charging.")
     price_weight: NonNegative = Field(1.0, description="Logit: dislike of one unit of currency.")
     learning_rate: Share = Field(0.3, description="How far a wait moves what a driver expects.")
     memory_share: Share = Field(0.95, description="Share of remembered waits kept at each visit.")
+
+    @property
+    def cost_per_lost_trip(self) -> float:
+        return 3 * self.value_of_time_per_h if self.lost_trip_cost is None else self.lost_trip_cost
 
 
 class Service(Section):

@@ -41,7 +41,7 @@ class Substations:
     range_mvar: Floats
 
 
-# `firm` gives its output in every hour. `unknown` may give it or not, so a plan must hold both ways.
+# `firm` gives its output in every hour. `unknown` may or may not, so a plan must hold both ways.
 Kind = Literal["wind", "pv", "firm", "unknown"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 

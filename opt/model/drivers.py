@@ -10,44 +10,12 @@ from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.types.plan import Built
 from evsite.inputs.types.year import DAYS_IN_YEAR
+from evsite.opt.model.estimates import DriverEstimates, cost_unit
 from evsite.opt.model.investments import Assets, yearly_weights
 from evsite.opt.model.program import Builder, Term
-from evsite.opt.model.queueing import Queue
 
 # Shares are whole multiples of this, so that a solver with only integers holds them exactly.
 SHARE_STEP = 1e-5
-
-
-@dataclass(frozen=True, eq=False)
-class DriverEstimates:
-    """What the planner believes of the drivers, before `ev_growth`. The loop corrects it."""
-
-    zone_weights: Floats  # by period and zone
-    travel_h: Floats  # by zone and site
-    needs_per_h: Floats  # by hour of the day
-    charge_h: Floats  # by charger: the mean time on its plug
-    usable_kw: Floats  # by charger: what the cars can draw from it
-    # The rest is by period and site. Demand is what a site would draw if it served everyone.
-    demand_mw: Floats  # by period, site and scenario
-    peak_mw: Floats  # what its plugs must be able to supply
-    usual_share: Floats  # where the queue's planes touch
-    wait_scale: Floats  # simulated waits over Erlang's
-    late_scale: Floats
-    moved_share: Floats  # by period, nearest open site, and the site that drivers went to
-    extra_travel_h: Floats  # by period, for each need: beyond the nearest station
-
-    def plug_worth(self, case: Case) -> tuple[float, Floats]:
-        """Time on the plug that serves most for its price, and each charger's worth in those."""
-        costs = np.array([charger.cost for charger in case.stations.chargers])
-        usable = np.array([charger.max_per_site > 0 for charger in case.stations.chargers])
-        best = np.lexsort((self.charge_h, costs * self.charge_h, ~usable))[0]
-        return float(self.charge_h[best]), self.charge_h[best] / self.charge_h
-
-    def queue(self, case: Case, growth: float) -> Queue:
-        patience_h, in_time_h = case.choice.patience_min / 60, case.service.max_wait_min / 60
-        # A day's wait is as good as endless.
-        charge_h, patience_h = self.plug_worth(case)[0], min(patience_h, 24)
-        return Queue(growth * self.needs_per_h, charge_h, patience_h, in_time_h)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +58,17 @@ def add_drivers(
         loose += [short, late]
         for path, costs in zip(case.growth_paths, time_costs, strict=True):
             if growth := path.ev_growth[period]:
-                wait_h = add_queue_figure(builder, case, estimates, site, growth, "wait")
-                needs = growth * estimates.needs_per_h.sum() * DAYS_IN_YEAR
-                per_h = weight * needs * case.choice.value_of_time_per_h
-                costs += [(wait_h, per_h), (travel_h[0], per_h * np.asarray(travel_h[1]))]
-                loose.append(wait_h)
+                queued = add_queue_figure(builder, case, estimates, site, growth, "wait")
+                slow_h = add_slow_hours(builder, case, estimates, site, growth)
+                needs = weight * growth * estimates.needs_per_h.sum() * DAYS_IN_YEAR
+                per_h = needs * case.choice.value_of_time_per_h
+                costs += [
+                    (travel_h[0], per_h * np.asarray(travel_h[1])),
+                    (queued, needs * cost_unit(case)),
+                    (slow_h, per_h),
+                    (lost[0], needs * case.choice.cost_per_lost_trip * np.asarray(lost[1])),
+                ]
+                loose += [queued, slow_h]
     return DriverColumns(share, time_costs, shortfall, price, np.concatenate(loose))
 
 
@@ -143,11 +117,7 @@ def go_to_nearest(
     rows = builder.equations(f"share{tag}", len(share), (share, -1))
     builder.add(rows[site_of], far, list(steps.values()))
     builder.add(rows[site_of], near, -np.array(list(steps.values())))
-    # A need that reaches nothing counts as the longest drive, or closing stations would pay.
-    longest_h = estimates.travel_h[np.isfinite(estimates.travel_h)].max(initial=0)
-    for reach, weight in lost.items():
-        travel_h[reach] -= weight * longest_h
-    constant_h = longest_h + estimates.extra_travel_h[period]
+    constant_h = estimates.extra_travel_h[period]
     travel = np.append(any_open[list(travel_h)], one), [*travel_h.values(), constant_h]
     unreached = np.append(any_open[list(lost)], one), [*(-w for w in lost.values()), 1]
     return rows, travel, unreached
@@ -181,7 +151,7 @@ def supply_peak(builder: Builder, estimates: DriverEstimates, site: Site, growth
 def add_queue_figure(
     builder: Builder, case: Case, estimates: DriverEstimates, site: Site, growth: float, name: str
 ) -> Ints:
-    """Each station's `wait` in hours or its `late` needs, for each need of the whole fleet."""
+    """For each need of the fleet: a station's `late` ones, or its `wait` and lost trips' cost."""
     queue, worth = estimates.queue(case, growth), estimates.plug_worth(case)[1]
     scales = (estimates.wait_scale if name == "wait" else estimates.late_scale)[site.period]
     tag = f"{name}{site.period + 1}at{site.share[0]}x{growth:g}"
@@ -194,4 +164,28 @@ def add_queue_figure(
     a, b, c = 1000 * scales[at] * np.vstack([planes[share] for share in usual]).T
     terms = (site.is_open[at], a), (site.share[at], b), (site.plugs[at], c[:, None] * worth)
     builder.rows(tag, len(at), (figure[at], -1000), *terms, high=0)
+    return figure
+
+
+def add_slow_hours(
+    builder: Builder, case: Case, estimates: DriverEstimates, site: Site, growth: float
+) -> Ints:
+    """Each station's time lost on slow plugs, for each need of the whole fleet.
+
+    It is exact where all plugs are of the best kind. A plug of another kind takes needs from
+    those by its worth, as it would in a station of the usual size.
+    """
+    queue, worth = estimates.queue(case, growth), estimates.plug_worth(case)[1]
+    slow_h = estimates.slow_h
+    best_h, usual = slow_h[estimates.ranked_chargers(case)[0]], estimates.usual_share[site.period]
+    late = max(1 - case.service.target_share, 0.01)
+    each = {share: share / queue.plugs_for(share, late) for share in set(usual.tolist())}
+    changes_h = np.outer([each[share] for share in usual], worth * (slow_h - best_h))
+    tag = f"slow{site.period + 1}x{growth:g}at{site.share[0]}"
+    figure = builder.columns(tag, len(usual), 0, 1000, step=SHARE_STEP / 100)
+    lost: Term = (figure, -1000)
+    terms = (site.share, 1000 * best_h), (site.plugs, 1000 * changes_h)
+    builder.rows(tag, len(usual), lost, *terms, high=0)
+    if slow_h.min() < best_h:
+        builder.rows(f"{tag}_least", len(usual), lost, (site.share, 1000 * slow_h.min()), high=0)
     return figure

@@ -14,8 +14,8 @@ MOST_PLANES = 10
 
 def erlang_queue(
     plugs: int, needs_per_h: Floats, charge_h: float, patience_h: float, in_time_h: float
-) -> tuple[Floats, Floats]:
-    """The mean wait in hours, and the share not started in time, of an M/M/n+D queue.
+) -> tuple[Floats, Floats, Floats]:
+    """An M/M/n+D queue's mean wait in hours, and the shares that are late and that give up.
 
     This is Erlang C with endless patience and Erlang B with none, and it stays finite when the
     station is overloaded (Baccelli and Hebuterne, 1981).
@@ -33,7 +33,8 @@ def erlang_queue(
     waited = np.where(np.abs(decay) < 1e-6, patience_h**2 / 2, waited)
     busy = needs_per_h * blocked
     scale = busy / (1 + busy * (waits + gives_up))
-    return scale * (waited + patience_h * gives_up), scale * (waits - in_time + gives_up)
+    late = waits - in_time + gives_up
+    return scale * (waited + patience_h * gives_up), scale * late, scale * gives_up
 
 
 def _erlang_b(plugs: int, load: Floats) -> Floats:
@@ -51,13 +52,22 @@ class Queue:
     charge_h: float
     patience_h: float
     in_time_h: float
+    weights: tuple[float, float] = (1.0, 0.0)  # of an hour's wait, and of a lost trip
 
     def outcome(self, plugs: int, share: float) -> Floats:
-        """A station's hours of waiting, and its late needs, for each need of the whole fleet."""
-        figures = erlang_queue(
+        """For each need of the fleet: a station's weighted waits and lost trips, and late needs."""
+        wait_h, late, lost = erlang_queue(
             plugs, share * self.needs_per_h, self.charge_h, self.patience_h, self.in_time_h
         )
-        return np.asarray(share * np.array(figures) @ self.needs_per_h / self.needs_per_h.sum())
+        figures = np.array([self.weights[0] * wait_h + self.weights[1] * lost, late])
+        return np.asarray(share * figures @ self.needs_per_h / self.needs_per_h.sum())
+
+    def plugs_for(self, share: float, late_share: float) -> int:
+        """The fewest at which no more than this part of a station's own needs is late."""
+        plugs = max(int(share * self.needs_per_h.mean() * self.charge_h), 1)
+        while self.outcome(plugs, share)[1] > share * late_share:
+            plugs += 1
+        return plugs
 
     def planes(self, share: float) -> tuple[Floats, Floats]:
         """For each figure of `outcome`, rows (a, b, c): it is at least a + b × share + c × plugs.

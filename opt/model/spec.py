@@ -10,7 +10,7 @@ from evsite.inputs.case import Case
 from evsite.inputs.types.grid import Grid, OperatingLimits
 from evsite.inputs.types.hourly import Existing
 from evsite.inputs.types.sites import Sites
-from evsite.opt.model.drivers import DriverEstimates
+from evsite.opt.model.estimates import DriverEstimates
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,7 +69,7 @@ def co2_alone(spec: ProblemSpec) -> ProblemSpec:
         "stations": {"chargers": chargers},
         "wind": {**free},
         "pv": {**free},
-        "choice": {"value_of_time_per_h": 0},
+        "choice": {"value_of_time_per_h": 0, "lost_trip_cost": 0},
         "uncertainty": {"risk_weight": 1, "tail_share": 0},
         "solver": {"method": "auto"},
     }

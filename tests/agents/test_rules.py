@@ -7,8 +7,8 @@ from small_cases import write_case
 
 import evsite
 from evsite.agents import ChargingRule, ChoiceRule
-from evsite.agents.car import ChargeCurve, soc_after
 from evsite.inputs.schema.drivers import PAPER_VEHICLES, Charging
+from evsite.inputs.types.charging import ChargeCurve, soc_after
 
 PLAN = pd.DataFrame({"period": 1, "bus": ["A", "C"], "asset": "dc50", "units": 5})
 LAST = """

@@ -59,7 +59,7 @@ def test_with_no_patience_losses_match_erlang_b():
 
 def test_with_some_patience_it_matches_the_planners_formula():
     wait_h, _ = queue(0.4)
-    mean_h, late = erlang_queue(PLUGS, np.array([NEEDS_PER_H]), CHARGE_H, 0.4, 0.1)
+    mean_h, late, _ = erlang_queue(PLUGS, np.array([NEEDS_PER_H]), CHARGE_H, 0.4, 0.1)
     assert within_sampling_error(wait_h, mean_h[0])
     assert within_sampling_error(wait_h > 0.1, late[0])
 

@@ -18,14 +18,14 @@ def test_its_limits_are_erlang_b_and_c(plugs, load):
     blocked, needs = erlang_b(plugs, load), np.array([2.0 * load])
     assert erlang_queue(plugs, needs, 0.5, 0, 0.1)[1] == pytest.approx(blocked)
     queued, spare = blocked / (1 - load / plugs * (1 - blocked)), 2 * (plugs - load)
-    wait_h, late = erlang_queue(plugs, needs, 0.5, 1e3, 0.1)
+    wait_h, late, _ = erlang_queue(plugs, needs, 0.5, 1e3, 0.1)
     assert wait_h == pytest.approx(queued / spare)
     assert late == pytest.approx(queued * math.exp(-0.1 * spare))
 
 
 @given(st.integers(1, 500), st.floats(0, 5000), st.floats(0, 24), st.floats(0, 2))
 def test_it_stays_in_range_under_any_overload(plugs, needs_per_h, patience_h, in_time_h):
-    wait_h, late = erlang_queue(plugs, np.array([needs_per_h]), 0.5, patience_h, in_time_h)
+    wait_h, late, _ = erlang_queue(plugs, np.array([needs_per_h]), 0.5, patience_h, in_time_h)
     assert -1e-9 <= wait_h[0] <= patience_h + 1e-9
     assert -1e-9 <= late[0] <= 1 + 1e-9
 
