@@ -34,7 +34,7 @@ def hardest(
             # Within a tenth of the AC check's tolerance, one hour will do for another.
             if strain.max() > strain[kept].max(initial=-np.inf) + 0.1:
                 kept.append(int(strain.argmax()))
-                yield name + f"-period-{period + 1}" * (period != total_mw.argmax()), kept[-1]
+                yield name + f"-period-{period + 1}" * bool(period != total_mw.argmax()), kept[-1]
 
 
 def with_unknown_on(
