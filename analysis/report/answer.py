@@ -32,7 +32,8 @@ def answer(result: Contents) -> Answer:
     elif not solves:
         tiles += [_service(summary)] if "periods" in summary else []
         tiles += [_grid(summary)] if "hours_violating" in summary else []
-        tiles += _charging(summary)
+        tiles += _cost(result) if "year_total_cost" in summary else []
+        tiles += _charging(summary)[: 6 - len(tiles)]
     headline = build_headline(result) if solves else _trial(result)
     return Answer(headline, troubles(summary), tiles, list(_steps(result)))
 
@@ -76,7 +77,8 @@ def _trial(result: Contents) -> str:
         hours = f"{summary['hours_checked']:,} hours"
         if broken := summary["hours_violating"]:
             return f"With this plan the grid breaks a limit in {broken:,} of {hours}."
-        return f"With this plan the grid holds in all {hours}."
+        but = ", but the plan falls short" if summary.get("shortfalls") else ""
+        return f"With this plan the grid holds in all {hours}{but}."
     if command == "scenarios" and {"hours", "scenarios"} <= result.tables.keys():
         scenarios = count(len(result.scenarios), "scenario")
         return f"The year's {len(result.hours):,} hours come down to {scenarios}."
@@ -144,19 +146,26 @@ def money_tile(label: str, amount: float, currency: str, detail: str) -> Tile:
 
 
 def _cost(result: Contents) -> list[Tile]:
-    summary, currency = result.summary, result.summary["currency"]
-    costs, over = summary["costs"], horizon(result)
-    kind = "Expected present cost" if case_value(result, "uncertainty") else "Present cost"
-    building = large(costs["stations"] + costs["renewables"])
-    detail = f"{kind} over {over}, of which {building} is for what is built."
+    """By the AC year where there is one. It knows only the largest of several growth paths."""
+    summary, currency, over = result.summary, result.summary["currency"], horizon(result)
+    is_expected = "total_cost" in summary and case_value(result, "uncertainty")
+    if "year_total_cost" in summary and not is_expected:
+        total, co2_t, basis = summary["year_total_cost"], summary["year_co2_t"], "the AC year"
+        building = total - summary["year_running_cost"]
+    else:
+        total, co2_t, basis = summary["total_cost"], summary["co2_t"], "the scenarios"
+        building = summary["costs"]["stations"] + summary["costs"]["renewables"]
+    detail = f"{'Expected present' if is_expected else 'Present'} cost over {over}, by {basis}; "
+    detail += f"{large(building)} is for what is built."
     if summary.get("driver_cost"):
-        detail += f" Drivers' time is {large(summary['driver_cost'])} more."
+        detail += f" It costs drivers {large(summary['driver_cost'])} more."
     cap_t = case_value(result, "economics.co2_cap_t")
-    emitted = f"From all energy supplied over {over}."
+    emitted = f"From all energy supplied over {over}, by {basis}."
     emitted += "" if cap_t is None else f" The cap is {whole(cap_t)} t."
+    tone: Tone = "bad" if cap_t is not None and summary.get("year_co2_t", 0) > cap_t else "plain"
     return [
-        money_tile("Total cost", summary["total_cost"], currency, detail),
-        Tile("CO₂", whole(summary["co2_t"]), "t", emitted),
+        money_tile("Total cost", total, currency, detail),
+        Tile("CO₂", whole(co2_t), "t", emitted, tone),
     ]
 
 
@@ -194,24 +203,17 @@ def _grid(summary: Summary) -> Tile:
 
 
 def _nearness(summary: Summary) -> Tile:
-    label, currency, siting = "Gap to the best plan", summary["currency"], summary.get("siting")
+    label, currency, siting = "Gap on the scenarios", summary["currency"], summary.get("siting")
     if summary.get("gap") is None:
         return Tile(label, "Unknown", "", "The solver stopped before it had a bound.", "unknown")
-    gap, money = brief_percent(summary["gap"], 2), f"{whole(summary['gap_cost'])} {currency}"
-    detail = f"No plan is more than {money} cheaper"
-    detail += ", drivers' time included." if summary.get("driver_cost") else "."
+    basis = summary.get("gap_basis", "the scenarios" + ", for these stations" * bool(siting))
+    detail = f"That is {whole(summary['gap_cost'])} {currency}, on {basis}."
+    if (summary.get("year_saving") or 0) > 0:
+        detail += f" That saved {whole(summary['year_saving'])} {currency}."
     if siting:
-        label = "Gap, given these stations"
-        detail = f"That is {money}, in wind and PV. The last choice of sites "
-        if siting.get("gap") is None:
-            detail += "has no bound."
-        else:
-            within = f"{brief_percent(siting['gap'], 2)} ({whole(siting['gap_cost'])} {currency})"
-            detail += f"was within {within} of the best under the queue estimates."
-        if siting.get("status") == "time_limit":
-            detail += " It stopped at the time limit."
-    tone: Tone = "bad" if summary["status"] == "time_limit" else "plain"
-    return Tile(label, gap, "at most", detail, tone)
+        detail += " Other stations may be cheaper."
+    tone: Tone = "plain" if summary["status"] in ("optimal", "rough") else "bad"
+    return Tile(label, brief_percent(summary["gap"], 2), "", detail, tone)
 
 
 def _charging(summary: Summary) -> list[Tile]:

@@ -32,7 +32,7 @@ def study_sections(result: Contents) -> list[Section]:
     cards += drawn("What more cars cost", caption, partial(experiments.plot_fleet_costs, result))
     figures = {
         f"Total cost ({currency})": "total_cost",
-        f"Drivers' time ({currency})": "driver_cost",
+        f"Drivers' cost ({currency})": "driver_cost",
         "CO₂ (t)": "co2_t",
         "Cap (t)": "co2_cap_t",
         f"{currency} per t avoided": "cost_per_t_avoided",

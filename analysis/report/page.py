@@ -57,6 +57,7 @@ SETTINGS = {
         "choice.sees_queues_share": "Share of drivers who see the queues",
         "choice.patience_min": "Patience in one queue (min)",
         "choice.value_of_time_per_h": "Value of drivers' time (¤/h)",
+        "choice.lost_trip_cost": "Cost of a lost trip (¤)",
     },
 }
 LEAST_SHARED_CHARACTERS = 120

@@ -22,6 +22,7 @@ from evsite.analysis.report.wording import (
     brief_percent,
     count,
     large,
+    listing,
     number,
     percent,
     whole,
@@ -30,6 +31,12 @@ from evsite.analysis.results.contents import Contents
 
 # The shares of charges that start at SOC 0.5 or less, and end above it, in de Lima et al. (2021).
 PAPER_SOC_SHARES = (0.856, 0.914)
+SAME_DEMAND = "Both are costed on the same energy, and a plug counts for what cars draw from it."
+# For results that were saved with that comparison.
+OTHER_DEMAND = (
+    "This result counts the paper's plugs at a power that cars may not draw, which is unfair to "
+    "it. Run the case again for a fair comparison."
+)
 
 
 def map_card(result: Contents) -> list[Card]:
@@ -109,6 +116,12 @@ def _service(result: Contents) -> Section:
             f"unserved. The mean wait is {number(summary['mean_wait_min'], 2)} min, and the mean "
             f"detour {number(summary['mean_detour_km'], 2)} km."
         )
+    if causes := summary.get("driver_costs_per_year"):
+        parts = [f"{whole(cost)} for {cause.replace('_', ' ')}" for cause, cost in causes.items()]
+        lead += (
+            f" In {summary['currency']} a year, drivers lose {listing(parts)}. In all "
+            f"{whole(summary['cancelled_km'])} km are not driven."
+        )
     return Section("Drivers", lead, cards)
 
 
@@ -172,20 +185,21 @@ def _charging(result: Contents) -> Section:
 
 def _plan(result: Contents) -> Section:
     summary, rate = result.summary, case_value(result, "horizon.interest_rate")
-    costs = "" if rate is None else f"Discounted at {brief_percent(rate)} a year."
-    costs += " Drivers' time is not part of the total cost." * ("driver_cost" in summary)
+    costs = "On the scenarios" + (f", discounted at {brief_percent(rate)} a year." if rate else ".")
+    costs += " What it costs drivers is not part of the total cost." * ("driver_cost" in summary)
     cards = drawn("Costs by term", costs, partial(planning.plot_costs, result))
     if len(result.tables.get("rounds", ())) > 1:
         caption = "Each round plans, tries the plan, and corrects its estimates."
         caption += " Service is that of the worst period." * ("periods" in summary)
         cards += drawn("The loop's rounds", caption, partial(planning.plot_rounds, result))
     if comparison := summary.get("comparison"):
-        cards += tabled(
-            "Beside the paper's plan",
+        caption = (
             "The paper's formulation sends each car to whichever station suits the grid. Here "
-            "its plan meets the same drivers, who choose for themselves.",
-            _comparison(comparison, summary["currency"]),
+            "its plan meets the same drivers, who choose for themselves. "
         )
+        caption += SAME_DEMAND if "ev_mwh" in comparison["paper"] else OTHER_DEMAND
+        table = _comparison(comparison, summary["currency"])
+        cards += tabled("Beside the paper's plan", caption, table)
         caption = "Over all periods, at the buses with the most."
         cards += drawn(
             "Where each puts its plugs", caption, partial(planning.plot_comparison, result)
@@ -201,6 +215,7 @@ def _plan(result: Contents) -> Section:
 def _comparison(comparison: dict[str, Any], currency: str) -> Table:
     figures = (
         (f"Total cost ({currency})", "total_cost", large),
+        (f"Drivers' cost ({currency})", "driver_cost", large),
         ("Stations", "stations", whole),
         ("Plugs", "plugs", whole),
         ("Served in time", "served_in_time_share", percent),
@@ -210,7 +225,11 @@ def _comparison(comparison: dict[str, Any], currency: str) -> Table:
         ("Days simulated a period", "days", whole),
     )
     sides = (comparison["loop"], comparison["paper"])
-    rows = [[label, *(form(side[key]) for side in sides)] for label, key, form in figures]
+    rows = [
+        [label, *(form(side[key]) for side in sides)]
+        for label, key, form in figures
+        if key in sides[0]
+    ]
     return Table(["", "This plan", "The paper's"], rows)
 
 
@@ -258,7 +277,7 @@ def _year(result: Contents) -> Section:
             cards += drawn(name, "", partial(planning.plot_duration_curve, result, column))
     added = int((scenarios["hours"] == 0).sum())
     lead = f"The planner sees the year as {count(len(scenarios) - added, 'scenario')}"
-    lead += f", and {count(added, 'hour')} that the AC check added." if added else "."
+    lead += f", and {count(added, 'hour')} that must also hold." if added else "."
     if (error := result.summary.get("scenario_cost_error_share")) is not None:
         side = "above" if error > 0 else "below"
         lead += f" Their running cost is {brief_percent(abs(error), 2)} {side} the full year's."

@@ -140,7 +140,7 @@ SCHEMAS = {
         "Each round of the loop.",
         {
             "round": (WHOLE, "Counted from 1."),
-            "step": (TEXT, "What it changed: `sites`, `plugs`, `grid` or `year`."),
+            "step": (TEXT, "What it changed: `sites`, `plugs`, `grid` or `co2`."),
             "total_cost": (REAL, "Of its plan."),
             "driver_cost": (REAL, "As simulated."),
             "served_in_time_share": (REAL, "In its worst period."),

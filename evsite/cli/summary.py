@@ -61,19 +61,27 @@ def _plan(summary: Summary) -> Iterator[str]:
 
 
 def _cost(summary: Summary) -> Iterator[str]:
-    if summary.get("total_cost") is None:
-        return
-    currency = summary["currency"]
-    yield f"Total cost   {summary['total_cost']:>14,.0f} {currency}"
-    for term, cost in summary["costs"].items():
-        yield f"  {term:<11}{cost:>14,.0f}"
+    currency, year_cost = summary["currency"], summary.get("year_total_cost")
+    is_solved = summary.get("total_cost") is not None
+    if is_solved:
+        yield f"Total cost   {summary['total_cost']:>14,.0f} {currency} on the scenarios"
+        for term, cost in summary["costs"].items():
+            yield f"  {term:<11}{cost:>14,.0f}"
+    if year_cost is not None:
+        yield f"Total cost   {year_cost:>14,.0f} {currency} over the AC year"
     if "driver_cost" in summary:
-        yield f"Drivers' time{summary['driver_cost']:>14,.0f} {currency}"
-    yield f"CO2          {summary['co2_t']:>14,.0f} t"
-    if summary["gap"] is not None:
-        given = " for these stations" if "siting" in summary else ""
+        yield f"Drivers' cost{summary['driver_cost']:>14,.0f} {currency}"
+    if year_cost is not None:
+        yield f"CO2          {summary['year_co2_t']:>14,.0f} t over the AC year"
+    elif is_solved:
+        yield f"CO2          {summary['co2_t']:>14,.0f} t"
+    if is_solved and summary["gap"] is not None:
         gap = f"{summary['gap']:.4%} ({summary['gap_cost']:,.0f} {currency})"
-        yield f"Within {gap} of the best possible{given}; status: {summary['status']}."
+        yield f"Gap {gap}; status: {summary['status']}."
+        yield f"It is measured on {summary['gap_basis']}."
+    if (saving := summary.get("year_saving")) is not None:
+        effect = "saved" if saving >= 0 else "cut CO2 for the cap, and cost"
+        yield f"That correction {effect} {abs(saving):,.0f} {currency}."
 
 
 def _drivers(summary: Summary) -> Iterator[str]:
@@ -86,7 +94,15 @@ def _drivers(summary: Summary) -> Iterator[str]:
         )
     if summary.get("unserved_share"):
         unserved = round(summary["unserved_share"] * summary["needs"])
-        yield f"{unserved:,} of {summary['needs']:,} needs end with no charge."
+        yield (
+            f"{unserved:,} of {summary['needs']:,} needs end with no charge, and "
+            f"{summary['cancelled_km']:,.0f} km are not driven."
+        )
+    if summary["command"] == "simulate" and "driver_costs_per_year" in summary:
+        parts = summary["driver_costs_per_year"].items()
+        causes = ", ".join(f"{cause.replace('_', ' ')} {cost:,.0f}" for cause, cost in parts)
+        yearly = f"{summary['driver_cost_per_year']:,.0f} {summary['currency']}"
+        yield f"It costs drivers {yearly} a year: {causes}."
     if "charges" in summary and summary["command"] in ("simulate", "scenarios"):
         yield (
             f"{summary['charges']:,} charges and {summary['energy_mwh']:,.1f} MWh in "
@@ -96,7 +112,8 @@ def _drivers(summary: Summary) -> Iterator[str]:
         if summary["charges"]:
             yield (
                 f"{summary['start_soc_at_most_half_share']:.1%} start at SOC 0.5 or less, and "
-                f"{summary['end_soc_above_half_share']:.1%} end above it."
+                f"{summary['end_soc_above_half_share']:.1%} end above it. "
+                f"The mean stay is {summary['mean_stay_min']:.0f} min."
             )
 
 
@@ -125,6 +142,7 @@ def _comparison(summary: Summary) -> Iterator[str]:
         return
     rows = {
         "total_cost": (f"cost, {summary['currency']}", ",.0f"),
+        "driver_cost": ("drivers' cost", ",.0f"),
         "stations": ("stations", "d"),
         "plugs": ("plugs", "d"),
         "mean_detour_km": ("detour, km", ".2f"),

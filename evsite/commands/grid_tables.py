@@ -1,5 +1,6 @@
 """The grid and its AC check, as results."""
 
+import math
 from itertools import count
 
 import numpy as np
@@ -8,8 +9,8 @@ import pandas as pd
 from evsite.commands.record import Record
 from evsite.inputs.arrays import Floats
 from evsite.inputs.types.year import UNKNOWN_ON
-from evsite.loop.grid_check import PeriodCheck
-from evsite.opt.model.investments import yearly_weights
+from evsite.loop.grid_check import PeriodCheck, Verdict, year_co2_t, year_running_cost
+from evsite.opt.model.investments import investment
 
 
 def record_grid(
@@ -60,7 +61,7 @@ def record_check(record: Record, checks: list[PeriodCheck]) -> None:
         np.concatenate([check.extremes.v_max_pu for check in checks]),
         np.concatenate([check.extremes.loading + unrated for check in checks]),
     )
-    year_cost = yearly_weights(case.horizon) @ [check.yearly_cost for check in checks]
+    year_cost, plan = year_running_cost(case, checks), record.tables["plan"]
     record.summary |= {
         "hours_checked": len(table),
         "hours_violating": table["violating"].sum(),
@@ -71,11 +72,17 @@ def record_check(record: Record, checks: list[PeriodCheck]) -> None:
             np.concatenate([part for c in checks for part in c.extremes[2:]])
         ),
         "year_running_cost": year_cost,
-        "year_co2_t": case.horizon.years_per_period * sum(c.yearly_co2_t for c in checks),
+        "year_total_cost": investment(plan, case, grid, record.inputs.sites) + year_cost,
+        "year_co2_t": year_co2_t(case, checks),
     }
     if (costs := record.summary.get("costs")) and year_cost and not case.uncertainty:
         planned = costs["energy"] + costs["upkeep"] + costs["co2"]
         record.summary["scenario_cost_error_share"] = planned / year_cost - 1
+    if over_t := Verdict.of(case, checks).over_cap_t:
+        record.shortfalls.append(
+            f"The CO2 cap is broken: over the AC year the plan emits {math.ceil(over_t):,} t "
+            f"more than economics.co2_cap_t = {case.economics.co2_cap_t:,.0f}."
+        )
     if failing := record.summary["hours_violating"]:
         period = int(np.argmax([check.breaches.worst.max() for check in checks]))
         hour = int(np.argmax(checks[period].breaches.worst))

@@ -9,10 +9,10 @@ from evsite.commands.driver_tables import record_served_drivers
 from evsite.commands.grid_tables import record_check
 from evsite.commands.plan_tables import record_solution, solution_figures
 from evsite.commands.record import Record
-from evsite.inputs.types.inputs import Inputs
+from evsite.commands.service_verdict import record_service, record_untried_service
 from evsite.loop.proof import Proof
 from evsite.loop.state import Round, State
-from evsite.opt.solving.solve import Solution
+from evsite.opt.solving.solution import Solution
 
 MEANS = ("served_in_time_share", "unserved_share", "mean_wait_min", "mean_detour_km")
 
@@ -22,7 +22,10 @@ def record_loop(record: Record, state: State) -> None:
         return
     record_solution(record, best.solution)
     if state.siting:
-        record.summary["siting"] = solution_figures(state.siting)
+        _record_siting(record, state.siting)
+    if best.year_saving is not None:
+        record.summary["year_saving"] = best.year_saving
+        record.summary["gap_basis"] += ", before wind and PV were corrected on the year"
     if state.rounds:
         table = pd.DataFrame(map(_row, state.rounds)).astype({"hours_violating": "Int64"})
         record.tables["rounds"], record.summary["rounds"] = table, len(table)
@@ -34,10 +37,19 @@ def record_loop(record: Record, state: State) -> None:
         record.notes.append("The case has no [profiles], so there was no AC check.")
     if best.proof:
         record_served_drivers(record, best.proof)
-        if best.proof.worst_share < record.inputs.case.service.target_share:
-            record.shortfalls.append(_why_short(record.inputs, best.proof, best.rounds_left))
+        record_service(record, best.proof, best.rounds_left)
+    elif best.checks and best.round and state.beliefs.demand.hours is not None:
+        record_untried_service(record, best.round.plugs, state.beliefs.demand.hours)
     if state.dead_end:
-        record.shortfalls.append(f"With its worst hours as scenarios: {state.dead_end}")
+        record.shortfalls.append(state.dead_end)
+
+
+def _record_siting(record: Record, siting: Solution) -> None:
+    """Its bound is only on the estimates of queues, so a plan that is tried may cost less."""
+    figures = solution_figures(siting) | {"status": siting.status}
+    record.summary["siting"] = {name: figures[name] for name in figures if name != "bound"}
+    if siting.why_short:
+        record.notes.append(f"Other sites may be better. {siting.why_short}")
 
 
 def record_comparison(
@@ -52,6 +64,9 @@ def _side(solution: Solution, proof: Proof) -> dict[str, Any]:
     needs = np.array([figures["needs"] for figures in periods]) + 1e-9
     return {
         "total_cost": solution.total_cost,
+        "gap_cost": solution.gap_cost,
+        "driver_cost": proof.driver_cost(solution.spec.case),
+        "ev_mwh": solution.ev_mwh,
         "stations": proof.plugs[-1].any(axis=1).sum(),
         "plugs": proof.plugs[-1].sum(),
         **{name: np.average([f[name] for f in periods], weights=needs) for name in MEANS},
@@ -70,26 +85,3 @@ def _row(done: Round) -> dict[str, Any]:
         "plugs": done.plugs[-1].sum(),
         "hours_violating": done.hours_violating,
     }
-
-
-def _why_short(inputs: Inputs, proof: Proof, rounds_left: int) -> str:
-    service, sites = inputs.case.service, inputs.sites
-    period = min(proof.service, key=lambda p: proof.service[p]["served_in_time_share"])
-    plugs, stranded = proof.plugs[period], proof.service[period]["stranded_share"]
-    full = np.flatnonzero(plugs.any(axis=1) & (plugs >= sites.max_plugs).all(axis=1))
-    if not inputs.plans_for_drivers:
-        cause = "the paper's formulation does not plan for queues"
-    elif stranded > (1 - service.target_share) / 2 and stranded > 0:
-        cause = f"{stranded:.1%} of needs cannot reach any station"
-    elif len(full) or not sites.max_plugs.any():
-        buses = ", ".join(sites.buses[site] for site in full) or "every candidate"
-        cause = f"there is no room for more plugs (max_per_site) at bus {buses}"
-    elif not rounds_left:
-        cause = "the loop was off, or had no round left (loop.max_rounds)"
-    else:
-        cause = "no further plug at its stations helped in the trials"
-    return (
-        f"The service target is missed: in period {period + 1}, {proof.worst_share:.1%} of "
-        f"needs start within {service.max_wait_min:g} min, not {service.target_share:.1%}; "
-        f"{cause}."
-    )

@@ -18,22 +18,24 @@ from evsite.commands.loop_tables import record_comparison, record_loop
 from evsite.commands.plan_tables import record_paths, record_plan, record_solution, record_why_not
 from evsite.commands.record import Record
 from evsite.commands.result import Result
+from evsite.commands.service_verdict import record_service, record_untried_service
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
 from evsite.inputs.progress import Progress
 from evsite.inputs.readers.case_file import load_case
 from evsite.inputs.readers.plan import PlanSource
 from evsite.inputs.types.plan import standing_plugs
-from evsite.loop.baselines import try_mean_path, try_paper_plan
+from evsite.loop.baselines import paper_plan, try_mean_path
 from evsite.loop.beliefs import Beliefs
 from evsite.loop.demand import Demand
-from evsite.loop.proof import derived_seed
+from evsite.loop.proof import Proof, derived_seed
 from evsite.loop.rounds import improve
 from evsite.loop.stages import Stages
 from evsite.loop.state import State
 from evsite.opt.model.problem import build_problem
 from evsite.opt.model.spec import ProblemSpec
 from evsite.opt.solving.direct import as_mps, stack_blocks
+from evsite.opt.solving.solution import Solution
 from evsite.opt.solving.solve import Interrupted
 
 # Is handed a way to make a result, which any thread may call once, or never.
@@ -68,8 +70,8 @@ def run_offering(
         solution, proof = state.best.solution, state.best.proof
         if solution.status == "infeasible":
             record_why_not(record, *stages.explain(solution.spec))
-        if proof and (paper := try_paper_plan(stages, state.beliefs, proof.seed)):
-            record_comparison(record, paper, (solution, proof))
+        if proof and record.inputs.plans_for_drivers:
+            _compare_with_paper(record, stages, state.beliefs, solution, proof)
         if solution.built and record.inputs.case.uncertainty:
             record_paths(record, solution, try_mean_path(stages, state.beliefs.spec(), solution))
     return record.result()
@@ -131,7 +133,7 @@ def plan(case: Case, mps: str | Path | None = None, *, progress: Progress | None
 
 
 def check(case: Case, plan: PlanSource, *, progress: Progress | None = None) -> Result:
-    """An AC power flow of a plan in every hour, on the drivers that `run` proves a plan on."""
+    """Judge a plan as `run` judges its own: on a year of drivers, and of AC power flow."""
     record = Record(case, "check", progress, plan)
     inputs, case, proof = record.inputs, record.inputs.case, None
     assert inputs.plan is not None and inputs.year is not None
@@ -139,14 +141,19 @@ def check(case: Case, plan: PlanSource, *, progress: Progress | None = None) -> 
         record_plan(record, inputs.plan)
         plugs = standing_plugs(inputs.plan, case, inputs.sites)
         ev_mw = home_mw = np.zeros(24)
-        if inputs.places and plugs.any():
-            proof = stages.prove(plugs, derived_seed(case.seed, 1), timed_as="drivers")
-            record_served_drivers(record, proof)
-        else:
+        if not (inputs.places and plugs.any()):
             record_free_drivers(record, fleet := stages.drive_freely())
             ev_mw, home_mw = fleet.ev_mw[0], fleet.home_mw[0]
         hours = hourly_conditions(case, inputs.year, ev_mw, home_mw)
-        record_check(record, stages.check(inputs.plan, hours, proof, inputs.limits))
+        if inputs.places:
+            proof = stages.prove(plugs, derived_seed(case.seed, 1), timed_as="drivers")
+            record_served_drivers(record, proof)
+            record_service(record, proof)
+        else:
+            record_untried_service(record, plugs, hours)
+        # Cars that have no station still show what they would ask of the grid.
+        checks = stages.check(inputs.plan, hours, proof if plugs.any() else None, inputs.limits)
+        record_check(record, checks)
     return record.result()
 
 
@@ -157,6 +164,19 @@ def demand_of(record: Record, stages: Stages) -> Demand:
         record_free_drivers(record, fleet := stages.drive_freely())
     record_demand(record, demand := stages.find_demand(fleet))
     return demand
+
+
+def _compare_with_paper(
+    record: Record, stages: Stages, beliefs: Beliefs, solution: Solution, proof: Proof
+) -> None:
+    """The same drivers go to the paper's stations."""
+    paper = paper_plan(stages, beliefs, solution)
+    if paper.built is None:
+        why = paper.why_short or "It finds none that supplies the peak of the cars' demand."
+        record.notes.append(f"The paper's formulation gives no plan to compare with. {why}")
+        return
+    tried = stages.prove(paper.built.plugs, proof.seed, days=stages.trials.days, timed_as="trials")
+    record_comparison(record, (paper, tried), (solution, proof))
 
 
 def _so_far(record: Record, state: State) -> Result:

@@ -11,7 +11,7 @@ from evsite.commands.grid_tables import record_grid
 from evsite.commands.record import Record
 from evsite.loop.baselines import MeanPath
 from evsite.opt.solving.explaining import Breach
-from evsite.opt.solving.solve import Solution
+from evsite.opt.solving.solution import Solution
 
 
 def record_solution(record: Record, solution: Solution) -> None:
@@ -22,6 +22,7 @@ def record_solution(record: Record, solution: Solution) -> None:
         "status": solution.status,
         **dict.fromkeys(("total_cost", "gap", "gap_cost", "costs", "co2_t")),
         "bound": solution.bound,
+        "gap_basis": _gap_basis(record, solution),
         "years_per_period": case.horizon.years_per_period,
     }
     record.tables["scenarios"], record.summary["scenarios"] = scenarios, len(scenarios)
@@ -34,12 +35,22 @@ def record_solution(record: Record, solution: Solution) -> None:
         record_plan(record, solution.plan)
         voltages = dispatch.groupby(["period", "bus"], sort=False)["v_pu"].agg(["min", "max"])
         record_grid(record, voltages["min"].to_numpy(), voltages["max"].to_numpy(), np.nan)
-    if solution.status == "time_limit":
-        gap = record.summary["gap"]
-        found = "before any plan was found" if gap is None else f"at a gap of {gap:.4%}"
-        record.shortfalls.append(
-            f"The solve stopped {found}; its time limit is {case.solver.time_limit_s:g} s."
-        )
+    if solution.why_short:
+        record.shortfalls.append(solution.why_short)
+    elif solution.setbacks:
+        record.notes.append(f"Another solver took over: {'; '.join(solution.setbacks)}.")
+
+
+def _gap_basis(record: Record, solution: Solution) -> str:
+    """The problem for which the bound and the gap hold."""
+    spec, basis = solution.spec, "the scenarios"
+    if spec.station_mw is not None:
+        basis += ", for these stations"
+    elif spec.drivers:
+        basis += ", with the drivers' costs as estimated"
+    if (cap_t := spec.case.economics.co2_cap_t) != record.inputs.case.economics.co2_cap_t:
+        basis += f", under a CO2 cap of {cap_t:,.0f} t"
+    return basis
 
 
 def solution_figures(solution: Solution) -> dict[str, object]:

@@ -14,7 +14,7 @@ import pandas as pd
 from evsite.commands.case_files import Command, read_inputs
 from evsite.commands.result import Result
 from evsite.inputs.case import Case
-from evsite.inputs.errors import WorkerDied
+from evsite.inputs.errors import SolverError, WorkerDied
 from evsite.inputs.progress import Progress, silent
 from evsite.inputs.readers.plan import PlanSource
 from evsite.inputs.snapshot import Snapshot
@@ -66,6 +66,12 @@ class Record:
                 yield stages
             except KeyboardInterrupt:
                 self.summary["status"] = "interrupted"
+            except SolverError as error:
+                self.summary["status"] = "solver_failed"
+                self.shortfalls.append(
+                    f"The work stopped for numerical reasons: {error}. "
+                    "Check the units of the grid and the costs."
+                )
             except WorkerDied as error:
                 self.summary |= {"status": "failed", "reason": str(error)}
                 self.seconds |= stages.seconds

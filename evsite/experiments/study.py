@@ -1,5 +1,6 @@
 """`evsite study`: the paper's four cases as tables, and what they show."""
 
+from collections import Counter
 from itertools import pairwise
 from typing import Any
 
@@ -12,6 +13,7 @@ from evsite.experiments.study_plans import StudyPlan, solve_cases, with_best_fro
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
 from evsite.loop.beliefs import Beliefs
+from evsite.opt.solvers.answers import SHORT_OF_THE_GAP
 
 CASES = ("I", "II", "sequential", "III", "IV")
 NUMBERS = ["total_cost", "driver_cost", "co2_t", "co2_cap_t", "cost_per_t_avoided"]
@@ -36,10 +38,13 @@ def study(case: Case, *, workers: int | None = None, progress: Progress | None =
         if plans[-1].case == "II" and len(plans) in reasons:
             record.summary |= {"status": "infeasible", "reason": reasons[len(plans)]}
         else:
-            if stopped := sum(plan.solution.status == "time_limit" for plan in plans):
-                short = f"{stopped} of {len(plans)} plans stopped short of the gap asked for."
-                record.shortfalls.append(short)
-            record.summary["status"] = "time_limit" if stopped else "optimal"
+            stops = [p.solution.status for p in plans if p.solution.status in SHORT_OF_THE_GAP]
+            for status, count in Counter(stops).items():
+                record.shortfalls.append(
+                    f"{count} of {len(plans)} plans stopped short of the gap asked for: "
+                    f"{status.replace('_', ' ')}."
+                )
+            record.summary["status"] = stops[0] if stops else "optimal"
             record.summary["findings"] = findings(record.tables["results"], case.economics.currency)
     return record.result()
 

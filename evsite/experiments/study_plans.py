@@ -10,7 +10,7 @@ from evsite.inputs.types.sites import no_sites
 from evsite.loop.stages import Stages
 from evsite.opt.model.spec import ProblemSpec, with_case
 from evsite.opt.solving.explaining import co2_alone
-from evsite.opt.solving.solve import Solution
+from evsite.opt.solving.solution import Solution
 
 # The frontier stops this share of its length short of the least CO2, where each last tonne
 # costs without limit.

@@ -4,12 +4,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from evsite.loop.beliefs import Beliefs
-from evsite.loop.proof import Proof
 from evsite.loop.stages import Stages
 from evsite.opt.model.risk import probabilities
 from evsite.opt.model.spec import ProblemSpec, with_case
 from evsite.opt.solving.explaining import least_breaches
-from evsite.opt.solving.solve import Solution
+from evsite.opt.solving.solution import Solution
 
 
 class MeanPath(NamedTuple):
@@ -20,15 +19,20 @@ class MeanPath(NamedTuple):
     saving: float | None = None  # by the plan for all paths
 
 
-def try_paper_plan(stages: Stages, beliefs: Beliefs, seed: int) -> tuple[Solution, Proof] | None:
-    """Plan by the paper's formulation, and send the same drivers to its stations."""
-    if not beliefs.inputs.plans_for_drivers:
-        return None
-    spec = replace(beliefs.paper_spec(), scenarios=beliefs.demand.scenarios)
-    paper = stages.solve(spec, roughly=True)
-    if paper.built is None:
-        return None
-    return paper, stages.prove(paper.built.plugs, seed, days=stages.trials.days, timed_as="trials")
+def paper_plan(stages: Stages, beliefs: Beliefs, found: Solution) -> Solution:
+    """The paper's formulation at its best, on the same demand as the plan that was `found`.
+
+    A plug counts for what the cars can draw from it, or the paper would buy idle kilowatts.
+    """
+    assert beliefs.estimates is not None
+    case, scenarios = beliefs.inputs.case, beliefs.demand.scenarios
+    growth = probabilities(case) @ [path.ev_growth for path in case.growth_paths]
+    lossless_mwh = case.horizon.years_per_period * growth.sum() * scenarios.hours @ scenarios.ev_mw
+    scenarios = scenarios.assign(ev_mw=scenarios.ev_mw * found.ev_mwh / (lossless_mwh or 1))
+    usable = zip(case.stations.chargers, beliefs.estimates.usable_kw.round(3).tolist(), strict=True)
+    chargers = [charger.model_copy(update={"kw": kw}) for charger, kw in usable]
+    spec = replace(beliefs, scenarios=scenarios, co2_cap_t=None).paper_spec()
+    return stages.solve(with_case(spec, "stations", chargers=chargers), roughly=True)
 
 
 def try_mean_path(stages: Stages, spec: ProblemSpec, found: Solution) -> MeanPath:
@@ -43,6 +47,8 @@ def try_mean_path(stages: Stages, spec: ProblemSpec, found: Solution) -> MeanPat
     if tried.status == "infeasible":
         breaches = least_breaches(tried.spec)
         return MeanPath(True, breaches[0].text if breaches else "it breaks economics.co2_cap_t")
+    if tried.built is None:
+        return MeanPath()
     if (short := tried.shortfall_share) > hedged.shortfall_share + 1e-4:
         return MeanPath(True, f"it misses the service target by {short:.1%} of needs")
     return MeanPath(False, saving=tried.objective - hedged.objective)

@@ -19,7 +19,7 @@ from evsite.loop.grid_check import PeriodCheck
 from evsite.loop.proof import Proof
 from evsite.loop.trials import Trial
 from evsite.opt.model.estimates import DriverEstimates
-from evsite.opt.model.spec import ProblemSpec
+from evsite.opt.model.spec import ProblemSpec, with_case
 
 HOURS_ADDED_AT_ONCE = 3
 
@@ -32,6 +32,7 @@ class Beliefs:
     limits: OperatingLimits
     estimates: DriverEstimates | None
     added_mw: Floats  # for those hours: as `DriverEstimates.demand_mw`
+    co2_cap_t: float | None = None  # in place of the case's, once the AC year has broken that
 
     @classmethod
     def first(cls, inputs: Inputs, demand: Demand) -> "Beliefs":
@@ -44,7 +45,10 @@ class Beliefs:
         parts = inputs.case, inputs.grid, inputs.sites, self.scenarios, self.limits
         periods = range(inputs.case.horizon.periods)
         existing = [existing_in(self.scenarios, inputs.grid, period) for period in periods]
-        return ProblemSpec(*parts, inputs.home_shares, existing)
+        spec = ProblemSpec(*parts, inputs.home_shares, existing)
+        if self.co2_cap_t is None:
+            return spec
+        return with_case(spec, "economics", co2_cap_t=float(self.co2_cap_t))
 
     def spec(self) -> ProblemSpec:
         """The case's own formulation, with all that has been learnt."""

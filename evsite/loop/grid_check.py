@@ -1,5 +1,6 @@
 """The AC check: a power flow in every hour, dispatched again by the LP where a limit breaks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -8,16 +9,23 @@ import pandas as pd
 
 from evsite.analysis.breaches import Breaches
 from evsite.analysis.powerflow import Flows, power_flow
-from evsite.analysis.scenarios import over_year
 from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
 from evsite.inputs.types.grid import Grid, OperatingLimits
 from evsite.inputs.types.hourly import Dispatch, Existing, HourlyPeriod
 from evsite.inputs.types.inputs import Inputs
-from evsite.inputs.types.plan import standing_mw, standing_plugs
-from evsite.inputs.types.topology import surplus_mw, trees
+from evsite.inputs.types.topology import by_substation, surplus_mw
 from evsite.loop.proof import Proof
+from evsite.loop.year_dispatch import (
+    co2_rates,
+    curtail_to_demand,
+    full_output,
+    hourly_period,
+    net_demand,
+    price_year,
+)
+from evsite.opt.model.investments import yearly_weights
 from evsite.opt.solving.redispatch import Redispatched, redispatch
 
 MOST_TIGHTENINGS = 4
@@ -38,6 +46,7 @@ class Extremes(NamedTuple):
 class PeriodCheck:
     p_mw: Floats  # by hour and bus
     q_mvar: Floats
+    generated_mw: Floats  # by hour and substation, by the plan's own units
     curtailed_mw: Floats  # by hour
     redispatched: Bools
     flows: Flows
@@ -52,6 +61,27 @@ class PeriodCheck:
     @property
     def violating(self) -> Bools:
         return self.breaches.worst > 1
+
+
+class Verdict(NamedTuple):
+    """Of the AC year in all periods. The lesser of two is the better."""
+
+    hours_violating: int
+    over_cap_t: float
+
+    @classmethod
+    def of(cls, case: Case, checks: Sequence[PeriodCheck]) -> "Verdict":
+        cap_t = case.economics.co2_cap_t
+        over_t = 0.0 if cap_t is None else max(year_co2_t(case, checks) - cap_t, 0.0)
+        return cls(sum(int(check.violating.sum()) for check in checks), over_t)
+
+
+def year_co2_t(case: Case, checks: Sequence[PeriodCheck]) -> float:
+    return case.horizon.years_per_period * sum(check.yearly_co2_t for check in checks)
+
+
+def year_running_cost(case: Case, checks: Sequence[PeriodCheck]) -> float:
+    return float(yearly_weights(case.horizon) @ [check.yearly_cost for check in checks])
 
 
 def check_plan(
@@ -97,27 +127,6 @@ def _worse_of(off: PeriodCheck, on: PeriodCheck) -> PeriodCheck:
         unknown_on=worse,
         extremes=Extremes(lowest_pu, *map(np.fmax, off.extremes[1:], on.extremes[1:])),
     )
-
-
-def hourly_period(
-    inputs: Inputs, plan: pd.DataFrame, hours: pd.DataFrame, proof: Proof | None, period: int
-) -> HourlyPeriod:
-    """With no drivers at stations, the fleet's demand is shared out by the chargers' power."""
-    case, grid, routable_mw = inputs.case, inputs.grid, None
-    if proof:
-        ev_mw, home_mw = (over_year(mw, len(hours)).T for mw in proof.demand_mw(inputs, period))
-    else:
-        charger_mw = np.array([charger.kw / 1000 for charger in case.stations.chargers])
-        power_mw, growth = np.zeros(len(grid.buses)), case.highest_growth[period]
-        plugs = standing_plugs(plan, case, inputs.sites)[period]
-        power_mw[grid.positions(inputs.sites.buses)] = plugs @ charger_mw
-        routable_mw = power_mw if power_mw.any() else None
-        shares = power_mw / power_mw.sum() if power_mw.any() else grid.load_shares(period)
-        ev_mw = growth * np.outer(hours["ev_mw"], shares)
-        home_mw = growth * np.outer(hours["home_mw"], inputs.home_shares[period])
-    demand, wind, pv = (hours[f"{name}_factor"].to_numpy() for name in ("demand", "wind", "pv"))
-    wind_mw, pv_mw = (standing_mw(plan, asset, case, grid)[period] for asset in ("wind", "pv"))
-    return HourlyPeriod(period, demand, wind, pv, wind_mw, pv_mw, ev_mw, home_mw, routable_mw)
 
 
 def check_period(
@@ -176,44 +185,23 @@ def check_period(
     p_mw, q_mvar = net_demand(grid, year, dispatch, every)
     q_mvar[:, grid.held_buses] -= np.nan_to_num(flows.held_mvar)
     highest = map(np.fmax.reduce, (flows.v_pu, flows.loading, breaches.substation_loading))
+    generated_mw = by_substation(grid, dispatch.wind_mw + dispatch.pv_mw)
+    # An hour with no solution is not free: it costs at least its energy.
+    supplied_mw = np.where(flows.converged[:, None], flows.substation_mw, by_substation(grid, p_mw))
+    outputs_mwh = dispatch.wind_mw.sum(), dispatch.pv_mw.sum()
     return PeriodCheck(
         p_mw,
         q_mvar,
-        (available_mw - (dispatch.wind_mw + dispatch.pv_mw).sum(axis=1)).clip(0),
+        generated_mw,
+        (available_mw - generated_mw.sum(axis=1)).clip(0),
         redispatched,
         flows,
         breaches,
         limits,
-        *price_year(case, grid, dispatch, flows),
+        *price_year(case, co2_rates(case, grid), supplied_mw, *outputs_mwh),
         unknown_on=np.full(len(every), bool(year.unknown_share)),
         extremes=Extremes(np.fmin.reduce(flows.v_pu), *highest),
     )
-
-
-def full_output(year: HourlyPeriod) -> Dispatch:
-    wind_mw = year.wind_factor[:, None] * year.wind_mw
-    pv_mw = year.pv_factor[:, None] * year.pv_mw
-    return Dispatch(wind_mw, pv_mw, np.zeros_like(pv_mw), year.ev_mw.copy())
-
-
-def net_demand(
-    grid: Grid, year: HourlyPeriod, dispatch: Dispatch, hours: Ints
-) -> tuple[Floats, Floats]:
-    """`dispatch` holds only these hours."""
-    own = grid.net_load(year.period, year.demand_factor[hours], year.shares[hours])
-    drawn_mw = own.real + dispatch.ev_mw + year.home_mw[hours]
-    return drawn_mw - dispatch.wind_mw - dispatch.pv_mw, own.imag - dispatch.mvar
-
-
-def curtail_to_demand(grid: Grid, year: HourlyPeriod, dispatch: Dispatch) -> None:
-    """Cut all units under a substation by the same share, until they export nothing."""
-    p_mw, _ = net_demand(grid, year, dispatch, np.arange(len(year.demand_factor)))
-    root = trees(grid).root
-    for buses in (np.flatnonzero(root == supply) for supply in np.unique(root)):
-        generated_mw = (dispatch.wind_mw[:, buses] + dispatch.pv_mw[:, buses]).sum(axis=1)
-        kept = 1 + p_mw[:, buses].sum(axis=1) / np.maximum(generated_mw, 1e-12)
-        for output in (dispatch.wind_mw, dispatch.pv_mw):
-            output[:, buses] *= kept.clip(0, 1)[:, None]
 
 
 def tighten(
@@ -242,18 +230,3 @@ def tighten(
         branch_loading=np.minimum(limits.branch_loading, 1 - error("line", understated)),
         substation_loading=limits.substation_loading * (1 - error("substation", overloaded)),
     )
-
-
-def price_year(case: Case, grid: Grid, dispatch: Dispatch, flows: Flows) -> tuple[float, float]:
-    """The year's running cost and CO2, as equations (4)-(6) count them."""
-    prices, supplied_mw = case.economics, np.nan_to_num(flows.substation_mw)
-    bought_mwh, sold_mwh = supplied_mw.clip(0).sum(axis=0), (-supplied_mw).clip(0).sum()
-    rates = grid.override("grid_co2_t_per_mwh", grid.substations.bus, prices.grid_co2_t_per_mwh)
-    cost = bought_mwh.sum() * prices.energy_price_per_mwh
-    cost -= sold_mwh * (prices.export_price_per_mwh or 0)
-    co2_t = bought_mwh @ rates
-    for section, output_mw in ((case.wind, dispatch.wind_mw), (case.pv, dispatch.pv_mw)):
-        if section:
-            cost += output_mw.sum() * section.om_cost_per_mwh
-            co2_t += output_mw.sum() * section.co2_t_per_mwh
-    return float(cost + co2_t * prices.co2_price_per_t), float(co2_t)

@@ -3,15 +3,24 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from evsite.loop.correction.step import correct_on_year
 from evsite.loop.stages import Stages
 from evsite.loop.state import State
-from evsite.loop.steps import check, mend_grid, plan_and_try, prove, tune_plugs, wider_margin
+from evsite.loop.steps import (
+    check,
+    mend_co2,
+    mend_grid,
+    plan_and_try,
+    prove,
+    tune_plugs,
+    wider_margin,
+)
 
 
 def improve(stages: Stages, state: State) -> Iterator[State]:
     """Yields the state as it gets better, so that the caller can stop at any moment.
 
-    It ends when the grid holds, when the rounds are used up, or when no plan is left to try.
+    It ends when the AC year holds, when the rounds are used up, or when no plan is left to try.
     """
     state = yield from plan_and_try(stages, state)  # it yields each of its rounds too
     while state.current:
@@ -22,7 +31,11 @@ def improve(stages: Stages, state: State) -> Iterator[State]:
             continue
         state = check(stages, state)
         yield state
-        if not (state.hours_violating and state.rounds_left):
-            return
-        state = yield from mend_grid(stages, state)
+        if not (any(state.verdict) and state.rounds_left):
+            break
+        if state.verdict.hours_violating:
+            state = yield from mend_grid(stages, state)
+        else:
+            state = mend_co2(stages, state)
     yield state
+    yield correct_on_year(stages, state)

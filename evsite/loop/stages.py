@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from evsite.inputs.arrays import Ints
 from evsite.inputs.case import without_rule_classes
@@ -22,7 +23,8 @@ from evsite.loop.trials import Trial, Trials
 from evsite.opt.model.spec import ProblemSpec
 from evsite.opt.solving.explaining import Breach, explain
 from evsite.opt.solving.recourse import WarmStart
-from evsite.opt.solving.solve import Solution, solve
+from evsite.opt.solving.solution import Solution
+from evsite.opt.solving.solve import solve
 from evsite.sim.fleet import FleetRun
 from evsite.sim.stations import Layout
 
@@ -81,6 +83,13 @@ class Stages:
     ) -> list[PeriodCheck]:
         with self._timed("check"):
             return check_plan(self.inputs, plan, hours, proof, limits, self._progress)
+
+    @contextmanager
+    def doing(self, stage: str, message: str) -> Iterator[None]:
+        """Small products, which threads would only slow, and vary in their last digits."""
+        self._progress(message)
+        with self._timed(stage), threadpool_limits(1):
+            yield
 
     def _try(self, jobs: Sequence[Simulation[Trial]]) -> list[Trial]:
         self._progress(f"Trying stations on the drivers: trial {len(self.trials) + 1}")

@@ -6,9 +6,9 @@ from typing import Any
 
 from evsite.inputs.arrays import Floats, Ints
 from evsite.loop.beliefs import Beliefs
-from evsite.loop.grid_check import PeriodCheck
+from evsite.loop.grid_check import PeriodCheck, Verdict
 from evsite.loop.proof import Proof
-from evsite.opt.solving.solve import Solution
+from evsite.opt.solving.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,7 @@ class Best:
     proof: Proof | None = None
     checks: list[PeriodCheck] | None = None  # empty where the case has no year to check
     rounds_left: int = 0
+    year_saving: float | None = None  # by correcting wind and PV, if that changed them
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,7 @@ class State:
     checks: tuple[PeriodCheck, ...] = ()
     proofs: int = 0
     margin: float = 0.0  # asked of the trials above the target, once a proof has fallen short
+    failure: Solution | None = None  # the last solve that gave no plan
     dead_end: str = ""  # why the grid could not be mended
 
     @property
@@ -70,8 +72,8 @@ class State:
         return self.beliefs.inputs.plans_for_drivers and self.most_rounds > 1
 
     @property
-    def hours_violating(self) -> int:
-        return sum(int(check.violating.sum()) for check in self.checks)
+    def verdict(self) -> Verdict:
+        return Verdict.of(self.beliefs.inputs.case, self.checks)
 
     def with_round(self, step: str, solution: Solution, **figures: Any) -> "State":
         cost = solution.driver_cost if self.beliefs.inputs.plans_for_drivers else nan
@@ -84,3 +86,14 @@ class State:
         new = replace(self.current, **figures)
         rounds = tuple(new if old is self.current else old for old in self.rounds)
         return replace(self, rounds=rounds, current=new)
+
+    def with_correction(
+        self, priced: Solution, checks: list[PeriodCheck], saving: float
+    ) -> "State":
+        """With other wind and PV in the answer, and in the round that it came from."""
+        assert self.best and self.best.round
+        old = self.best.round
+        new = replace(old, solution=old.solution.corrected_to(priced))
+        solution = self.best.solution.corrected_to(priced)
+        best = replace(self.best, solution=solution, round=new, checks=checks, year_saving=saving)
+        return replace(self, best=best, rounds=tuple(new if r is old else r for r in self.rounds))

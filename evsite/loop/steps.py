@@ -6,14 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from evsite.inputs.arrays import Ints
+from evsite.loop.grid_check import Verdict
 from evsite.loop.plug_search import PlugSearch
 from evsite.loop.proof import derived_seed
 from evsite.loop.stages import Stages
 from evsite.loop.state import Best, Round, State
-from evsite.opt.solving.solve import Solution
+from evsite.opt.solving.solution import Solution
 
 # Rounds that siting leaves for the plugs and the grid.
 LATER_ROUNDS = 3
+# The scenarios' error in CO2 grows as more is built, so a cap is lowered by more than was seen.
+CO2_ERROR_GROWTH = 1.3
 
 # Yields each state with a better answer, and returns the last.
 LongStep = Generator[State, None, State]
@@ -28,6 +31,7 @@ def plan_and_try(stages: Stages, state: State) -> LongStep:
         if state.best is None:
             yield (state := replace(state, best=Best(solution)))
         if solution.built is None:
+            state = replace(state, failure=solution)
             break
         if not state.corrects_stations:
             return state.with_round("sites" if is_first else "grid", solution)
@@ -57,7 +61,7 @@ def _settle(stages: Stages, state: State, step: str, plugs: Ints) -> State:
     state = replace(state, beliefs=state.beliefs.after_trials(plugs, trials), current=None)
     solution = stages.solve(state.beliefs.spec_around(plugs, trials))
     if solution.built is None:
-        return state
+        return replace(state, failure=solution)
     solution = solution.with_driver_cost(stages.trials.driver_cost(plugs))
     return _with_trials(stages, state, step, solution, stages.trials.shortfall(plugs, state.margin))
 
@@ -106,14 +110,15 @@ def wider_margin(stages: Stages, state: State) -> float | None:
 
 
 def check(stages: Stages, state: State) -> State:
-    """The AC year. The plan becomes the answer, unless an earlier one failed in fewer hours."""
+    """The AC year. The plan becomes the answer, unless an earlier one fared better in it."""
     assert state.current and state.best
-    solution, earlier, beliefs, checks = state.current.solution, state.best.round, state.beliefs, []
+    solution, earlier = state.current.solution, state.best.checks
+    beliefs, checks = state.beliefs, []
     if (hours := beliefs.demand.hours) is not None:
         checks = stages.check(solution.plan, hours, state.proof, beliefs.limits)
         state = replace(state, checks=tuple(checks))
-        state = state.with_figures(hours_violating=state.hours_violating)
-    if earlier and earlier.hours_violating and earlier.hours_violating < state.hours_violating:
+        state = state.with_figures(hours_violating=state.verdict.hours_violating)
+    if earlier and Verdict.of(stages.inputs.case, earlier) < state.verdict:
         return state
     if state.proof and state.corrects_stations and not stages.inputs.case.uncertainty:
         solution = solution.with_driver_cost(state.proof.driver_cost(stages.inputs.case))
@@ -133,7 +138,21 @@ def mend_grid(stages: Stages, state: State) -> LongStep:
     if state.current is None:
         state = yield from plan_and_try(stages, state)
     if state.current is None:
-        return replace(state, dead_end=stages.explain(state.beliefs.spec())[0])
+        assert state.failure is not None
+        why = state.failure.why_short or stages.explain(state.beliefs.spec())[0]
+        return replace(state, dead_end=f"With its worst hours as scenarios: {why}")
     # Twice told more, and still the same plan: a cycle.
     is_cycle = failed.step == "grid" and state.current.solution.built == failed.solution.built
     return replace(state, current=None) if is_cycle else state
+
+
+def mend_co2(stages: Stages, state: State) -> State:
+    """Plan wind and PV again, under a cap that allows for the scenarios' error."""
+    failed = state.current
+    assert failed is not None and failed.solution.path_co2_t is not None
+    cap_t = failed.solution.path_co2_t.max() - CO2_ERROR_GROWTH * state.verdict.over_cap_t
+    state = replace(state, beliefs=replace(state.beliefs, co2_cap_t=max(cap_t, 0.0)), current=None)
+    if state.corrects_stations:
+        return _settle(stages, state, "co2", failed.plugs)
+    solution = stages.solve(state.beliefs.spec())
+    return state.with_round("co2", solution) if solution.built else state

@@ -63,10 +63,14 @@ def trees(grid: Grid) -> Trees:
     return Trees(np.array(order, dtype=np.int64), parent, parent_branch, root)
 
 
+def by_substation(grid: Grid, by_bus: Floats) -> Floats:
+    """Figures whose last axis is the buses, summed over each substation's tree."""
+    return np.asarray(by_bus @ np.equal.outer(trees(grid).root, grid.substations.bus))
+
+
 def surplus_mw(grid: Grid, net_mw: Floats) -> Floats:
     """By hour and substation: what its tree has to spare before losses, from demand by bus."""
-    fed = np.equal.outer(trees(grid).root, grid.substations.bus)
-    return np.asarray(np.maximum(-net_mw @ fed, 0))
+    return np.asarray(np.maximum(-by_substation(grid, net_mw), 0))
 
 
 def faults(grid: Grid) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""What `formulation = "drivers"` adds to the first stage: place, plugs and drivers' time."""
+"""What `formulation = "drivers"` adds to the first stage: place, plugs and drivers' costs."""
 
 from collections import defaultdict
 from dataclasses import dataclass

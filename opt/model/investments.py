@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.schema.planning import Generation, Horizon
 from evsite.inputs.types.grid import Grid
-from evsite.inputs.types.plan import Built, has_station
+from evsite.inputs.types.plan import Built, has_station, standing_plugs, standing_units
 from evsite.inputs.types.sites import Sites
 from evsite.opt.model.program import Builder
 
@@ -52,9 +53,11 @@ class Assets:
     pv: Asset
 
     @classmethod
-    def of(cls, case: Case, grid: Grid, sites: Sites) -> "Assets":
+    def of(cls, case: Case, grid: Grid, sites: Sites, *, anywhere: bool = False) -> "Assets":
+        """With `anywhere`, every bus is a candidate for wind and PV."""
+
         def generation(name: str, section: Generation | None) -> Asset:
-            buses = grid.positions(section.buses if section else [])
+            buses = grid.positions(grid.buses if anywhere else section.buses if section else [])
             cost = grid.override(f"{name}_unit_cost", buses, section.unit_cost if section else 0)
             most = np.full(len(buses), section.max_per_bus if section else 0)
             return Asset(name, cost, np.zeros_like(most), most)
@@ -75,6 +78,15 @@ class Assets:
             "stations": sites + self.plugs.cost(built.plugs, horizon),
             "renewables": self.wind.cost(built.wind, horizon) + self.pv.cost(built.pv, horizon),
         }
+
+
+def investment(plan: pd.DataFrame, case: Case, grid: Grid, sites: Sites) -> float:
+    """The present cost of all that a plan builds. A plug needs a site, with or without its row."""
+    periods, plugs = case.horizon.periods, standing_plugs(plan, case, sites)
+    stations = has_station(plugs) | (standing_units(plan, "station", sites.buses, periods) > 0)
+    wind, pv = (standing_units(plan, asset, grid.buses, periods) for asset in ("wind", "pv"))
+    assets = Assets.of(case, grid, sites, anywhere=True)
+    return sum(assets.costs(Built(stations, plugs, wind, pv), case.horizon).values())
 
 
 def add_investments(

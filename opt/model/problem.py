@@ -72,12 +72,17 @@ class Problem:
 
     @cached_property
     def time_costs(self) -> Floats:
-        """The cost of drivers' time on each growth path, as coefficients of x."""
+        """What the plan costs drivers on each growth path, as coefficients of x."""
         costs = np.zeros((len(self.spec.case.growth_paths), len(self.first_stage.cost)))
         for path, terms in enumerate(self.drivers.time_costs if self.drivers else []):
             for columns, coefficients in terms:
                 np.add.at(costs[path], columns, coefficients)
         return costs
+
+    def penalty(self, x: Floats) -> float:
+        """The price of missing the service target. It steers the search, but is no one's cost."""
+        drivers = self.drivers
+        return float(drivers.shortfall_price * x[drivers.shortfall].sum()) if drivers else 0.0
 
     def settle(self, x: Floats) -> Floats:
         """A solver's answer without its rounding noise, and with no slack in the drivers' waits."""

@@ -1,4 +1,4 @@
-"""A linear program that stays in GLOP, and restarts from its last basis."""
+"""A linear program that stays in GLOP, and restarts from its last basis. CLP is the reserve."""
 
 import numpy as np
 from ortools.linear_solver import linear_solver_pb2, pywraplp
@@ -37,14 +37,16 @@ class Lp:
         self._load(as_proto(program))
         self._given, self._own_rows = np.zeros(0), len(program.row_low)
 
-    def _load(self, proto: linear_solver_pb2.MPModelProto, settings: str = WARM) -> None:
-        self._solver = pywraplp.Solver.CreateSolver("GLOP")
+    def _load(self, proto: linear_solver_pb2.MPModelProto, name: str = "GLOP") -> None:
+        self._solver, self._name = pywraplp.Solver.CreateSolver(name), name
         if error := self._solver.LoadModelFromProto(proto):
-            raise SolverError(f"GLOP refused the model: {error}")
-        self._configure(settings)
+            raise SolverError(f"{name} refused the model: {error}")
+        self._configure(WARM)
         self._columns: dict[int, pywraplp.Variable] = {}
 
     def _configure(self, settings: str) -> None:
+        if self._name != "GLOP":
+            return
         # From a stale basis GLOP can cycle for ever; cut short, it is started afresh.
         size = self._solver.NumVariables() + self._solver.NumConstraints()
         limits = f"max_number_of_iterations:{5 * size + 2000} max_number_of_reoptimizations:5"
@@ -84,16 +86,17 @@ class Lp:
     def solve(self) -> bool:
         """Whether there is a solution."""
         settled = (pywraplp.Solver.OPTIMAL, pywraplp.Solver.INFEASIBLE)
-        status = self._solver.Solve()
-        for settings in (WARM, CAREFUL):
+        status = self._solver.Solve() if self._name == "GLOP" else None
+        for name, settings in (("GLOP", WARM), ("GLOP", CAREFUL), ("CLP", "")):
             if status not in settled:
                 proto = linear_solver_pb2.MPModelProto()
                 self._solver.ExportModelToProto(proto)
-                self._load(proto, settings)
+                self._load(proto, name)
+                self._configure(settings)
                 status = self._solver.Solve()
                 self._configure(WARM)
         if status not in settled:
-            raise SolverError("the LP solver failed on a power flow")
+            raise SolverError("GLOP and CLP both failed on a linear program")
         return bool(status == pywraplp.Solver.OPTIMAL)
 
     @property

@@ -54,21 +54,22 @@ def solve_in_worker(
         )
         future = worker.submit(solve_serialised, effort.solver, *messages, stop)
         try:
-            return _answer(worker.wait_for(future, read_log, f"a solve by {effort.solver}"), False)
+            message = worker.wait_for(future, read_log, f"a solve by {effort.solver}")
+            return _answer(effort.solver, message, False)
         except KeyboardInterrupt:
             stop.touch()
             wait([future], SCIP_GRACE_S if effort.solver == "scip" else 0)
             worker.shutdown()
         if not future.cancelled() and future.exception() is None:
-            return _answer(future.result(), True)
+            return _answer(effort.solver, future.result(), True)
         return Answer("interrupted", bound, _last_written(found, len(program.cost)))
 
 
-def _answer(message: bytes, interrupted: bool) -> Answer:
+def _answer(solver: str, message: bytes, interrupted: bool) -> Answer:
     result = result_pb2.SolveResultProto.FromString(message)
     status = "interrupted" if interrupted else STATUSES.get(result.termination.reason)
     if status is None:
-        raise SolverError(f"the solver gave up: {result.termination.detail}")
+        raise SolverError(f"{solver} gave up: {result.termination.detail}")
     solutions = [
         np.array(found.primal_solution.variable_values.values)
         for found in result.solutions

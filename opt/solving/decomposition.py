@@ -7,9 +7,11 @@ from typing import NoReturn
 import numpy as np
 
 from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.errors import SolverError
 from evsite.inputs.schema.planning import Solver
 from evsite.opt.model.problem import Problem
-from evsite.opt.solvers.answers import Answer, Effort, Status, Watcher
+from evsite.opt.model.program import Program
+from evsite.opt.solvers.answers import ROUNDING_SHARE, Answer, Effort, Status, Watcher, in_turn
 from evsite.opt.solvers.mip import solve_master
 from evsite.opt.solving.master import Master, Relaxed
 from evsite.opt.solving.recourse import Pricing, WarmStart, price_plan
@@ -17,7 +19,7 @@ from evsite.workers import Workers
 
 MOST_RELAXED_ROUNDS = 60
 RECALLS = 3
-# Gaps below this share of the cost are the solvers' rounding.
+# No gap finer than this share of the cost is sought.
 FINEST_GAP = 1e-8
 
 
@@ -38,7 +40,7 @@ class Decomposition:
         rough_gap: float = 0.0,
     ) -> None:
         self.problem, self.solver, self.warm, self.watch = problem, solver, warm, watch
-        self.rough = rough_gap
+        self.rough, self.solvers, self.setbacks = rough_gap, in_turn(solver.name), list[str]()
         self.deadline = time.monotonic() + solver.time_limit_s
         self.master, self.worker = Master(problem, warm), Workers(1)
         self.bound, self.best_cost = -np.inf, np.inf
@@ -60,18 +62,26 @@ class Decomposition:
             status = finished.status
         except KeyboardInterrupt:
             status = "interrupted"
+        except SolverError as error:
+            status = "solver_failed"
+            self.setbacks.append(str(error))
         finally:
             self.worker.shutdown()
         solutions = [] if self.best is None else [self.best]
-        return Answer(status, min(self.bound, self.best_cost), solutions)
+        return Answer(status, min(self.bound, self.best_cost), solutions, tuple(self.setbacks))
+
+    @property
+    def real_cost(self) -> float:
+        """What a gap is a share of. The price of missing the service target is no part of it."""
+        penalty = 0.0 if self.best is None else self.problem.penalty(self.best)
+        known = [abs(cost - penalty) for cost in (self.best_cost, self.bound) if np.isfinite(cost)]
+        return min(known, default=self.problem.rough_cost)
 
     @property
     def tolerance(self) -> float:
         """The gap that ends the solve, as money."""
-        known = [abs(cost) for cost in (self.best_cost, self.bound) if np.isfinite(cost)]
-        cost = min(known, default=self.problem.rough_cost)
         finest = FINEST_GAP * self.problem.rough_cost
-        return max(self.solver.gap * cost, self.rough, finest)
+        return max(self.solver.gap * self.real_cost, self.rough, finest)
 
     @property
     def precision(self) -> float:
@@ -84,6 +94,15 @@ class Decomposition:
             raise Finished("optimal")
         if time.monotonic() > self.deadline:
             raise Finished("time_limit")
+
+    def change_solver(self, setback: str, status: Status) -> None:
+        """Go on with the next solver, or end with this status if there is none."""
+        if self.best_cost - self.bound <= ROUNDING_SHARE * self.real_cost:
+            raise Finished("optimal")
+        self.setbacks.append(setback)
+        self.solvers.pop(0)
+        if not self.solvers:
+            raise Finished(status)
 
     def price(self, x: Floats) -> Pricing:
         pricing = price_plan(self.problem, self.warm, x[: self.master.width])
@@ -110,7 +129,7 @@ class Decomposition:
     def raise_bound(self) -> Relaxed:
         relaxed = self.relax()
         if relaxed is None:
-            raise Finished("infeasible" if self.best is None else "optimal")
+            raise Finished("infeasible" if self.best is None else "precision_limit")
         self.bound = max(self.bound, relaxed.objective)
         self.checkpoint()
         return relaxed
@@ -219,22 +238,37 @@ class Decomposition:
             low[self.siting] = high[self.siting] = np.round(around[self.siting])
         elif self.best is not None:
             hint = master.complete(self.best)
-        left_s = self.deadline - time.monotonic()
-        answer = solve_master(
-            self.worker,
-            replace(program, integer=integer, low=low, high=high),
-            Effort(self.solver.name, left_s, absolute_gap=gap / master.money),
-            hint.values if hint else None,
-            branch_first=self.problem.columns.stations.ravel() if self.problem.drivers else None,
-        )
-        if around is None and answer.status == "infeasible":
-            raise Finished("infeasible" if self.best is None else "optimal")
+        program, start = replace(program, integer=integer, low=low, high=high), hint and hint.values
+        while (answer := self.try_solver(program, gap, start, is_whole=around is None)) is None:
+            self.checkpoint()
         if around is None:
             self.bound = max(self.bound, answer.bound * master.money)
         if answer.status == "interrupted":
             raise KeyboardInterrupt
         self.checkpoint()
         return answer.solutions
+
+    def try_solver(
+        self, program: Program, gap: float, hint: Floats | None, *, is_whole: bool
+    ) -> Answer | None:
+        """None if the next solver is to try."""
+        name, left_s = self.solvers[0], self.deadline - time.monotonic()
+        effort = Effort(name, left_s, absolute_gap=gap / self.master.money)
+        first = self.problem.columns.stations.ravel() if self.problem.drivers else None
+        try:
+            answer = solve_master(self.worker, program, effort, hint, branch_first=first)
+        except SolverError as error:
+            self.change_solver(str(error), "solver_failed")
+            return None
+        if not (is_whole and answer.status == "infeasible"):
+            return answer
+        if self.best is not None:
+            self.change_solver(f"{name} found no plan, though there is one", "precision_limit")
+        elif name == "cp-sat":  # its grid of values may miss a plan
+            self.solvers.pop(0)
+        else:
+            raise Finished("infeasible")
+        return None
 
     def site_first(self) -> None:
         """Drivers decide the stations, and wind hardly does: branch on each alone before both."""
@@ -256,13 +290,15 @@ class Decomposition:
         while self.explore_all(solutions := self.ask_master(self.lumpy, self.master_gap(0.8))):
             if self.problem.drivers:
                 self.choose_wind(solutions[0])
-        share, whole = 0.5, np.flatnonzero(self.problem.first_stage.integer)
-        while share > 1e-4:
-            solutions = self.ask_master(whole, self.master_gap(share))
-            if not any([self.try_plan(values) for values in solutions][:1]):
-                share /= 8
-        # Cuts are exact at a plan that was priced, so what is left is the solvers' rounding.
-        raise Finished("infeasible" if self.best is None else "optimal")
+        whole = np.flatnonzero(self.problem.first_stage.integer)
+        while True:
+            share = 0.5
+            while share > 1e-4:
+                solutions = self.ask_master(whole, self.master_gap(share))
+                if not any([self.try_plan(values) for values in solutions][:1]):
+                    share /= 8
+            # Cuts are exact at a plan that was priced, so what is left is the solver's precision.
+            self.change_solver(f"{self.solvers[0]} was not precise enough", "precision_limit")
 
     def master_gap(self, share: float) -> float:
         """Early masters are wrong by more than the tolerance, so solving them finely is wasted."""

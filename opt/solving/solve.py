@@ -1,70 +1,23 @@
-"""From a spec to a plan, with its costs and its dispatch."""
+"""From a spec to a plan. No solver's word is taken for its cost, or that it is within the gap."""
 
 import time
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from evsite.inputs.arrays import Floats
 from evsite.inputs.errors import SolverError
 from evsite.inputs.progress import Progress, silent
-from evsite.inputs.types.plan import Built, plan_table
-from evsite.opt.model.problem import Problem, Stage, build_problem
-from evsite.opt.model.risk import path_weights, probabilities
+from evsite.opt.model.problem import Problem, build_problem
 from evsite.opt.model.spec import ProblemSpec
-from evsite.opt.solvers.answers import Answer, Effort, Status
+from evsite.opt.solvers.answers import ROUNDING_SHARE, Answer, Effort, Watcher, in_turn
 from evsite.opt.solvers.mathopt import solve_in_worker
-from evsite.opt.solving.decomposition import Decomposition
+from evsite.opt.solving.decomposition import FINEST_GAP, Decomposition
 from evsite.opt.solving.direct import stack_blocks
-from evsite.opt.solving.recourse import Pricing, WarmStart, price_plan
+from evsite.opt.solving.recourse import WarmStart, price_plan
+from evsite.opt.solving.solution import Solution, describe
 from evsite.workers import Workers
-
-ROUNDING_SHARE = 1e-5
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """With several growth paths, costs and CO2 are expected values."""
-
-    spec: ProblemSpec
-    status: Status
-    bound: float
-    built: Built | None = None
-    objective: float = np.inf  # what the bound and the gap refer to
-    costs: dict[str, float] = field(default_factory=dict)
-    co2_t: float = np.nan
-    path_costs: Floats | None = None  # total cost on each growth path
-    path_co2_t: Floats | None = None
-    driver_cost: float = 0.0
-    shares: Floats | None = None  # by period and site, with the drivers' formulation
-    shortfall_share: float = 0.0  # by which the estimated service misses its target
-    dispatch: pd.DataFrame | None = None
-
-    @property
-    def total_cost(self) -> float:
-        return sum(self.costs.values())
-
-    @property
-    def gap_cost(self) -> float:
-        return max(self.objective - self.bound, 0)
-
-    @property
-    def gap(self) -> float:
-        return self.gap_cost / (abs(self.objective) or 1)
-
-    @property
-    def plan(self) -> pd.DataFrame:
-        """The units added in each period."""
-        assert self.built is not None
-        return plan_table(self.built, self.spec.case, self.spec.sites)
-
-    def with_driver_cost(self, cost: float) -> "Solution":
-        """For settled stations the drivers' cost is a constant, so it moves the bound with it."""
-        change = cost - self.driver_cost
-        objective, bound = self.objective + change, self.bound + change
-        return replace(self, driver_cost=cost, objective=objective, bound=bound)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -95,101 +48,70 @@ def solve(
         if np.isfinite(best - bound):
             gap = max(best - bound, 0)
             progress(f"Planning: gap {gap / max(abs(best), 1):.4%} ({gap:,.0f} {currency})")
-        elif np.isfinite(bound):
+        elif np.isfinite(bound) and not problem.drivers:
             progress(f"Planning: no plan costs less than {bound:,.0f} {currency}")
 
     progress("Planning")
     # The products here are small: threads would only slow them, and vary their last digits.
     with threadpool_limits(1):
         if settings.method == "direct":
-            start, program = time.monotonic(), stack_blocks(problem)
-            left_s = settings.time_limit_s - (time.monotonic() - start)
-            effort = Effort(settings.name, left_s, settings.gap, rough_gap)
-            with Workers(1) as worker:
-                answer = solve_in_worker(worker, program, effort, watch)
+            solution = _solve_directly(problem, warm, watch, rough_gap)
         else:
             answer = Decomposition(problem, settings, warm, watch, rough_gap).solve()
-        solution = _price_afresh(problem, warm, answer, rough_gap)
+            solution = _price_afresh(problem, warm, answer, rough_gap)
     if solution.status == "interrupted":
         raise Interrupted(solution)
     return solution
 
 
+def _solve_directly(
+    problem: Problem, warm: WarmStart, watch: Watcher, rough_gap: float
+) -> Solution:
+    """With one solver after another, until one ends for a reason that is not numerical."""
+    settings = problem.spec.case.solver
+    deadline, program = time.monotonic() + settings.time_limit_s, stack_blocks(problem)
+    gaps, before = (settings.gap, rough_gap), Answer("solver_failed", -np.inf)
+    for name in in_turn(settings.name):
+        try:
+            with Workers(1) as worker:
+                effort = Effort(name, deadline - time.monotonic(), *gaps)
+                answer = solve_in_worker(worker, program, effort, watch)
+            if answer.status == "time_limit" and time.monotonic() < deadline - 1:
+                answer = replace(answer, status="precision_limit")
+        except SolverError as error:
+            answer = Answer("solver_failed", before.bound, setbacks=(str(error),))
+        solutions, setbacks = answer.solutions[:1] + before.solutions, answer.setbacks
+        before = replace(answer, solutions=solutions, setbacks=before.setbacks + setbacks)
+        solution = _price_afresh(problem, warm, before, rough_gap)
+        if solution.status not in ("precision_limit", "solver_failed"):
+            break
+        if not setbacks:
+            before = replace(before, setbacks=(*before.setbacks, f"{name} was not precise enough"))
+        solution = replace(solution, setbacks=before.setbacks)
+        if solution.built:
+            # A solver's own gap is also a share of the price of missing the service target.
+            gaps = 0.0, max(settings.gap * abs(solution.objective), rough_gap)
+    return solution
+
+
 def _price_afresh(problem: Problem, warm: WarmStart, answer: Answer, rough_gap: float) -> Solution:
-    """No solver's word is taken for a plan's cost, or that it is within the gap."""
-    if not answer.solutions:
-        return Solution(problem.spec, answer.status, answer.bound)
-    pricing = price_plan(problem, warm, problem.settle(answer.solutions[0]), keep=True)
-    if not np.isfinite(pricing.objective):
-        raise SolverError("the solver's plan breaks a limit by more than rounding")
-    allowed = (
-        problem.spec.case.solver.gap * abs(pricing.objective) + ROUNDING_SHARE * problem.rough_cost
-    )
-    if answer.status == "optimal" and not rough_gap and pricing.objective - answer.bound > allowed:
-        answer = replace(answer, status="time_limit")
-    return _describe(problem, answer, pricing)
-
-
-def _describe(problem: Problem, answer: Answer, pricing: Pricing) -> Solution:
-    case, x = problem.spec.case, pricing.x
-    built, chances = problem.built(x), probabilities(case)
-    costs = problem.assets.costs(built, case.horizon)
-    invested = sum(costs.values())
-    running = {term: np.zeros(len(chances)) for term in ("energy", "upkeep", "co2")}
-    co2_t, tables = np.zeros(len(chances)), []
-    for number, stage in enumerate(problem.stages):
-        values = np.zeros((len(stage.hours), len(stage.operation.co2_t)))
-        for weight, part in pricing.blends[stage.path]:
-            values += weight * np.asarray(part.tangents[number].solutions)
-        for term, cost in stage.operation.costs.items():
-            running[term][stage.path] += stage.cost_weight @ values @ cost
-        co2_t[stage.path] += stage.co2_weight @ values @ stage.operation.co2_t
-        tables.append(_dispatch_table(problem.spec, stage, values))
-    costs |= {term: float(chances @ by_path) for term, by_path in running.items()}
-    drivers = problem.drivers
-    shortfalls = x[drivers.shortfall] if drivers else np.zeros(1)
-    # The price of missing the service target steers the search, but is no one's cost.
-    penalty = drivers.shortfall_price * shortfalls.sum() if drivers else 0.0
-    objective = invested + float(path_weights(case, pricing.path_costs) @ pricing.path_costs)
-    return Solution(
-        spec=problem.spec,
-        status=answer.status,
-        bound=min(answer.bound - penalty, objective),
-        built=built,
-        objective=objective,
-        costs=costs,
-        co2_t=float(chances @ co2_t),
-        path_costs=invested + np.sum(list(running.values()), axis=0),
-        path_co2_t=co2_t,
-        driver_cost=float(chances @ problem.time_costs @ x),
-        shares=x[drivers.share] if drivers else None,
-        shortfall_share=float(shortfalls.max()),
-        dispatch=pd.concat(tables, ignore_index=True),
-    )
-
-
-def _dispatch_table(spec: ProblemSpec, stage: Stage, values: Floats) -> pd.DataFrame:
-    grid, operation = spec.grid, stage.operation
-    placement, given = operation.placement, operation.given
-    out = {name: values[:, columns] for name, columns in operation.outputs.items()}
-    figures = {
-        "v_pu": np.sqrt(out["v_squared"]),
-        "import_mw": grid.by_bus(
-            out["import_mw"] - out["export_mw"] - out.get("unpaid_mw", 0), grid.substations.bus
-        ),
-        "wind_mw": grid.by_bus(out["wind_mw"], placement.wind),
-        "pv_mw": grid.by_bus(out["pv_mw"], placement.pv),
-        "ev_mw": grid.by_bus(out["station_mw"], placement.stations)
-        + values[:, given.spread_ev_mw[:1]] * grid.load_shares(stage.period),
-        "home_mw": values[:, given.home_mw[:1]] * placement.home_shares,
-        "load_mw": values[:, given.demand_factor[:1]] * grid.load_mw[stage.period],
-    }
-    return pd.DataFrame(
-        {
-            "path": spec.case.growth_paths[stage.path].name,
-            "period": stage.period + 1,
-            "scenario": np.repeat(spec.scenarios["scenario"].to_numpy(), len(grid.buses)),
-            "bus": np.tile(np.array(grid.buses, dtype=object), len(values)),
-            **{name: figure.ravel() for name, figure in figures.items()},
-        }
-    )
+    pricings = []
+    for x in answer.solutions:
+        with suppress(SolverError):
+            pricings.append(price_plan(problem, warm, problem.settle(x), keep=True))
+    best = min(pricings, key=lambda pricing: pricing.objective, default=None)
+    if best is None or not np.isfinite(best.objective):
+        is_wrong = answer.solutions and answer.status in ("optimal", "infeasible")
+        status = "solver_failed" if is_wrong else answer.status
+        # With no plan, the price of a missed service target cannot be taken out of the bound.
+        bound = -np.inf if problem.drivers else answer.bound
+        return Solution(problem.spec, status, bound, setbacks=answer.setbacks)
+    if answer.status == "infeasible":  # said of a problem that has a plan
+        answer = replace(answer, status="solver_failed", bound=-np.inf)
+    solution, share = describe(problem, answer, best), problem.spec.case.solver.gap + ROUNDING_SHARE
+    if answer.status not in ("optimal", "precision_limit"):
+        return solution
+    if solution.gap_cost <= share * abs(solution.objective) + FINEST_GAP * problem.rough_cost:
+        return replace(solution, status="optimal")
+    is_rough = rough_gap and answer.status == "optimal"
+    return replace(solution, status="rough" if is_rough else "precision_limit")

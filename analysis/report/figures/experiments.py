@@ -24,7 +24,7 @@ def plot_frontier(result: Contents) -> Figure:
     costs, title = plans["total_cost"], "Total cost"
     # The frontier is one of what was minimised; total cost alone may fall along it.
     if plans["driver_cost"].notna().all():
-        costs, title = costs + plans["driver_cost"], "With drivers' time"
+        costs, title = costs + plans["driver_cost"], "With drivers' cost"
     scale, unit = style.money_scale(costs, result.summary["currency"])
     x, y = plans["co2_t"], costs / scale
     ring = {"symbol": "circle-open", "size": 15, "color": style.INK}
@@ -47,7 +47,7 @@ def plot_fleet_costs(result: Contents) -> Figure:
     if plans["driver_cost"].notna().any():
         both = costs + plans["driver_cost"] / scale
         traces.append(
-            style.curve("With drivers' time", x, both, style.ORANGE, mode="lines+markers")
+            style.curve("With drivers' cost", x, both, style.ORANGE, mode="lines+markers")
         )
     x_axis = style.axis("EV demand (% of the case's)")
     return style.chart(traces, 340, xaxis=x_axis, yaxis=style.axis(f"Cost ({unit})"))

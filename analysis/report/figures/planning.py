@@ -30,7 +30,7 @@ MOST_COMPARED_BUSES = 30
 
 
 def plot_costs(result: Contents) -> Figure:
-    """The plan's present cost by term, with drivers' time apart."""
+    """The plan's present cost by term, with the drivers' cost apart."""
     lookups.require(result, "plan")
     summary = result.summary
     if not summary.get("costs"):
@@ -38,7 +38,7 @@ def plot_costs(result: Contents) -> Figure:
     terms = {COST_TERMS.get(term, term): cost for term, cost in summary["costs"].items()}
     colours = [style.BLUE] * len(terms)
     if summary.get("driver_cost") is not None:
-        terms["Drivers' time"], colours = summary["driver_cost"], [*colours, style.GREY]
+        terms["Drivers' cost"], colours = summary["driver_cost"], [*colours, style.GREY]
     scale, unit = style.money_scale(list(terms.values()), summary["currency"])
     costs = np.array(list(terms.values())) / scale
     trace = style.bars(
@@ -86,7 +86,7 @@ def plot_rounds(result: Contents) -> Figure:
     layout = {"xaxis": style.axis("Round", dtick=max(len(x) // 10, 1)), "yaxis": style.axis(unit)}
     if served.notna().any():
         both = costs + rounds["driver_cost"] / scale
-        traces.append(style.curve("With drivers' time", x, both, style.GREY, **marks))
+        traces.append(style.curve("With drivers' cost", x, both, style.GREY, **marks))
         traces.append(style.curve("Served in time", x, served, style.ORANGE, yaxis="y2", **marks))
         if "target_share" in summary:
             target = [100 * summary["target_share"]] * 2

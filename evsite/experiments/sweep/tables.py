@@ -15,10 +15,18 @@ MOST_NOTES = 10
 HEADLINES = {
     "simulate": (
         *("served_in_time_share", "mean_wait_min", "unserved_share"),
+        *("driver_cost_per_year", "cancelled_km"),
         *("peak_mw", "energy_mwh", "charges"),
     ),
     "plan": ("total_cost", "co2_t", "stations_cost", "renewables_cost"),
-    "run": ("total_cost", "co2_t", "served_in_time_share", "hours_violating", "stations_cost"),
+    "run": (
+        "total_cost",
+        "co2_t",
+        "served_in_time_share",
+        "hours_violating",
+        "stations_cost",
+        "driver_cost",
+    ),
 }
 
 

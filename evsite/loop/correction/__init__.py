@@ -1,0 +1,1 @@
+"""Correcting wind and PV on the whole year, which the scenarios only sketch."""

@@ -1,0 +1,152 @@
+"""A plan with its costs and its dispatch, and how near the best it is."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from evsite.inputs.arrays import Floats
+from evsite.inputs.types.plan import Built, plan_table
+from evsite.opt.model.problem import Problem, Stage
+from evsite.opt.model.risk import path_weights, probabilities
+from evsite.opt.model.spec import ProblemSpec
+from evsite.opt.solvers.answers import SHORT_OF_THE_GAP, Answer, Status
+from evsite.opt.solving.recourse import Pricing
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """With several growth paths, costs and CO2 are expected values."""
+
+    spec: ProblemSpec
+    status: Status
+    bound: float
+    built: Built | None = None
+    objective: float = np.inf  # what the bound and the gap refer to
+    costs: dict[str, float] = field(default_factory=dict)
+    co2_t: float = np.nan
+    ev_mwh: float = np.nan  # what the stations draw over the horizon
+    path_costs: Floats | None = None  # total cost on each growth path
+    path_co2_t: Floats | None = None
+    driver_cost: float = 0.0
+    shares: Floats | None = None  # by period and site, with the drivers' formulation
+    shortfall_share: float = 0.0  # by which the estimated service misses its target
+    dispatch: pd.DataFrame | None = None
+    setbacks: tuple[str, ...] = ()  # why solvers were given up
+    # What the objective has risen by since the solve, for the sake of the whole year's cost.
+    given_up: float = 0.0
+
+    @property
+    def total_cost(self) -> float:
+        return sum(self.costs.values())
+
+    @property
+    def gap_cost(self) -> float:
+        return max(self.objective - self.given_up - self.bound, 0)
+
+    @property
+    def gap(self) -> float:
+        return self.gap_cost / (abs(self.objective) or 1)
+
+    @property
+    def why_short(self) -> str:
+        """Why the solve stopped before it had reached the gap; nothing if it did not."""
+        if self.status not in SHORT_OF_THE_GAP:
+            return ""
+        found = "before any plan was found"
+        if self.built is not None:
+            found = f"at a gap of {self.gap:.4%}" if np.isfinite(self.gap) else "with no bound"
+        if self.status == "time_limit":
+            limit_s = self.spec.case.solver.time_limit_s
+            return f"The solve stopped {found}; its time limit is {limit_s:g} s."
+        causes = "; ".join(self.setbacks) or "the solvers' answers did not hold when checked"
+        advice = "Check the units of the grid and the costs."
+        if self.status == "precision_limit" and self.built is not None:
+            advice = "Ask for a wider solver.gap."
+        return f"The solve stopped {found}, for numerical reasons: {causes}. {advice}"
+
+    @property
+    def plan(self) -> pd.DataFrame:
+        """The units added in each period."""
+        assert self.built is not None
+        return plan_table(self.built, self.spec.case, self.spec.sites)
+
+    def corrected_to(self, priced: "Solution") -> "Solution":
+        """Other wind and PV around the same stations. The status and the gap stay the solve's."""
+        priced = priced.with_driver_cost(self.driver_cost)
+        given_up = max(priced.objective - (self.objective - self.given_up), 0)
+        kept = {name: getattr(self, name) for name in ("spec", "status", "setbacks")}
+        return replace(priced, **kept, bound=min(self.bound, priced.objective), given_up=given_up)
+
+    def with_driver_cost(self, cost: float) -> "Solution":
+        """For settled stations the drivers' cost is a constant, so it moves the bound with it."""
+        change = cost - self.driver_cost
+        objective, bound = self.objective + change, self.bound + change
+        return replace(self, driver_cost=cost, objective=objective, bound=bound)
+
+
+def describe(problem: Problem, answer: Answer, pricing: Pricing) -> Solution:
+    case, x = problem.spec.case, pricing.x
+    built, chances = problem.built(x), probabilities(case)
+    costs = problem.assets.costs(built, case.horizon)
+    invested = sum(costs.values())
+    running = {term: np.zeros(len(chances)) for term in ("energy", "upkeep", "co2")}
+    (co2_t, ev_mwh), tables = np.zeros((2, len(chances))), []
+    for number, stage in enumerate(problem.stages):
+        values = np.zeros((len(stage.hours), len(stage.operation.co2_t)))
+        for weight, part in pricing.blends[stage.path]:
+            values += weight * np.asarray(part.tangents[number].solutions)
+        for term, cost in stage.operation.costs.items():
+            running[term][stage.path] += stage.cost_weight @ values @ cost
+        co2_t[stage.path] += stage.co2_weight @ values @ stage.operation.co2_t
+        tables.append(_dispatch_table(problem.spec, stage, values))
+        ev_mw = tables[-1]["ev_mw"].to_numpy().reshape(len(values), -1).sum(axis=1)
+        ev_mwh[stage.path] += stage.years * stage.hours @ ev_mw
+    costs |= {term: float(chances @ by_path) for term, by_path in running.items()}
+    drivers = problem.drivers
+    shortfalls = x[drivers.shortfall] if drivers else np.zeros(1)
+    objective = invested + float(path_weights(case, pricing.path_costs) @ pricing.path_costs)
+    return Solution(
+        spec=problem.spec,
+        status=answer.status,
+        bound=min(answer.bound - problem.penalty(x), objective),
+        built=built,
+        objective=objective,
+        costs=costs,
+        co2_t=float(chances @ co2_t),
+        ev_mwh=float(chances @ ev_mwh),
+        path_costs=invested + np.sum(list(running.values()), axis=0),
+        path_co2_t=co2_t,
+        driver_cost=float(chances @ problem.time_costs @ x),
+        shares=x[drivers.share] if drivers else None,
+        shortfall_share=float(shortfalls.max()),
+        dispatch=pd.concat(tables, ignore_index=True),
+        setbacks=answer.setbacks,
+    )
+
+
+def _dispatch_table(spec: ProblemSpec, stage: Stage, values: Floats) -> pd.DataFrame:
+    grid, operation = spec.grid, stage.operation
+    placement, given = operation.placement, operation.given
+    out = {name: values[:, columns] for name, columns in operation.outputs.items()}
+    figures = {
+        "v_pu": np.sqrt(out["v_squared"]),
+        "import_mw": grid.by_bus(
+            out["import_mw"] - out["export_mw"] - out.get("unpaid_mw", 0), grid.substations.bus
+        ),
+        "wind_mw": grid.by_bus(out["wind_mw"], placement.wind),
+        "pv_mw": grid.by_bus(out["pv_mw"], placement.pv),
+        "ev_mw": grid.by_bus(out["station_mw"], placement.stations)
+        + values[:, given.spread_ev_mw[:1]] * grid.load_shares(stage.period),
+        "home_mw": values[:, given.home_mw[:1]] * placement.home_shares,
+        "load_mw": values[:, given.demand_factor[:1]] * grid.load_mw[stage.period],
+    }
+    return pd.DataFrame(
+        {
+            "path": spec.case.growth_paths[stage.path].name,
+            "period": stage.period + 1,
+            "scenario": np.repeat(spec.scenarios["scenario"].to_numpy(), len(grid.buses)),
+            "bus": np.tile(np.array(grid.buses, dtype=object), len(values)),
+            **{name: figure.ravel() for name, figure in figures.items()},
+        }
+    )
