@@ -1,22 +1,26 @@
 """What a grid file, or one of our grid tables, holds."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from evsite.analysis.powerflow import peak_flow
+from evsite.analysis.powerflow import Flows, flow_as_built, peak_flow
+from evsite.inputs.errors import listing
 from evsite.inputs.readers.files.columns import coordinates
 from evsite.inputs.readers.files.tables import read_columns
+from evsite.inputs.readers.grids.draft import Draft
 from evsite.inputs.readers.grids.own_tables import COLUMNS
 from evsite.inputs.schema.base import Source
-from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.grid import Grid, running
 
 UNKNOWN = dict.fromkeys(("buses", "total_load_mw", "losses_kw", "min_voltage_pu"))
 
 
-def describe_grid(grid: Grid, file_format: str) -> dict[str, Any]:
-    """The grid's size, and its power flow at the first period's load."""
+def describe_grid(draft: Draft, file_format: str) -> dict[str, Any]:
+    """The grid's size, and its power flow as the file has it, at the first period's load."""
+    grid, planned = draft.as_saved, draft.finish()
     flows = peak_flow(grid)
     facts: dict[str, Any] = {"kind": "grid", "format": file_format, **UNKNOWN}
     facts |= {
@@ -30,7 +34,7 @@ def describe_grid(grid: Grid, file_format: str) -> dict[str, Any]:
         "voltage_levels_kv": np.unique(grid.kv.round(3))[::-1].tolist(),
         "coordinates": name_coordinates(grid.xy is not None, grid.geographic),
     }
-    notes = list(grid.notes)
+    notes = list(planned.notes)
     if flows.converged[0]:
         rated = np.isfinite(grid.branches.rating_mva).any()
         facts |= {
@@ -41,11 +45,48 @@ def describe_grid(grid: Grid, file_format: str) -> dict[str, Any]:
             "max_loading": float(flows.loading.max()) if rated else None,
             "max_loading_branch": grid.branches.names[flows.loading.argmax()] if rated else None,
         }
+        notes += _past_the_files_limits(grid, flows)
     else:
         notes.append("The power flow has no solution at this load; check the units of the file.")
+    if any(unit.kind != "firm" for unit in planned.generators):
+        notes.append(_without_help(planned))
     if len(grid.load_mw) > 1:
         notes.append(f"The figures are for period 1 of {len(grid.load_mw)}.")
     return facts | {"notes": notes}
+
+
+def _past_the_files_limits(grid: Grid, flows: Flows) -> Iterator[str]:
+    supply, v_pu = grid.substations, flows.v_pu[0]
+    outside = np.flatnonzero((v_pu < grid.band_pu[:, 0]) | (v_pu > grid.band_pu[:, 1]))
+    if len(outside := np.setdiff1d(outside, supply.bus)):
+        buses = listing(grid.buses[bus] for bus in outside)
+        yield f"Without cars, the voltage is already past the file's limits at buses: {buses}."
+    for unit, given, (low, high) in (
+        ("MW", flows.substation_mw[0], supply.range_mw.T),
+        ("MVAr", flows.substation_mvar[0], supply.range_mvar.T),
+    ):
+        for row in np.flatnonzero((given < low - 1e-6) | (given > high + 1e-6)):
+            yield (
+                f"Without cars, bus {grid.buses[supply.bus[row]]} already supplies "
+                f"{given[row]:.4g} {unit}, which is past the file's limit."
+            )
+
+
+def _without_help(grid: Grid) -> str:
+    """The state that a plan must hold in, where the file's own may be an easier one."""
+    flows = flow_as_built(grid, 0, np.ones(1), running(0, 0, 0))
+    states = ["unknown generators off"] * grid.has("unknown")
+    states += ["no wind or sun"] * (grid.has("wind") or grid.has("pv"))
+    start = f"With {' and '.join(states)},"
+    if not flows.converged[0]:
+        return f"{start} the power flow has no solution."
+    found = (
+        f"the lowest voltage is {flows.v_pu.min():.4f} pu at bus {grid.buses[flows.v_pu.argmin()]}"
+    )
+    if np.isfinite(grid.branches.rating_mva).any():
+        branch = grid.branches.names[flows.loading.argmax()]
+        found += f", and the highest loading is {flows.loading.max():.1%} on {branch}"
+    return f"{start} {found}."
 
 
 def describe_tables(sources: dict[str, Source]) -> dict[str, Any]:

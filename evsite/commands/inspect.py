@@ -11,7 +11,7 @@ from evsite.commands.result import Result
 from evsite.inputs.errors import InputError
 from evsite.inputs.readers.files.sheets import is_workbook, open_sheets
 from evsite.inputs.readers.files.tables import find_table, read_table
-from evsite.inputs.readers.grids.formats import READERS, format_of
+from evsite.inputs.readers.grids.formats import read_model, refuse_other_formats
 from evsite.inputs.readers.grids.own_tables import COLUMNS, read_own_tables, sheets_of
 from evsite.inputs.readers.roads import formats as roads
 from evsite.inputs.readers.roads import tntp
@@ -55,9 +55,10 @@ def inspect(
 
 
 def _grid_or_roads(source: Source) -> dict[str, Any] | None:
+    refuse_other_formats(source.file)
     text = roads.text_of(source)
-    if file_format := format_of(text):
-        return describe_grid(READERS[file_format](source.file, text), file_format)
+    if model := read_model(source, text):
+        return describe_grid(*model)
     if is_workbook(source.file) and source.sheet is None:
         names = {str(sheet.name).strip().lower() for sheet in open_sheets(source)}
         if len(names & set(COLUMNS)) > 1:

@@ -68,7 +68,7 @@ def grid_sections(
     horizon = example.horizon.model_dump() | {"periods": len(ev_growth), "ev_growth": ev_growth}
     sections = {
         "horizon": [Entry("EXAMPLE: the periods, the interest and the fleet's growth.", horizon)],
-        "economics": list(_economics(example, sizing)),
+        "economics": list(_economics(example)),
         "grid": list(_grid(grid, grid_file, sizing, len(ev_growth))),
         "stations": list(_stations(example, sizing)),
         "fleet": [
@@ -115,13 +115,8 @@ def assumptions(sections: Sections) -> list[str]:
     ]
 
 
-def _economics(example: Case, sizing: Sizing) -> Iterator[Entry]:
+def _economics(example: Case) -> Iterator[Entry]:
     yield Entry("EXAMPLE: prices and CO2.", example.economics.model_dump(exclude_none=True))
-    if sizing.exports and example.economics.export_price_per_mwh is None:
-        yield Entry(
-            "ASSUMED: existing generation can exceed the load, so export is allowed, unpaid.",
-            {"export_price_per_mwh": 0},
-        )
 
 
 def _grid(grid: Grid, file: str, sizing: Sizing, periods: int) -> Iterator[Entry]:

@@ -11,10 +11,8 @@ from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError, Problems
 from evsite.inputs.limits import MAX_PERIODS
 from evsite.inputs.readers.case_file import load_case, with_overrides
-from evsite.inputs.readers.files.sheets import is_workbook
 from evsite.inputs.readers.files.text import read_bytes
-from evsite.inputs.readers.grids.formats import read_grid
-from evsite.inputs.readers.grids.own_tables import read_own_tables, sheets_of
+from evsite.inputs.readers.grids.formats import read_draft
 from evsite.inputs.readers.series.year import read_year
 from evsite.inputs.schema.base import Source, known_timezone
 from evsite.inputs.schema.planning import GridSection
@@ -22,10 +20,14 @@ from evsite.inputs.snapshot import CASE_FILE
 from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.year import Year
 from evsite.starter.case_text import Entry, Sections, as_toml, assumptions, grid_sections, render
-from evsite.starter.sizing import size_for
+from evsite.starter.sizing import Sizing, size_for
 
 CREDITS_FILE = "SOURCES.md"
 FIRST_GUESSES = "Costs, sites and the fleet are first guesses; the case file marks each."
+SURPLUS = (
+    "At the lightest load, the existing generators at full output break the file's limits. If the "
+    "year has such an hour, no plan holds; grid.generator_types states which follow the weather."
+)
 
 
 def init(
@@ -52,7 +54,7 @@ def init(
     with problems.collect():
         year = _read_year(example, sources, timezone)
     with problems.collect():
-        own_grid = _read_grid(given["grid"]) if "grid" in given else None
+        own_grid, has_periods = _read_grid(given["grid"]) if "grid" in given else (None, False)
     problems.raise_any()
 
     files = _example_files(example, sources, given)
@@ -64,7 +66,10 @@ def init(
     notes = [f"The weather has nothing for [{name}], so it is left out." for name in unfed]
     if own_grid:
         sections = _top(names, timezone, notes)
-        sections |= _around(example, own_grid, given["grid"], names["grid"], year)
+        ev_growth = _ev_growth(example, len(own_grid.load_mw) if has_periods else None)
+        sizing = _sized(own_grid, given["grid"], year, max(ev_growth))
+        notes += [SURPLUS] * sizing.surplus_breaks_limits
+        sections |= grid_sections(example, own_grid, names["grid"], sizing, ev_growth)
         sections = {name: entries for name, entries in sections.items() if name not in unfed}
         sections["profiles"] = [_profile(role, sources[role], role in given) for role in sources]
         text, notes = render(sections), [*own_grid.notes, *notes, *assumptions(sections)]
@@ -115,10 +120,10 @@ def _read_year(example: Case, sources: dict[str, dict[str, Any]], timezone: str 
     return read_year(with_overrides(example, settings))
 
 
-def _read_grid(file: Path) -> Grid:
-    if is_workbook(file):
-        return read_own_tables(sheets_of(Source(file=file)), None, None)
-    return read_grid(GridSection(file=Source(file=file)), 1)
+def _read_grid(file: Path) -> tuple[Grid, bool]:
+    """The grid, and whether its loads say how many periods there are."""
+    draft = read_draft(GridSection(file=Source(file=file)), None)
+    return draft.finish(), draft.has_periods
 
 
 def _example_files(
@@ -153,13 +158,16 @@ def _top(names: dict[str, str], timezone: str | None, notes: list[str]) -> Secti
     return {"": [Entry("", values | {"seed": 1} | ({"timezone": timezone} if timezone else {}))]}
 
 
-def _around(example: Case, grid: Grid, file: Path, name: str, year: Year) -> Sections:
+def _ev_growth(example: Case, periods: int | None) -> list[float]:
     ev_growth = example.growth_paths[0].ev_growth
-    if is_workbook(file):  # its loads say how many periods there are
-        step = ev_growth[-1] / ev_growth[0]
-        periods = min(len(grid.load_mw), MAX_PERIODS)
-        ev_growth = [round(step**period, 2) for period in range(periods)]
-    sizing = size_for(grid, float(year.load_mw.min() / year.load_mw.max()), max(ev_growth))
+    if periods is None:
+        return ev_growth
+    step = ev_growth[-1] / ev_growth[0]
+    return [round(step**period, 2) for period in range(min(periods, MAX_PERIODS))]
+
+
+def _sized(grid: Grid, file: Path, year: Year, ev_growth: float) -> Sizing:
+    sizing = size_for(grid, float(year.load_mw.min() / year.load_mw.max()), ev_growth)
     if sizing is None:
         raise InputError(
             f"{file}: loads: the grid is past its limits even at a quarter of its load; check the "
@@ -167,7 +175,7 @@ def _around(example: Case, grid: Grid, file: Path, name: str, year: Year) -> Sec
         )
     if not sizing.fleet:
         raise InputError(f"{file}: loads: at their peak they leave no room for a charging station")
-    return grid_sections(example, grid, name, sizing, ev_growth)
+    return sizing
 
 
 def _profile(role: str, source: dict[str, Any], is_own: bool) -> Entry:

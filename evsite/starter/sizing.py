@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from evsite.analysis.powerflow import Flows, flow_as_built
-from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.types.geometry import bus_points, in_space_km
 from evsite.inputs.types.grid import Grid, running
 from evsite.inputs.types.topology import trees
@@ -46,7 +46,7 @@ class Sizing:
     load_scale: float  # below 1 where the grid cannot carry its own load
     v_range_pu: tuple[float, float]  # without cars
     band_pu: tuple[float, float]
-    exports: bool  # existing generation can outweigh the load
+    surplus_breaks_limits: bool  # those of the file, with all generators on at the lightest load
     sites: list[str]
     room_mw: float  # at the median site
     fleet: int  # 0 where there is no room for one car
@@ -63,16 +63,19 @@ def size_for(grid: Grid, lightest_load: float, ev_growth: float) -> Sizing | Non
     if (scale := _bearable_scale(grid)) is None:
         return None
     grid = replace(grid, load_mw=grid.load_mw * scale, load_mvar=grid.load_mvar * scale)
-    flows = _flows(grid, np.array([1, lightest_load]))
+    # The two hard cases: the peak with no help, and the lightest load with every generator on.
+    is_on = np.array([0, 1])
+    flows = flow_as_built(grid, 0, np.array([1, lightest_load]), running(is_on, is_on, is_on))
     if not flows.converged.all():
         return None
     v_range = float(flows.v_pu.min()), float(flows.v_pu.max())
     band = _band(*v_range)
 
-    room_mw = headroom_mw(grid, flows, band[0] + VOLTAGE_MARGIN_PU)
+    v_min_pu = np.maximum(band[0], _files_band_pu(grid)[0]) + VOLTAGE_MARGIN_PU
+    room_mw = headroom_mw(grid, flows, v_min_pu)
     sites = _spread(grid, _eligible(grid, room_mw))
     load_mw = float(np.maximum(grid.load_mw, 0).sum())
-    fleet, plug_kw = _largest_fleet(grid, sites, room_mw[sites], band[0], ev_growth)
+    fleet, plug_kw = _largest_fleet(grid, sites, room_mw[sites], v_min_pu, ev_growth)
     plugs = plugs_for(fleet * ev_growth, plug_kw)
     roomiest = np.sort(sites[np.argsort(-room_mw[sites], kind="stable")[:MOST_RENEWABLE_SITES]])
     return Sizing(
@@ -80,7 +83,7 @@ def size_for(grid: Grid, lightest_load: float, ev_growth: float) -> Sizing | Non
         load_scale=scale,
         v_range_pu=v_range,
         band_pu=band,
-        exports=bool((flows.substation_mw < 0).any()),
+        surplus_breaks_limits=bool(grid.generators) and not _holds_surplus(grid, flows)[1],
         sites=[grid.buses[bus] for bus in sites],
         room_mw=float(np.median(room_mw[sites])),
         fleet=fleet,
@@ -98,9 +101,9 @@ def plugs_for(cars: float, plug_kw: float) -> int:
     return math.ceil(busy + 1.8 * math.sqrt(busy))
 
 
-def headroom_mw(grid: Grid, flows: Flows, v_min_pu: float) -> Floats:
+def headroom_mw(grid: Grid, flows: Flows, v_min_pu: Floats | float) -> Floats:
     """What each bus alone could draw on top of the first hour of `flows`, to first order."""
-    forest, branches = trees(grid), grid.branches
+    forest, branches, supply = trees(grid), grid.branches, grid.substations
     children = forest.order[forest.parent[forest.order] >= 0]
     # A load lowers the squared voltage by twice the resistance that it shares with a bus.
     spare_v2 = flows.v_pu[0] ** 2 - v_min_pu**2
@@ -110,7 +113,10 @@ def headroom_mw(grid: Grid, flows: Flows, v_min_pu: float) -> Floats:
     supplied_mva = np.hypot(flows.substation_mw[0], flows.substation_mvar[0])
 
     room_mw, r_pu = np.zeros((2, len(grid.buses)))
-    room_mw[grid.substations.bus] = MOST_LOADING * grid.substations.mva - supplied_mva
+    room_mw[supply.bus] = np.minimum(
+        MOST_LOADING * supply.mva - supplied_mva,
+        MOST_LOADING * supply.range_mw[:, 1] - flows.substation_mw[0],
+    )
     for bus in children:
         parent, branch = forest.parent[bus], forest.parent_branch[bus]
         r_pu[bus] = r_pu[parent] + branches.r_pu[branch]
@@ -120,8 +126,26 @@ def headroom_mw(grid: Grid, flows: Flows, v_min_pu: float) -> Floats:
 
 
 def _flows(grid: Grid, demand_factors: Floats, ev_mw: Floats | float = 0) -> Flows:
-    return flow_as_built(
-        grid, 0, demand_factors, running(1, 1, np.ones(len(demand_factors))), ev_mw
+    """With no wind or sun, and unknown generators off."""
+    shares = running(0, 0, np.zeros(len(demand_factors)))
+    return flow_as_built(grid, 0, demand_factors, shares, ev_mw)
+
+
+def _files_band_pu(grid: Grid) -> Floats:
+    """The lowest and the highest, by bus. A substation holds its own voltage, whatever the band."""
+    band_pu = grid.band_pu.copy()
+    band_pu[grid.substations.bus] = 0, math.inf
+    return band_pu.T
+
+
+def _holds_surplus(grid: Grid, flows: Flows) -> Bools:
+    """By hour: whether the flows keep to the file's limits on the side of too much generation."""
+    supply = grid.substations
+    return np.asarray(
+        (_worst_loading(grid, flows) <= 1)
+        & (flows.v_pu <= _files_band_pu(grid)[1]).all(axis=1)
+        & (flows.substation_mw >= supply.range_mw[:, 0]).all(axis=1)
+        & (flows.substation_mvar >= supply.range_mvar[:, 0]).all(axis=1)
     )
 
 
@@ -129,13 +153,20 @@ def _worst_loading(grid: Grid, flows: Flows) -> Floats:
     """By hour. The planner reckons current at 1 pu, which is the stricter where voltage is high."""
     lines = flows.loading * np.maximum(flows.v_pu[:, grid.branches.to_bus], 1)
     supplies = np.hypot(flows.substation_mw, flows.substation_mvar) / grid.substations.mva
-    return np.asarray(np.hstack([lines, supplies]).max(axis=1))
+    most_mw, most_mvar = (
+        np.where(span[:, 1] > 0, span[:, 1], math.inf)
+        for span in (grid.substations.range_mw, grid.substations.range_mvar)
+    )
+    ranges = flows.substation_mw / most_mw, flows.substation_mvar / most_mvar
+    return np.asarray(np.hstack([lines, supplies, *ranges]).max(axis=1))
 
 
 def _bearable_scale(grid: Grid) -> float | None:
     scales = np.arange(100, 24, -5) / 100
     flows = _flows(grid, scales)
     within = (flows.v_pu.min(axis=1) > 0.6) & (flows.v_pu.max(axis=1) < 1.4)
+    # The file's band cannot be widened, so the load must leave room inside it.
+    within &= (flows.v_pu > _files_band_pu(grid)[0] + 2 * VOLTAGE_MARGIN_PU).all(axis=1)
     bearable = within & (_worst_loading(grid, flows) < MOST_LOADING)
     return float(scales[bearable][0]) if bearable.any() else None
 
@@ -195,7 +226,7 @@ def _distances(grid: Grid, buses: Ints) -> Any:
 
 
 def _largest_fleet(
-    grid: Grid, sites: Ints, room_mw: Floats, v_min_pu: float, ev_growth: float
+    grid: Grid, sites: Ints, room_mw: Floats, v_min_pu: Floats, ev_growth: float
 ) -> tuple[int, int]:
     """The most cars whose plugs the grid carries all at once, at its own peak; and their kW."""
     load_mw = np.maximum(grid.load_mw, 0).sum()
@@ -207,9 +238,7 @@ def _largest_fleet(
         ev_mw = np.array([plugs_for(cars * ev_growth, plug_kw) * plug_kw / 1000 for cars in FLEETS])
         # Half as much again, because drivers do not spread out as the grid would like.
         flows = _flows(grid, np.ones(len(FLEETS)), 1.5 * ev_mw[:, None] * shares)
-        fits = (flows.v_pu.min(axis=1) > v_min_pu + VOLTAGE_MARGIN_PU) & (
-            _worst_loading(grid, flows) < MOST_LOADING
-        )
+        fits = (flows.v_pu > v_min_pu).all(axis=1) & (_worst_loading(grid, flows) < MOST_LOADING)
         fits &= room_mw.max() >= 2 * plug_kw / 1000
         in_keeping = fits & ((ev_mw <= MOST_EV_SHARE_OF_LOAD * load_mw) | is_small)
         if in_keeping.any():

@@ -63,7 +63,7 @@ class GridSection(Section):
     """A radial grid: one `file`, or the three tables."""
 
     file: Source | None = Field(
-        None, description="pandapower JSON, MATPOWER `.m`, or a workbook with the three tables."
+        None, description="pandapower JSON or xlsx, MATPOWER `.m`, or a workbook of the tables."
     )
     buses: Source | None = Field(None, description="Table of buses.")
     lines: Source | None = Field(None, description="Table of lines.")
@@ -78,6 +78,11 @@ class GridSection(Section):
     v_max_pu: Voltage = Field(1.05, description="Highest voltage allowed.")
     load_growth: list[Growth] | None = Field(
         None, description="Multiplies the loads in each period. Default: 1."
+    )
+    generator_types: dict[Label, Literal["wind", "pv", "firm", "unknown"]] | None = Field(
+        None,
+        description="The kinds of existing generators, each `wind`, `pv`, `firm` or `unknown`, by "
+        'element, name or type: `{ "sgen 3" = "pv", CHP = "firm" }`. Default: by their types.',
     )
 
     @model_validator(mode="after")

@@ -2,16 +2,21 @@
 
 import cmath
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from evsite.inputs.arrays import Floats
 from evsite.inputs.errors import InputError, Problems, listing
 from evsite.inputs.limits import MAX_BUSES
-from evsite.inputs.types.grid import Branches, Generator, Grid, Substations
-from evsite.inputs.types.topology import faults
+from evsite.inputs.readers.grids import limits
+from evsite.inputs.readers.grids.generators import Unit, over_the_year
+from evsite.inputs.types.grid import Branches, Grid, Kind, Substations
+from evsite.inputs.types.topology import faults, trees
 
 # Far beyond any real figure in per unit, MW or MVAr, and safe to square.
 LARGEST_FIGURE = 1e9
@@ -53,12 +58,13 @@ class Draft:
         self.branches: list[Branch] = []
         self.supply_v_pu: dict[int, float] = {}
         self.supply_mva: dict[int, float] = {}
-        self.supply_range_mw: dict[int, tuple[float, float]] = {}
-        self.supply_range_mvar: dict[int, tuple[float, float]] = {}
+        self.supplies: dict[int, limits.Supply] = {}
+        self.zero_is_blank = False  # in a format whose ranges of supply cannot be left out
         self.band_pu = np.tile([0, math.inf], (len(buses), 1))
         self.load = np.zeros((periods, len(buses)), dtype=complex)
+        self.has_periods = False  # in a format whose loads can differ by period
         self.shunt = np.zeros(len(buses), dtype=complex)
-        self.generators: list[Generator] = []
+        self.units: list[Unit] = []
         self.xy: Floats | None = None
         self.geographic = False
         self.overrides: dict[str, Floats] = {}
@@ -69,9 +75,37 @@ class Draft:
         if names:
             self.notes.append(f"{what}: {listing(names)}.")
 
-    def finish(self) -> Grid:
-        """The radial grid, with parallel branches merged."""
+    def add_load(
+        self, element: str, bus: int, power: ArrayLike, name: str = "", type_name: str = ""
+    ) -> None:
+        """`power` is by period. A negative load is a generator; reactive demand stays a load."""
+        by_period = np.broadcast_to(np.asarray(power, dtype=complex), len(self.load))
+        self.load[:, bus] += by_period
+        if (negative := by_period.real < 0).any():
+            given = tuple(negative * (by_period.real + 1j * np.minimum(by_period.imag, 0)))
+            self.units.append(Unit(element, bus, 0, name=name, types=(type_name,), as_load=given))
+
+    def add_supply(self, bus: int, supply: limits.Supply) -> None:
+        self.supplies[bus] = self.supplies[bus] + supply if bus in self.supplies else supply
+
+    def limit_voltage(self, place: str, bus: int, low_pu: float, high_pu: float) -> None:
+        low, high = limits.band_pu(low_pu, high_pu)
+        low, high = max(low, self.band_pu[bus, 0]), min(high, self.band_pu[bus, 1])
+        if low > high:
+            raise InputError(
+                f"{place}: its lowest voltage, {low:g} pu, is above its highest, {high:g} pu"
+            )
+        self.band_pu[bus] = low, high
+
+    def finish(self, generator_types: Mapping[str, Kind] | None = None) -> Grid:
+        """The grid to plan on."""
+        return over_the_year(self.as_saved, self.units, generator_types or {}, self.file)
+
+    @cached_property
+    def as_saved(self) -> Grid:
+        """The radial grid, with parallel branches merged, in the moment that the file holds."""
         self._check_figures()
+        self._leave_out_dead_buses()
         branches = _as_arrays(self._merged())
         roots = sorted(self.supply_v_pu)
         if unrated := int(np.isinf(branches.rating_mva).sum()):
@@ -84,23 +118,80 @@ class Draft:
                 bus=np.array(roots, dtype=np.int64),
                 mva=np.array([self.supply_mva.get(bus, math.inf) for bus in roots]),
                 v_pu=np.array([self.supply_v_pu[bus] for bus in roots]),
-                range_mw=_ranges(self.supply_range_mw, roots),
-                range_mvar=_ranges(self.supply_range_mvar, roots),
+                range_mw=np.tile(limits.ANY, (len(roots), 1)),
+                range_mvar=np.tile(limits.ANY, (len(roots), 1)),
             ),
             load_mw=self.load.real.copy(),
             load_mvar=self.load.imag.copy(),
             shunt_mw=self.shunt.real.copy(),
             shunt_mvar=self.shunt.imag.copy(),
             band_pu=self.band_pu,
-            generators=tuple(self.generators),
+            generators=tuple(unit.saved for unit in self.units if not unit.as_load),
             xy=self.xy,
             geographic=self.geographic,
             overrides=self.overrides,
-            notes=tuple(self.notes),
         )
         if found := [f"{self.file}: {fault}" for fault in faults(grid)]:
             raise InputError(*found)
-        return grid
+        self._limit_supplies(grid)
+        self._note_band(roots)
+        return replace(grid, notes=tuple(self.notes))
+
+    def _limit_supplies(self, grid: Grid) -> None:
+        root, supply = trees(grid).root, grid.substations
+        remarks: dict[str, list[str]] = {}
+        for row, bus in enumerate(supply.bus.tolist()):
+            load = complex(self.load[0, root == bus].sum())
+            stated = self.supplies.get(bus, limits.Supply())
+            held, set_aside = stated.as_limits(load, self.zero_is_blank)
+            supply.range_mw[row], supply.range_mvar[row] = held.mw, held.mvar
+            if str(held):
+                remarks.setdefault(f"The file limits supply to {held}", []).append(self.buses[bus])
+            if set_aside:
+                remarks.setdefault(set_aside, []).append(self.buses[bus])
+        for remark, buses in remarks.items():
+            self.note(remark, [f"bus {bus}" for bus in buses])
+
+    def _note_band(self, roots: list[int]) -> None:
+        low, high = np.delete(self.band_pu, roots, axis=0).T
+        sides = [f"at least {low.max():g}"] if low.any() else []
+        sides += [f"at most {high.min():g}"] if np.isfinite(high).any() else []
+        if sides:
+            self.notes.append(
+                "The file's voltage limits hold where they are tighter than the case's. The "
+                f"tightest: {' and '.join(sides)} pu."
+            )
+
+    def _leave_out_dead_buses(self) -> None:
+        """Those that no substation supplies, unless something in their island needs one."""
+        from scipy.cluster.hierarchy import DisjointSet
+
+        islands = DisjointSet(range(len(self.buses)))
+        for branch in self.branches:
+            islands.merge(branch.from_bus, branch.to_bus)
+        in_use = [*self.supply_v_pu, *np.flatnonzero(self.load.any(axis=0)).tolist()]
+        in_use += [unit.bus for unit in self.units if unit.power]
+        live = {islands[bus] for bus in in_use}
+        kept = [bus for bus in range(len(self.buses)) if islands[bus] in live]
+        new = {bus: position for position, bus in enumerate(kept)}
+        self.note(
+            "Buses with no supply and nothing on them are left out",
+            [name for bus, name in enumerate(self.buses) if bus not in new],
+        )
+        self.buses = [self.buses[bus] for bus in kept]
+        self.index = {name: position for position, name in enumerate(self.buses)}
+        self.kv, self.band_pu, self.shunt = self.kv[kept], self.band_pu[kept], self.shunt[kept]
+        self.load, self.xy = self.load[:, kept], None if self.xy is None else self.xy[kept]
+        self.overrides = {column: figures[kept] for column, figures in self.overrides.items()}
+        self.supply_v_pu = {new[bus]: v_pu for bus, v_pu in self.supply_v_pu.items()}
+        self.supply_mva = {new[bus]: mva for bus, mva in self.supply_mva.items()}
+        self.supplies = {new[bus]: supply for bus, supply in self.supplies.items()}
+        self.units = [replace(unit, bus=new[unit.bus]) for unit in self.units if unit.bus in new]
+        self.branches = [
+            replace(branch, from_bus=new[branch.from_bus], to_bus=new[branch.to_bus])
+            for branch in self.branches
+            if branch.from_bus in new
+        ]
 
     def _check_figures(self) -> None:
         problems = Problems()
@@ -119,14 +210,14 @@ class Draft:
                 )
             elif not branch.rating_mva > 0:
                 problems.add(f"{place}: its rating must be above 0")
-        for unit in self.generators:
-            if not _in_range(unit.power):
+        for unit in self.units:
+            if not _in_range(unit.power * max(abs(unit.scaling), 1)):
                 bus = self.buses[unit.bus]
                 problems.add(f"{self.file}: bus {bus}: its output is past all reason")
         for what, power in (("load", self.load), ("shunt", self.shunt)):
             for bus in np.flatnonzero(~(np.abs(np.atleast_2d(power)) < LARGEST_FIGURE).all(axis=0)):
                 problems.add(f"{self.file}: bus {self.buses[bus]}: its {what} is past all reason")
-        held_v_pu = {unit.bus: unit.v_pu for unit in self.generators if unit.v_pu is not None}
+        held_v_pu = {unit.bus: unit.v_pu for unit in self.units if unit.v_pu is not None}
         for root, v_pu in (held_v_pu | self.supply_v_pu).items():
             if not 0.5 <= v_pu <= 1.5:
                 problems.add(
@@ -196,10 +287,6 @@ class Draft:
                 for branch, admittance in zip(group, admittances, strict=True)
             ),
         )
-
-
-def _ranges(by_bus: dict[int, tuple[float, float]], roots: list[int]) -> Floats:
-    return np.array([by_bus.get(bus, (-math.inf, math.inf)) for bus in roots]).reshape(-1, 2)
 
 
 def _in_range(figure: complex) -> bool:

@@ -1,29 +1,77 @@
 """The grid of a case, from whichever format it comes in."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from evsite.inputs.errors import InputError
 from evsite.inputs.readers.files.sheets import is_workbook
-from evsite.inputs.readers.files.text import read_text
+from evsite.inputs.readers.files.text import read_bytes, read_text
+from evsite.inputs.readers.grids import pandapower_tables as pandapower
+from evsite.inputs.readers.grids.draft import Draft
 from evsite.inputs.readers.grids.matpower import is_matpower, read_matpower
 from evsite.inputs.readers.grids.own_tables import read_own_tables, sheets_of
 from evsite.inputs.readers.grids.pandapower_grid import read_pandapower
-from evsite.inputs.readers.grids.pandapower_json import is_pandapower
 from evsite.inputs.schema.base import Source
 from evsite.inputs.schema.planning import GridSection
 from evsite.inputs.types.grid import Grid
 
-READERS = {"pandapower": read_pandapower, "MATPOWER": read_matpower}
+_TO_JSON = "and save it with pandapower's to_json"
+_TABLES = "write its buses, lines and loads as tables, or convert it to pandapower JSON"
+# Formats that are not read: what marks the start of each, and the way out.
+OTHER_FORMATS = {
+    "a pandapower pickle": (rb"\A\x80.*(?:pandapower|vn_kv)", f"load it by from_pickle {_TO_JSON}"),
+    "a pandapower SQLite database": (
+        rb"\ASQLite format 3.*vn_kv",
+        f"load it by from_sqlite {_TO_JSON}",
+    ),
+    "a MATLAB .mat file": (
+        rb"\AMATLAB \d\.\d MAT-file",
+        "if it holds a MATPOWER case, save that as a .m file with savecase",
+    ),
+    "a PYPOWER case": (
+        rb"^ *ppc\[.(?:baseMVA|bus).\] *=",
+        f"load it by pandapower's from_ppc {_TO_JSON}",
+    ),
+    "a PSS/E RAW file": (
+        rb"\A@!IC,|^ *0 */ *end of (?:bus|system-wide) data",
+        "convert it with MATPOWER's psse2mpc",
+    ),
+    "a CIM or CGMES model": (
+        rb"xmlns:cim *=|\APK\x03\x04.{26}[\w ./-]*_(?:EQ|TP|SSH|SV)[\w .-]*\.(?:xml|zip)",
+        f"load it by pandapower's from_cim {_TO_JSON}",
+    ),
+    "a UCTE file": (rb"^##C \d{4}\.\d\d\.\d\d", f"load it by pandapower's from_ucte {_TO_JSON}"),
+    "a PowerFactory DGS file": (
+        rb"^\$\$(?:General|Elm\w+);",
+        "export it with pandapower's converter for PowerFactory",
+    ),
+    "a SimBench table": (
+        rb"\A[^\n]*;subnet;voltLvl",
+        f"load its folder by simbench's csv2pp {_TO_JSON}",
+    ),
+    "an OpenDSS script": (
+        rb"^[ \t]*new +\"?(?:object *= *)?(?:circuit|line|linecode|load|transformer)\.",
+        _TABLES,
+    ),
+    "a GridLAB-D model": (rb"^[ \t]*(?:module +powerflow|object +overhead_line)\b", _TABLES),
+    "a CYME export": (rb"^CYM(?:E|DIST)_VERSION *=", _TABLES),
+    "an IEEE common format file": (rb"^BUS DATA FOLLOWS", "convert it with MATPOWER's cdf2mpc"),
+    "a PyPSA network": (rb"\A(?:\x89HDF|CDF).*(?:buses_i|pypsa_version)", _TABLES),
+    "power-grid-model JSON": (rb"\A\s*\{.*\"u_rated\"", _TABLES),
+    "PowerModels JSON": (
+        rb"\A\s*\{.*\"(?:bus_i|br_r)\" *:",
+        "save it with PowerModels' export_matpower",
+    ),
+}
+HEAD_BYTES = 200_000
 
 
 def read_grid(section: GridSection, periods: int) -> Grid:
-    """The grid, with the case's load growth and substation voltage applied."""
-    if section.file and not is_workbook(section.file.file):
-        grid = _read_model(section.file, section.nominal_kv)
-    else:
-        grid = _read_tables(section, periods)
+    """The grid, with the case's generator types, load growth and substation voltage applied."""
+    grid = read_draft(section, periods).finish(section.generator_types)
     growth = np.array(section.load_growth or [1.0] * periods)[:, None]
     grid = replace(grid, load_mw=grid.load_mw * growth, load_mvar=grid.load_mvar * growth)
     if section.substation_v_pu is None:
@@ -32,31 +80,39 @@ def read_grid(section: GridSection, periods: int) -> Grid:
     return replace(grid, substations=replace(grid.substations, v_pu=v_pu))
 
 
-def format_of(text: str) -> str | None:
-    """The key of `READERS` for the program that wrote this text, if one did."""
-    if is_pandapower(text):
-        return "pandapower"
-    return "MATPOWER" if is_matpower(text) else None
-
-
-def _read_model(source: Source, nominal_kv: float | None) -> Grid:
-    text = read_text(source)
-    if (name := format_of(text)) is None:
+def read_draft(section: GridSection, periods: int | None) -> Draft:
+    """With `periods` None, our own tables give all that their loads have."""
+    if (source := section.file) is None:
+        given = {"buses": section.buses, "lines": section.lines, "loads": section.loads}
+        sources = {name: source for name, source in given.items() if source}
+        return read_own_tables(sources, section.nominal_kv, periods)
+    refuse_other_formats(source.file)
+    if model := read_model(source, "" if is_workbook(source.file) else read_text(source)):
+        if section.nominal_kv is not None:
+            model[0].notes.append("The file has its own voltages; nominal_kv is unused.")
+        return model[0]
+    if not is_workbook(source.file):
         raise InputError(
             f"{source.file}: is not pandapower JSON, a MATPOWER case or an xlsx workbook; "
             "CSV tables go in grid.buses, grid.lines and grid.loads"
         )
-    grid = READERS[name](source.file, text)
-    if nominal_kv is None:
-        return grid
-    return replace(
-        grid, notes=(*grid.notes, "The file has its own voltages; nominal_kv is unused.")
-    )
+    return read_own_tables(sheets_of(source), section.nominal_kv, periods)
 
 
-def _read_tables(section: GridSection, periods: int) -> Grid:
-    given = {"buses": section.buses, "lines": section.lines, "loads": section.loads}
-    sources = {name: source for name, source in given.items() if source}
-    return read_own_tables(
-        sheets_of(section.file) if section.file else sources, section.nominal_kv, periods
-    )
+def read_model(source: Source, text: str) -> tuple[Draft, str] | None:
+    """The grid and the name of its format, if pandapower or MATPOWER saved the file."""
+    if is_workbook(source.file):
+        net = pandapower.from_workbook(source)
+        return (read_pandapower(net), "pandapower workbook") if net else None
+    if pandapower.is_pandapower(text):
+        return read_pandapower(pandapower.from_json(source.file, text)), "pandapower"
+    return (read_matpower(source.file, text), "MATPOWER") if is_matpower(text) else None
+
+
+def refuse_other_formats(file: Path) -> None:
+    head = read_bytes(file, HEAD_BYTES)
+    if b"pandapowerNet" in head and not head.startswith(b"\x80"):
+        return
+    for name, (mark, way_out) in OTHER_FORMATS.items():
+        if re.search(mark, head, re.IGNORECASE | re.MULTILINE | re.DOTALL):
+            raise InputError(f"{file}: is {name}, which evsite does not read; {way_out}")

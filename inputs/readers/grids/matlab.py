@@ -60,6 +60,7 @@ class Workspace:
     outputs: list[str] = field(default_factory=list)  # of the file's function
     matrices: dict[str, Floats] = field(default_factory=dict)
     row_lines: dict[str, list[int]] = field(default_factory=dict)
+    texts: dict[str, list[str]] = field(default_factory=dict)
 
 
 class _Refused(Exception):
@@ -178,19 +179,21 @@ class _Reader:
             return
         self.expect("=")
         if self.next.kind == "text" or self.next.word == "{":
-            self.skip_text()
+            self.space.texts[name.word] = self.texts()
             self.space.matrices.pop(name.word, None)
         else:
             self.row_lines = []
             self.space.matrices[name.word] = self.expression()
             self.space.row_lines[name.word] = self.row_lines
 
-    def skip_text(self) -> None:
-        """A version, or a list of names. Neither bears on the power flow."""
-        if self.take().word == "{":
+    def texts(self) -> list[str]:
+        """One text, such as a version, or a list of them."""
+        found = [self.take()]
+        if found[0].word == "{":
             while self.next.kind in ("text", "number") or self.next.word in (",", ";", "\n"):
-                self.take()
+                found.append(self.take())
             self.expect("}")
+        return [token.word.strip("'\" ") for token in found if token.kind in ("text", "number")]
 
     def variable(self, name: str) -> Floats:
         if name not in self.space.matrices:

@@ -4,26 +4,55 @@ import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from evsite.inputs.errors import Problems
+from evsite.inputs.errors import InputError, Problems
 from evsite.inputs.readers.grids.draft import LARGEST_FIGURE, Branch, Draft
+from evsite.inputs.readers.grids.generators import Unit, kind_of
+from evsite.inputs.readers.grids.limits import Range, Supply, rating_mw
 from evsite.inputs.readers.grids.matlab import COLUMN_NAMES, Workspace, interpret
-from evsite.inputs.types.grid import Generator, Grid
+
+
+class Columns(NamedTuple):
+    function: str  # that names them
+    needed: str
+    limits: str  # may be infinite, or missing at the end of a row
+    harmless: str  # results, and what bears only on dispatch or on emergencies
+
 
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
-USED_COLUMNS = {
-    "bus": ("idx_bus", "BUS_I BUS_TYPE PD QD GS BS VM BASE_KV"),
-    "gen": ("idx_gen", "GEN_BUS PG QG VG GEN_STATUS"),
-    "branch": ("idx_brch", "F_BUS T_BUS BR_R BR_X BR_B RATE_A TAP SHIFT BR_STATUS"),
+COLUMNS = {
+    "bus": Columns(
+        "idx_bus",
+        "BUS_I BUS_TYPE PD QD GS BS VM BASE_KV",
+        "VMAX VMIN",
+        "BUS_AREA VA ZONE LAM_P LAM_Q MU_VMAX MU_VMIN",
+    ),
+    "gen": Columns(
+        "idx_gen",
+        "GEN_BUS PG QG VG GEN_STATUS",
+        "QMAX QMIN PMAX PMIN PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX",
+        "MBASE RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF MU_PMAX MU_PMIN MU_QMAX MU_QMIN",
+    ),
+    "branch": Columns(
+        "idx_brch",
+        "F_BUS T_BUS BR_R BR_X BR_B RATE_A TAP SHIFT BR_STATUS",
+        "ANGMIN ANGMAX",
+        "RATE_B RATE_C PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX",
+    ),
 }
+# No branch of a feeder within its voltage band turns the angle this far.
+HARMLESS_ANGLE_DEGREE = 15
 NOT_REPRESENTED = {
     "dcline": "DC lines",
     "busdc": "DC buses",
     "bus3p": "three-phase buses",
     "storage": "storage units",
     "switch": "switches outside the branch table",
+    "if.map": "limits on interface flows",
+    "A": "constraints of the user's own",
 }
 
 Row = tuple[str, dict[str, float]]  # its place in the file, and its figures by column
@@ -34,7 +63,7 @@ def is_matpower(text: str) -> bool:
     return bool(re.search(signs, text[:200_000], re.M))
 
 
-def read_matpower(file: Path, text: str) -> Grid:
+def read_matpower(file: Path, text: str) -> Draft:
     space = interpret(file, text)
     # Version 1 returns each table by itself; version 2 returns one structure.
     prefix = "" if len(space.outputs) > 1 else f"{(space.outputs or ['mpc'])[0]}."
@@ -47,7 +76,7 @@ def read_matpower(file: Path, text: str) -> Grid:
     for name, what in NOT_REPRESENTED.items():
         if space.matrices.get(prefix + name, np.zeros(0)).size:
             problems.add(f"{file}: {prefix}{name}: {what} cannot be represented; remove them")
-    tables = {name: list(_rows(file, space, prefix, name, problems)) for name in USED_COLUMNS}
+    tables = {name: list(_rows(file, space, prefix, name, problems)) for name in COLUMNS}
     problems.raise_any()
 
     types = _bus_types(tables["bus"], problems)
@@ -60,11 +89,11 @@ def read_matpower(file: Path, text: str) -> Grid:
         problems.add(f"{file}: {prefix}bus: no bus is of type 3, so nothing is supplied")
     problems.raise_any()
 
-    draft = _with_buses(file, [row for _, row in tables["bus"] if row["BUS_TYPE"] != ISOLATED])
+    draft = _with_buses(file, [row for row in tables["bus"] if row[1]["BUS_TYPE"] != ISOLATED])
     draft.note("Isolated buses are left out", [bus for bus in types if types[bus] == ISOLATED])
-    _add_generators(draft, tables["gen"], types)
+    _add_generators(draft, tables, _generator_types(file, space, prefix, len(tables["gen"])))
     _add_branches(draft, tables["branch"], base.item())
-    return draft.finish()
+    return draft
 
 
 def _label(number: float) -> str:
@@ -74,8 +103,11 @@ def _label(number: float) -> str:
 def _rows(
     file: Path, space: Workspace, prefix: str, name: str, problems: Problems
 ) -> Iterator[Row]:
-    function, used = USED_COLUMNS[name]
-    columns = {column: COLUMN_NAMES[function][column] - 1 for column in used.split()}
+    function, used, optional, _ = COLUMNS[name]
+    columns, limits = (
+        {column: COLUMN_NAMES[function][column] - 1 for column in names.split()}
+        for names in (used, optional)
+    )
     matrix = space.matrices.get(name := prefix + name)
     if matrix is None:
         problems.add(f"{file}: {name}: is missing")
@@ -92,6 +124,7 @@ def _rows(
         for column, value in row.items():
             if not abs(value) < 1e15:
                 problems.add(f"{file}: {place}: {column} comes to {value:g}")
+        row |= {name: values[at] if at < len(values) else math.nan for name, at in limits.items()}
         yield f"{file}: {place}", row
 
 
@@ -110,18 +143,16 @@ def _bus_types(rows: list[Row], problems: Problems) -> dict[str, float]:
     return types
 
 
-def _with_buses(file: Path, rows: list[dict[str, float]]) -> Draft:
-    kv = np.array([row["BASE_KV"] for row in rows])
-    draft = Draft(file, [_label(row["BUS_I"]) for row in rows], kv)
-    for bus, row in enumerate(rows):
-        draft.load[0, bus] = complex(row["PD"], row["QD"])
+def _with_buses(file: Path, rows: list[Row]) -> Draft:
+    kv = np.array([row["BASE_KV"] for _, row in rows])
+    draft, problems = Draft(file, [_label(row["BUS_I"]) for _, row in rows], kv), Problems()
+    draft.zero_is_blank = True
+    for bus, (place, row) in enumerate(rows):
+        draft.add_load(f"load at bus {draft.buses[bus]}", bus, complex(row["PD"], row["QD"]))
         draft.shunt[bus] = complex(row["GS"], -row["BS"])
-        if row["BUS_TYPE"] == REFERENCE:
-            draft.supply_v_pu[bus] = row["VM"]
-    draft.note(
-        "Negative loads follow the load profile like any other, at buses",
-        [draft.buses[bus] for bus in np.flatnonzero(draft.load[0].real < 0)],
-    )
+        with problems.collect():
+            draft.limit_voltage(place, bus, row["VMIN"], row["VMAX"])
+    problems.raise_any()
 
     def are_round(figures: float) -> bool:
         return math.isclose(figures, round(figures, 1), rel_tol=1e-5)
@@ -134,19 +165,99 @@ def _with_buses(file: Path, rows: list[dict[str, float]]) -> Draft:
     return draft
 
 
-def _add_generators(draft: Draft, rows: list[Row], types: dict[str, float]) -> None:
-    left_out = []
-    for number, (_, row) in enumerate(rows, 1):
-        label = _label(row["GEN_BUS"])
-        if row["GEN_STATUS"] <= 0 or types[label] == ISOLATED:
-            left_out.append(f"{number} at bus {label}")
-        elif types[label] == REFERENCE:
-            draft.supply_v_pu[draft.index[label]] = row["VG"]
-        else:
-            power, v_pu = complex(row["PG"], row["QG"]), row["VG"] if types[label] == PV else None
-            unit = Generator(f"generator {number}", draft.index[label], "unknown", power, v_pu)
-            draft.generators.append(unit)
+def _generator_types(
+    file: Path, space: Workspace, prefix: str, count: int
+) -> list[tuple[str, str]]:
+    """Each generator's `genfuel` and `gentype`; blank where the case has none."""
+    lists = {
+        name: space.texts.get(prefix + name) or [""] * count for name in ("genfuel", "gentype")
+    }
+    for name, texts in lists.items():
+        if len(texts) != count:
+            raise InputError(f"{file}: {prefix}{name}: has {len(texts)} for {count} generators")
+    return list(zip(lists["genfuel"], lists["gentype"], strict=True))
+
+
+def _add_generators(
+    draft: Draft, tables: dict[str, list[Row]], types: list[tuple[str, str]]
+) -> None:
+    buses = {_label(row["BUS_I"]): row for _, row in tables["bus"]}
+    labels = [_label(row["GEN_BUS"]) for _, row in tables["gen"]]
+    is_on = [
+        row["GEN_STATUS"] > 0 and label in draft.index
+        for label, (_, row) in zip(labels, tables["gen"], strict=True)
+    ]
+    fed = {label for label, on in zip(labels, is_on, strict=True) if on}
+    references = _references(draft, buses, fed, set(labels))
+    problems, left_out = Problems(), []
+    for at, (place, row) in enumerate(tables["gen"]):
+        if not is_on[at]:
+            left_out.append(f"{at + 1} at bus {labels[at]}")
+            continue
+        label, bus, holds = labels[at], draft.index[labels[at]], buses[labels[at]]["BUS_TYPE"] != PQ
+        with problems.collect():
+            range_mvar = _range_mvar(place, row)
+            # Wind or PV beside a substation's own source adds nothing to what that can give.
+            is_source = bus not in draft.supplies or kind_of(*types[at]) == "unknown"
+            if label in references and is_source:
+                draft.supply_v_pu[bus] = row["VG"]
+                draft.add_supply(bus, Supply(_span(place, row, "P"), range_mvar))
+                continue
+            q_mvar = np.clip(row["QG"], *range_mvar) if any(range_mvar) else row["QG"]
+            unit = Unit(
+                f"generator {at + 1}",
+                bus,
+                complex(row["PG"], q_mvar),
+                v_pu=row["VG"] if holds else None,
+                range_mvar=range_mvar,
+                rated_mw=rating_mw(row["PMAX"]),
+                types=types[at],
+            )
+            draft.units.append(unit)
+    problems.raise_any()
     draft.note("Generators out of service", left_out)
+
+
+def _references(
+    draft: Draft, buses: dict[str, dict[str, float]], fed: set[str], listed: set[str]
+) -> list[str]:
+    """As in MATPOWER, they need a generator in service; if none has, the first PV bus is one."""
+    marked = [bus for bus, row in buses.items() if row["BUS_TYPE"] == REFERENCE]
+    held = [bus for bus, row in buses.items() if row["BUS_TYPE"] == PV and bus in fed]
+    found = [bus for bus in marked if bus in fed] or held[:1]
+    if not found and listed.isdisjoint(marked):
+        draft.supply_v_pu = {draft.index[bus]: buses[bus]["VM"] for bus in marked}
+        draft.note("Reference buses with no generator are substations at their VM", marked)
+        return []
+    if not found:
+        raise InputError(
+            f"{draft.file}: bus {marked[0]}: its generator is out of service, and no bus of type 2 "
+            "has one, so nothing is supplied"
+        )
+    idle = [bus for bus in marked if bus not in found]
+    draft.note("Reference buses with no generator in service supply nothing", idle)
+    if found[0] not in marked:
+        draft.notes.append(f"As in MATPOWER, bus {found[0]}, the first of type 2, is the supply.")
+    return found
+
+
+def _span(place: str, row: dict[str, float], power: str) -> Range:
+    low, high = row[f"{power}MIN"], row[f"{power}MAX"]
+    if low > high or low >= LARGEST_FIGURE or high <= -LARGEST_FIGURE:
+        raise InputError(f"{place}: {power}MIN to {power}MAX is {low:g} to {high:g}: no range")
+    return low if low > -LARGEST_FIGURE else -math.inf, high if high < LARGEST_FIGURE else math.inf
+
+
+def _range_mvar(place: str, row: dict[str, float]) -> Range:
+    """Within the sloping sides of the capability curve at `PG`, if it has one."""
+    low, high = _span(place, row, "Q")
+    if abs(width_mw := row["PC2"] - row["PC1"]) > 0:
+        share = (row["PG"] - row["PC1"]) / width_mw
+        low = max(low, row["QC1MIN"] + share * (row["QC2MIN"] - row["QC1MIN"]))
+        high = min(high, row["QC1MAX"] + share * (row["QC2MAX"] - row["QC1MAX"]))
+        if not (low <= high and low < LARGEST_FIGURE and high > -LARGEST_FIGURE):
+            raise InputError(f"{place}: PG lies outside its capability curve")
+    return low, high
 
 
 def _add_branches(draft: Draft, rows: list[Row], base_mva: float) -> None:
@@ -158,6 +269,9 @@ def _add_branches(draft: Draft, rows: list[Row], base_mva: float) -> None:
         if not row["BR_STATUS"] or start not in draft.index or end not in draft.index:
             left_out.append(f"{start}-{end}")
             continue
+        for column in ("ANGMIN", "ANGMAX"):
+            if 0 < abs(row[column]) < HARMLESS_ANGLE_DEGREE:
+                problems.add(f"{place}: {column}: a limit on the angle cannot be held; set it to 0")
         one, other, ratio = draft.index[start], draft.index[end], row["TAP"] or 1.0
         is_transformer = bool(row["TAP"] or draft.kv[one] != draft.kv[other])
         draft.branches.append(

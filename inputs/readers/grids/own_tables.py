@@ -7,9 +7,9 @@ import numpy as np
 from evsite.inputs.errors import InputError, Problems, listing
 from evsite.inputs.readers.files import columns
 from evsite.inputs.readers.files.tables import Table, read_columns
+from evsite.inputs.readers.grids.coordinates import Lines
 from evsite.inputs.readers.grids.draft import Branch, Draft
 from evsite.inputs.schema.base import Source
-from evsite.inputs.types.grid import Grid
 
 OVERRIDES = {"wind_unit_cost": 1e13, "pv_unit_cost": 1e13, "grid_co2_t_per_mwh": 10.0}
 # For each table, the columns that it needs and those that it may have.
@@ -30,7 +30,7 @@ def sheets_of(workbook: Source) -> dict[str, Source]:
 
 def read_own_tables(
     sources: dict[str, Source], nominal_kv: float | None, periods: int | None
-) -> Grid:
+) -> Draft:
     """`sources` has the keys of `COLUMNS`. With `periods` None, all that the loads have."""
     problems = Problems()
     tables = {}
@@ -47,11 +47,18 @@ def read_own_tables(
     with problems.collect():
         _add_buses(draft, tables["buses"], sources["buses"])
     with problems.collect():
-        _add_lines(draft, tables["lines"], nominal_kv)
+        lines = _add_lines(draft, tables["lines"], nominal_kv)
     with problems.collect():
         _add_loads(draft, tables["loads"], sources["loads"], periods)
     problems.raise_any()
-    return draft.finish()
+    if draft.xy is not None and draft.geographic:
+        if lines.are_swapped(draft.xy):
+            raise InputError(
+                f"{sources['buses'].file}: longitude and latitude: they fit the lines' lengths "
+                "only if they are swapped; swap the two columns, or correct length_km"
+            )
+        draft.notes += lines.doubts(draft.xy)
+    return draft
 
 
 def _one_voltage(table: Table, source: Source, of_case_kv: float | None) -> float:
@@ -90,7 +97,7 @@ def _add_buses(draft: Draft, table: Table, source: Source) -> None:
     problems.raise_any()
 
 
-def _add_lines(draft: Draft, table: Table, kv: float) -> None:
+def _add_lines(draft: Draft, table: Table, kv: float) -> Lines:
     problems = Problems()
     starts = columns.positions(table, "from_bus", draft.index, "the buses' table", problems)
     ends = columns.positions(table, "to_bus", draft.index, "the buses' table", problems)
@@ -116,6 +123,7 @@ def _add_lines(draft: Draft, table: Table, kv: float) -> None:
         else:
             left_out.append(name)
     draft.note("Out of service", left_out)
+    return Lines(np.column_stack([starts, ends]), length_km)
 
 
 def _add_loads(draft: Draft, table: Table, source: Source, periods: int | None) -> None:
@@ -145,6 +153,8 @@ def _add_loads(draft: Draft, table: Table, source: Source, periods: int | None) 
 
     load = np.zeros((max(last, periods), len(draft.buses)), dtype=complex)
     load[period - 1 if by_period else slice(None), buses] = p_mw + 1j * q_mvar
-    draft.load = load[:periods]
+    draft.load, draft.has_periods = np.zeros_like(load[:periods]), True
+    for bus in np.unique(buses).tolist():
+        draft.add_load(f"load at bus {draft.buses[bus]}", bus, load[:periods, bus])
     if last > periods:
         draft.notes.append(f"Loads after period {periods} lie past the horizon and are ignored.")

@@ -5,31 +5,43 @@ import math
 from dataclasses import replace
 
 from evsite.inputs.readers.grids.draft import Branch
-from evsite.inputs.readers.grids.pandapower_json import Element
+from evsite.inputs.readers.grids.pandapower_tables import Element, Net
 
 # Converted grids mark an unknown limit with a figure such as 99999.
 PLACEHOLDER_KA = 100
 SWITCH_R_OVER_X = 2
+# Past this, `max_loading_percent` is a placeholder too.
+MOST_LOADING_PERCENT = 200
+# Ratings are currents. One that keeps within a limit of power up to this voltage stands for it.
+POWER_LIMIT_AT_PU = 1.05
+LINE_REFERENCE_C, LINE_ALPHA_PER_K = 20, 0.004
 
 
-def line(element: Element, kv: float, f_hz: float) -> Branch:
+def line(element: Element, kv: float, net: Net) -> Branch:
     length_km, parallel = element.number("length_km", low=0), element.number("parallel", 1, low=1)
-    ohm_per_km = complex(element.number("r_ohm_per_km", low=0), element.number("x_ohm_per_km"))
+    r_ohm_per_km = element.number("r_ohm_per_km", low=0)
+    if net.options.flag("consider_line_temperature"):
+        # As in pandapower, a blank `alpha` is 0, and only a missing column gives the default.
+        alpha = element.number("alpha", 0 if "alpha" in element.values else LINE_ALPHA_PER_K)
+        warmer_k = element.number("temperature_degree_celsius") - LINE_REFERENCE_C
+        r_ohm_per_km *= 1 + alpha * warmer_k
+    ohm_per_km = complex(r_ohm_per_km, element.number("x_ohm_per_km"))
     siemens_per_km = complex(
         element.number("g_us_per_km", 0) * 1e-6,
-        element.number("c_nf_per_km", 0) * 1e-9 * 2 * math.pi * f_hz,
+        element.number("c_nf_per_km", 0) * 1e-9 * 2 * math.pi * net.settings.positive("f_hz"),
     )
     return replace(
         _branch(element, ohm_per_km * length_km / parallel / kv**2),
         y_pu=siemens_per_km * length_km * parallel * kv**2,
-        rating_mva=_rating_mva(element, "max_i_ka", kv) * element.positive("df", 1) * parallel,
+        rating_mva=current_limit_mva(element, "max_i_ka", kv) * _allowed_share(element) * parallel,
     )
 
 
-def switch(element: Element, kv: float) -> Branch:
+def switch(element: Element, kv: float, net: Net) -> Branch:
     """A closed switch between two buses."""
-    z_pu = cmath.rect(element.number("z_ohm", 0, low=0) / kv**2, math.atan(1 / SWITCH_R_OVER_X))
-    return replace(_branch(element, z_pu), rating_mva=_rating_mva(element, "in_ka", kv))
+    angle = math.atan2(1, net.options.number("switch_rx_ratio", SWITCH_R_OVER_X, low=0))
+    z_pu = cmath.rect(element.number("z_ohm", 0, low=0) / kv**2, angle)
+    return replace(_branch(element, z_pu), rating_mva=current_limit_mva(element, "in_ka", kv))
 
 
 def impedance(element: Element) -> Branch:
@@ -42,14 +54,11 @@ def impedance(element: Element) -> Branch:
     return replace(_branch(element, z_pu / mva), y_pu=2 * y_pu * mva)
 
 
-def transformer(element: Element, hv_bus_kv: float, lv_bus_kv: float) -> Branch:
-    """The T model at its present tap, as the π that is equal to it."""
-    for column in ("tap_dependency_table", "tap_dependent_impedance"):
-        if element.flag(column):
-            raise element.refuse(f"{column} cannot be represented; enter the present tap's figures")
-    for column in ("leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv"):
-        if element.number(column, 0.5) != 0.5:
-            raise element.refuse(f"{column} other than 0.5 cannot be represented")
+def transformer(element: Element, hv_bus_kv: float, lv_bus_kv: float, net: Net) -> Branch:
+    """The T model at its present taps, as the π that is equal to it."""
+    step = None
+    if element.flag("tap_dependency_table"):
+        step = net.step_of(element, "trafo_characteristic_table", element.number("tap_pos"))
     # Each winding's rated voltage, in per unit of its bus's.
     rated = {
         "hv": element.positive("vn_hv_kv") / hv_bus_kv,
@@ -58,36 +67,57 @@ def transformer(element: Element, hv_bus_kv: float, lv_bus_kv: float) -> Branch:
     tapped, shift_degree = dict(rated), element.number("shift_degree", 0)
     for tap in ("tap", "tap2"):
         if (side := element.values.get(f"{tap}_side")) in ("hv", "lv"):
-            factor = _tap_factor(element, tap)
+            factor = _tabled_factor(step) if step and tap == "tap" else _tap_factor(element, tap)
             tapped[str(side)] *= abs(factor)
             shift_degree += math.degrees(cmath.phase(factor)) * (1 if side == "hv" else -1)
 
     parallel = element.number("parallel", 1, low=1)
     mva = element.positive("sn_mva") * parallel
-    vk, vkr = element.number("vk_percent") / 100, element.number("vkr_percent", low=0) / 100
+    figures = step or element
+    vk, vkr = figures.number("vk_percent") / 100, figures.number("vkr_percent", low=0) / 100
     if vkr > abs(vk):
-        raise element.refuse("vkr_percent is above vk_percent")
+        raise figures.refuse("vkr_percent is above vk_percent")
     iron_mw = element.number("pfe_kw", 0, low=0) / 1000 * parallel
     idle_mva = element.number("i0_percent", 0) / 100 * mva
     z_pu = complex(vkr, math.copysign(math.sqrt(vk**2 - vkr**2), vk)) / mva * tapped["lv"] ** 2
     y_pu = complex(iron_mw, -math.sqrt(max(idle_mva**2 - iron_mw**2, 0))) / tapped["lv"] ** 2
-    t_to_pi = (1 + z_pu * y_pu / 4) or 1
+    is_pi = net.options.choice("trafo_model", "t", "pi") == "pi"
+    t_to_pi = 1 if is_pi else (1 + z_pu * y_pu / 4) or 1
     ratio = tapped["hv"] / tapped["lv"]
+    # Each winding has its rated current, and the first to reach it sets the limit.
+    current_pu = min(ratio / rated["hv"], 1 / rated["lv"])
+    if is_rated_by_power(net):
+        current_pu = min(ratio, 1) / POWER_LIMIT_AT_PU
     return replace(
         _branch(element, z_pu * t_to_pi),
         y_pu=y_pu / t_to_pi,
         ratio=ratio,
         shift_degree=shift_degree,
-        # Each winding has its rated current, and the first to reach it sets the limit.
-        rating_mva=mva * element.positive("df", 1) * min(ratio / rated["hv"], 1 / rated["lv"]),
+        rating_mva=mva * _allowed_share(element) * current_pu,
         is_transformer=True,
     )
 
 
-def has_idle_tap(element: Element) -> bool:
+def is_rated_by_power(net: Net) -> bool:
+    return net.options.choice("trafo_loading", "current", "power") == "power"
+
+
+def idle_taps(element: Element) -> list[str]:
     """pandapower 3 ignores a tap position where the kind of tap changer is blank."""
-    untyped = "tap_changer_type" in element.values and not element.values["tap_changer_type"]
-    return untyped and _steps(element, "tap") != 0
+    taps = ["tap2"] if element.flag("tap_dependency_table") else ["tap", "tap2"]
+    return [tap for tap in taps if _steps(element, tap) and not _changer_type(element, tap)]
+
+
+def loading_limit_percent(element: Element) -> float:
+    percent = element.limit("max_loading_percent", 100)
+    if percent < 0:
+        raise element.refuse("max_loading_percent is negative")
+    return percent if 0 < percent <= MOST_LOADING_PERCENT else 100
+
+
+def current_limit_mva(element: Element, column: str, kv: float) -> float:
+    ka = element.number(column, 0, low=0, high=math.inf)
+    return math.sqrt(3) * kv * ka if 0 < ka < PLACEHOLDER_KA else math.inf
 
 
 def open_ended(branch: Branch, fed_at_from: bool) -> complex:
@@ -102,9 +132,8 @@ def _branch(element: Element, z_pu: complex) -> Branch:
     return Branch(element.name, -1, -1, z_pu)
 
 
-def _rating_mva(element: Element, column: str, kv: float) -> float:
-    ka = element.number(column, 0, low=0, high=1e300)
-    return math.sqrt(3) * kv * ka if 0 < ka < PLACEHOLDER_KA else math.inf
+def _allowed_share(element: Element) -> float:
+    return element.positive("df", 1) * loading_limit_percent(element) / 100
 
 
 def _steps(element: Element, tap: str) -> float:
@@ -113,10 +142,22 @@ def _steps(element: Element, tap: str) -> float:
     return element.number(f"{tap}_pos") - element.number(f"{tap}_neutral")
 
 
+def _changer_type(element: Element, tap: str) -> str:
+    if f"{tap}_changer_type" in element.values:
+        return element.text(f"{tap}_changer_type")
+    if "tap_changer_type" in element.values and f"{tap}_phase_shifter" not in element.values:
+        return ""
+    return "Ideal" if element.flag(f"{tap}_phase_shifter") else "Ratio"  # as before version 3
+
+
+def _tabled_factor(step: Element) -> complex:
+    ratio = step.number("voltage_ratio", low=0.5, high=2)
+    return cmath.rect(ratio, math.radians(step.number("angle_deg", 0)))
+
+
 def _tap_factor(element: Element, tap: str) -> complex:
     """What the tap multiplies its winding's voltage by."""
-    before_3 = "Ideal" if element.flag(f"{tap}_phase_shifter") else "Ratio"
-    kind, steps = element.values.get(f"{tap}_changer_type", before_3), _steps(element, tap)
+    kind, steps = _changer_type(element, tap), _steps(element, tap)
     share = element.number(f"{tap}_step_percent", 0) / 100
     angle = math.radians(element.number(f"{tap}_step_degree", 0))
     if not kind or not steps:
@@ -124,7 +165,7 @@ def _tap_factor(element: Element, tap: str) -> complex:
     if kind == "Ideal":
         return cmath.rect(1, steps * (angle or share))
     if kind not in ("Ratio", "Symmetrical"):
-        raise element.refuse(f"a tap changer of type {str(kind)[:40]!r} cannot be represented")
+        raise element.refuse(f"a tap changer of type {kind[:40]!r} cannot be represented")
     factor = 1 + cmath.rect(steps * share, angle)
     if factor.real < 0.5 or abs(factor) > 2:
         raise element.refuse(f"{tap}_pos changes its voltage by {steps * share:.0%}")

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from evsite.inputs.errors import InputError, Problems
 from evsite.inputs.readers.grids import pandapower_branches as models
+from evsite.inputs.readers.grids import pandapower_generators as sources
+from evsite.inputs.readers.grids.coordinates import Lines, unlabelled
 from evsite.inputs.readers.grids.draft import Branch, Draft
-from evsite.inputs.readers.grids.pandapower_json import Element, Net, point_of
-from evsite.inputs.types.geometry import are_degrees, straightness
-from evsite.inputs.types.grid import Generator, Grid
+from evsite.inputs.readers.grids.pandapower_columns import refuse_unrepresented, undocumented
+from evsite.inputs.readers.grids.pandapower_tables import Element, Net, point_of
 
 ENDS = {
     "line": ("from_bus", "to_bus"),
@@ -20,12 +20,19 @@ ENDS = {
     "impedance": ("from_bus", "to_bus"),
 }
 SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w", "b": "bus"}
-# Straight distance over a line's length, where coordinates are a map in the same unit.
-STRAIGHT_ENOUGH = (0.5, 1.1)
+# The options that change the figures.
+APPLIED = (
+    "consider_line_temperature",
+    "trafo_model",
+    "trafo_loading",
+    "switch_rx_ratio",
+    "neglect_open_switch_branches",
+    "enforce_p_lims",
+)
 
 
-def read_pandapower(file: Path, text: str) -> Grid:
-    return _Reader(Net(file, text)).grid()
+def read_pandapower(net: Net) -> Draft:
+    return _Reader(net).read()
 
 
 class _Reader:
@@ -36,6 +43,7 @@ class _Reader:
                 f"{net.file}: load: is in the units of pandapower 1; load the grid in a later "
                 "version and save it again"
             )
+        refuse_unrepresented(net.options)
         self.kv: dict[str, float] = {}
         live = []
         for bus in net["bus"]:
@@ -47,10 +55,12 @@ class _Reader:
         self.left_out = [f"bus {bus}" for bus in self.kv if bus not in self.draft.index]
         self.remarks: dict[str, list[str]] = {}
         self.open_ends: set[tuple[str, str]] = set()  # a branch's name, and a bus's
+        self.switch_mva: dict[tuple[str, str], float] = {}  # likewise
+        self.held_pu: dict[int, float] = {}
         self.known = {table: {row.index: row for row in net[table]} for table in SWITCHED.values()}
         self.lengths: list[tuple[int, int, float]] = []
 
-    def grid(self) -> Grid:
+    def read(self) -> Draft:
         at_a_bus: dict[str, Callable[[Element, int], None]] = {
             "ext_grid": self.supply,
             "gen": self.generator,
@@ -76,6 +86,8 @@ class _Reader:
                             at_a_bus[table](element, bus)
                     elif table != "bus":
                         self.other(element)
+                    elif element.index in self.draft.index:
+                        self.limit_voltage(element, self.draft.index[element.index])
         self.problems.raise_any()
         if not self.draft.supply_v_pu:
             raise InputError(
@@ -84,7 +96,25 @@ class _Reader:
         self.place_buses()
         for remark, names in ({"Out of service": self.left_out} | self.remarks).items():
             self.draft.note(remark, names)
-        return self.draft.finish()
+        self.note_options()
+        return self.draft
+
+    def note_options(self) -> None:
+        options, notes = self.net.options, self.draft.notes
+        applied = [f"{key} = {options.text(key)}" for key in APPLIED if options.has(key)]
+        self.draft.note("Saved power flow options apply", applied)
+        if not options.flag("enforce_q_lims", True):
+            notes.append("Generators keep to their reactive limits, though enforce_q_lims is off.")
+        if models.is_rated_by_power(self.net):
+            notes.append(
+                "Transformers are held to the current that keeps within their rated power at "
+                f"{models.POWER_LIMIT_AT_PU} pu."
+            )
+        self.draft.note("Not pandapower's own, so not used", list(undocumented(self.net)))
+
+    def limit_voltage(self, element: Element, bus: int) -> None:
+        low, high = (element.limit(f"{side}_vm_pu", math.nan) for side in ("min", "max"))
+        self.draft.limit_voltage(f"{element.file}: {element.name}", bus, low, high)
 
     def remark(self, what: str, element: Element) -> None:
         self.remarks.setdefault(what, []).append(element.name)
@@ -123,11 +153,17 @@ class _Reader:
         closed, switched = element.flag("closed", True), self.known[table][target]
         if table == "bus" and closed and bus != target:
             if bus in self.draft.index and target in self.draft.index:
-                self.connect(models.switch(element, self.kv[bus]), bus, target)
+                self.connect(models.switch(element, self.kv[bus], self.net), bus, target)
         elif table in ENDS and not closed:
             if bus not in map(switched.label, ENDS[table]):
                 raise element.refuse(f"{switched.name} does not end at its bus, {bus}")
             self.open_ends.add((switched.name, bus))
+        elif table in ENDS:
+            end, mva = (
+                (switched.name, bus),
+                models.current_limit_mva(element, "in_ka", self.kv[bus]),
+            )
+            self.switch_mva[end] = min(mva, self.switch_mva.get(end, math.inf))
 
     def branch(self, element: Element) -> None:
         if not element.flag("in_service", True):
@@ -140,75 +176,98 @@ class _Reader:
         if not closed or (len(live) < 2 and element.table != "line"):
             self.left_out.append(element.name)
             return
+        if len(closed) < len(live) and self.net.options.flag("neglect_open_switch_branches"):
+            self.left_out.append(element.name)
+            return
         branch = self.model(element, start, end)
         if len(closed) == 1:
             drawn = models.open_ended(branch, fed_at_from=closed[0] == start)
             self.draft.shunt[self.draft.index[closed[0]]] += drawn
             self.remark("Open at one end, so only their charging is kept, as a shunt", element)
             return
-        self.connect(branch, start, end)
+        self.connect(self.limited(element, branch, start, end), start, end)
         if element.table == "line":
             ends = self.draft.index[start], self.draft.index[end]
             self.lengths.append((*ends, element.number("length_km")))
 
     def model(self, element: Element, start: str, end: str) -> Branch:
+        refuse_unrepresented(element)
         if element.table == "line":
-            return models.line(element, self.kv[start], self.net.settings.positive("f_hz"))
+            return models.line(element, self.kv[start], self.net)
         if element.table == "impedance":
             return models.impedance(element)
-        if models.has_idle_tap(element):
-            self.remark("With no tap_changer_type, tap_pos is ignored as in pandapower", element)
-        return models.transformer(element, self.kv[start], self.kv[end])
+        for tap in models.idle_taps(element):
+            self.remark(
+                f"With no {tap}_changer_type, {tap}_pos is ignored as in pandapower", element
+            )
+        return models.transformer(element, self.kv[start], self.kv[end], self.net)
+
+    def limited(self, element: Element, branch: Branch, start: str, end: str) -> Branch:
+        """The branch, held to the rated current of its switches too."""
+        if (percent := models.loading_limit_percent(element)) != 100:
+            self.remark("Loading is a share of what max_loading_percent allows", element)
+        elif element.limit("max_loading_percent", percent) != percent:
+            self.remark("A max_loading_percent that is a placeholder is taken as 100", element)
+        at_start, at_end = (self.switch_mva.get((element.name, b), math.inf) for b in (start, end))
+        if (mva := min(at_start * branch.ratio, at_end)) >= branch.rating_mva:
+            return branch
+        self.remark("Held to the lower in_ka of a switch", element)
+        return replace(branch, rating_mva=mva)
 
     def connect(self, branch: Branch, start: str, end: str) -> None:
         index = self.draft.index
         self.draft.branches.append(replace(branch, from_bus=index[start], to_bus=index[end]))
 
-    def supply(self, element: Element, bus: int) -> None:
+    def hold(self, element: Element, bus: int) -> float:
         v_pu = element.number("vm_pu", 1)
-        if self.draft.supply_v_pu.setdefault(bus, v_pu) != v_pu:
-            raise element.refuse("another supply holds its bus at a different voltage")
+        if self.held_pu.setdefault(bus, v_pu) != v_pu:
+            raise element.refuse("another supply or gen holds its bus at a different voltage")
+        return v_pu
+
+    def supply(self, element: Element, bus: int) -> None:
+        self.draft.supply_v_pu[bus] = self.hold(element, bus)
+        self.draft.add_supply(bus, sources.supply(element, self.net))
 
     def generator(self, element: Element, bus: int) -> None:
+        self.limit_voltage(element, bus)
         if element.flag("slack"):
             self.supply(element, bus)
         else:
-            v_pu = element.number("vm_pu", 1)
-            self.draft.generators.append(Generator("gen", bus, "unknown", _scaled(element), v_pu))
+            self.hold(element, bus)
+            self.draft.units.append(sources.generator(element, bus, self.net))
 
     def output(self, element: Element, bus: int) -> None:
-        self.draft.generators.append(Generator("sgen", bus, "unknown", _scaled(element)))
-        if not element.number("scaling", 1):
-            self.remark("Generators that the file scales to 0 give nothing", element)
+        self.draft.units.append(unit := sources.generator(element, bus, self.net))
+        if unit.power.imag != sources.unscaled(element).imag:
+            self.remark("Reactive power is cut to its limit", element)
 
     def storage(self, element: Element, bus: int) -> None:
-        self.draft.generators.append(Generator("storage", bus, "firm", -_scaled(element)))
-        self.remark("Storage keeps its saved power in every hour", element)
+        self.draft.units.append(sources.storage(element, bus))
+
+    def add_load(self, element: Element, bus: int, power: complex) -> None:
+        self.draft.add_load(element.name, bus, power, element.text("name"), element.text("type"))
 
     def load(self, element: Element, bus: int) -> None:
-        self.draft.load[0, bus] += _scaled(element)
-        if any(element.number(key, 0) for key in element.values if key.startswith("const_")):
+        self.add_load(element, bus, sources.unscaled(element) * element.number("scaling", 1))
+        varies = any(element.number(key, 0) for key in element.values if key.startswith("const_"))
+        if varies and self.net.options.flag("voltage_depend_loads", True):
             self.remark("Loads that vary with voltage are taken as constant power", element)
 
     def motor(self, element: Element, bus: int) -> None:
         share = element.number("loading_percent", 100) / element.positive("efficiency_percent", 100)
         p_mw = element.number("pn_mech_mw") * share * element.number("scaling", 1)
         angle = math.acos(element.number("cos_phi", low=0.01, high=1))
-        self.draft.load[0, bus] += complex(p_mw, p_mw * math.tan(angle))
+        self.add_load(element, bus, complex(p_mw, p_mw * math.tan(angle)))
 
     def shunt(self, element: Element, bus: int) -> None:
+        figures, steps, kv = element, element.number("step", 1), float(self.draft.kv[bus])
         if element.flag("step_dependency_table"):
-            raise element.refuse(
-                "step_dependency_table cannot be represented; enter the present step's figures"
-            )
-        kv = float(self.draft.kv[bus])
-        steps = element.number("step", 1) * (kv / element.positive("vn_kv", kv)) ** 2
-        self.draft.shunt[bus] += (
-            complex(element.number("p_mw", 0), element.number("q_mvar")) * steps
-        )
+            figures, steps = self.net.step_of(element, "shunt_characteristic_table", steps), 1
+        power = complex(figures.number("p_mw", 0), figures.number("q_mvar"))
+        self.draft.shunt[bus] += power * steps * (kv / element.positive("vn_kv", kv)) ** 2
 
     def ward(self, element: Element, bus: int) -> None:
-        self.draft.load[0, bus] += element.power("ps_mw", "qs_mvar")
+        self.add_load(element, bus, element.power("ps_mw", "qs_mvar"))
         self.draft.shunt[bus] += element.power("pz_mw", "qz_mvar")
 
     def place_buses(self) -> None:
@@ -217,26 +276,7 @@ class _Reader:
         xy = np.array([points.get(bus, (math.nan, math.nan)) for bus in self.draft.buses])
         if np.isnan(xy).all():
             return
-        lines = np.array(self.lengths).reshape(-1, 3)
-        ends, length_km = lines[:, :2].astype(np.int64), lines[:, 2]
-        if are_degrees(xy, ends, length_km):
-            self.draft.xy, self.draft.geographic = xy, True
-            self.draft.notes.append("The coordinates are read as longitude and latitude.")
-            return
-        for unit, per_km in (("km", 1), ("metres", 1000)):
-            share = straightness(xy / per_km, False, ends, length_km)
-            if STRAIGHT_ENOUGH[0] <= share <= STRAIGHT_ENOUGH[1]:
-                self.draft.xy = xy / per_km
-                self.draft.notes.append(f"The coordinates are read as {unit} on a plane.")
-                return
-        self.draft.notes.append(
-            "The coordinates do not fit the lines' lengths, so they are taken for a drawing and "
-            "not used."
-        )
-
-
-def _scaled(element: Element) -> complex:
-    """Its power times its scaling; the sum of the phases, where it has them."""
-    phases = ("_a", "_b", "_c") if element.table.startswith("asymmetric") else ("",)
-    power = sum(element.power(f"p{phase}_mw", f"q{phase}_mvar") for phase in phases)
-    return power * element.number("scaling", 1)
+        table = np.array(self.lengths).reshape(-1, 3)
+        lines = Lines(table[:, :2].astype(np.int64), table[:, 2])
+        self.draft.xy, self.draft.geographic, notes = unlabelled(xy, lines)
+        self.draft.notes += notes

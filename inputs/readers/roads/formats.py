@@ -26,6 +26,7 @@ class Zones:
     weights: Floats
     buses: list[str]  # that feed their homes; blank where the file names none
     places: list[str]  # where the file gives each, for messages
+    are_nodes: bool = False  # the format says so
 
 
 def read_network(
@@ -61,7 +62,7 @@ def with_coordinates(network: Network, source: Source) -> Network:
     if is_tntp and not are_degrees(xy, network.ends, network.length_km):
         note = f"{source.file.name} is not in degrees and states no unit, so it is not used."
         return replace(network, notes=(*network.notes, note))
-    return replace(network, xy=xy, geographic=geographic or is_tntp)
+    return replace(network, xy=xy, geographic=geographic or is_tntp, crs="")
 
 
 def read_node_table(source: Source) -> tuple[dict[str, tuple[float, float]], bool]:
@@ -96,7 +97,7 @@ def read_zones(source: Source) -> Zones:
     if not (rows := [row for row in rows if row[1] > 0]):
         raise InputError(f"{source.file}: no zone has a weight above 0")
     names, weights, buses, places = map(list, zip(*rows, strict=True))
-    return Zones(names, np.array(weights), buses, places)
+    return Zones(names, np.array(weights), buses, places, are_nodes=kind == "trips")
 
 
 def text_of(source: Source) -> str:

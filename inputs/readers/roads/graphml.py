@@ -4,13 +4,14 @@ import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import fmean
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
 
 from evsite.inputs.arrays import Floats
 from evsite.inputs.errors import InputError, Problems
-from evsite.inputs.readers.roads import network
+from evsite.inputs.readers.roads import network, projections
 from evsite.inputs.readers.roads.tntp import KM_PER
 
 Values = dict[str, str]
@@ -66,6 +67,8 @@ def read_graphml(file: Path, text: str) -> network.Network:
         time_min=table[:, 4],
         xy=xy,
         geographic=geographic,
+        crs="" if geographic else crs,
+        renumbered=any("osmid_original" in values for values in nodes.values()),
     )
 
 
@@ -94,10 +97,12 @@ def _with_values(root: Element, parent: Element, tag: str) -> Iterator[tuple[Ele
 
 def _minutes(place: str, values: Values, km: float) -> float:
     """From the first that the edge has of `travel_time`, `speed_kph` and `maxspeed`."""
-    if "travel_time" in values:
-        return _number(place, values, "travel_time", 0, network.LONGEST_LINK_MIN * 60) / 60
+    # Merged streets list each value once, however often it came, so a list of times is no sum.
+    is_listed = values.get("travel_time", "").startswith("[")
+    if "travel_time" in values and not (is_listed and "speed_kph" in values):
+        return sum(_numbers(place, values, "travel_time", 0, network.LONGEST_LINK_MIN * 60)) / 60
     if "speed_kph" in values:
-        return 60 * km / _number(place, values, "speed_kph", 0.1, 1000)
+        return 60 * km / fmean(_numbers(place, values, "speed_kph", 0.1, 1000))
     # A merged street lists several limits. Words such as "signals" or "DE:urban" give none.
     parts = re.split(r"[\[\]',;|]", values.get("maxspeed", "").lower())
     limits = filter(None, map(SPEED_LIMIT.fullmatch, parts))
@@ -110,7 +115,9 @@ def _points(
     file: Path, nodes: dict[str, Values], crs: str, problems: Problems
 ) -> tuple[Floats | None, bool]:
     """Degrees where the file has them, or else its projected metres as km."""
-    has_degrees = any("lon" in values for values in nodes.values())
+    # Nodes that OSMnx merged have no degrees of their own, or a list of them.
+    in_degrees = [values.get("lon", "[")[0] != "[" for values in nodes.values()]
+    has_degrees = all(in_degrees) if projections.is_known(crs) else any(in_degrees)
     geographic = has_degrees or bool(re.search(r"epsg:(4326|4269|4258)\b|longlat", crs, re.I))
     names = ("lon", "lat") if has_degrees else ("x", "y")
     limits = (180, 90) if geographic else (1e9, 1e9)
@@ -125,6 +132,14 @@ def _points(
     if np.isnan(xy).all():
         return None, False
     return (xy, True) if geographic else (xy / 1000, False)
+
+
+def _numbers(place: str, values: Values, name: str, low: float, high: float) -> list[float]:
+    """One figure, or a list of them as Python prints it."""
+    text = re.sub(r"np\.\w+|[()'\"]", "", values[name])
+    cells = text[1:-1].split(",") if text[:1] + text[-1:] == "[]" else [values[name]]
+    known = [cell for cell in cells if cell.strip() != "nan"] or cells
+    return [network.parse_figure(place, name, cell, low, high) for cell in known]
 
 
 def _number(place: str, values: Values, name: str, low: float, high: float) -> float:

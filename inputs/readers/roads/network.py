@@ -30,6 +30,8 @@ class Network:
     closed_nodes: int = 0  # a route may start or end at the first so many, but not pass through
     xy: Floats | None = None  # by node: km, or longitude and latitude; NaN where unknown
     geographic: bool = False
+    crs: str = ""  # of coordinates that are projected, where the file states it
+    renumbered: bool = False  # a program gave the nodes new numbers, so none is a bus's
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:

@@ -1,12 +1,13 @@
 """The places of a case: its zones and sites, tied to the roads, and the routes between them."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.errors import InputError, Problems, listing
-from evsite.inputs.readers.roads import formats
+from evsite.inputs.readers.roads import formats, projections
 from evsite.inputs.readers.roads.network import Network
 from evsite.inputs.schema.drivers import Roads
 from evsite.inputs.types.geometry import bus_points, in_space_km, nearest
@@ -21,7 +22,16 @@ NAMESAKE_KM = 1
 STUBS_SHARE = 0.2
 
 
-def read_places(section: Roads, grid: Grid, site_nodes: Sequence[str]) -> Places:
+class Stop(NamedTuple):
+    """A zone or a site. Its name alone does not say what it is, if a bus and a node share it."""
+
+    name: str
+    is_bus: bool
+
+
+def read_places(
+    section: Roads, grid: Grid, site_nodes: Sequence[str], site_buses: Sequence[str] | None = None
+) -> Places:
     """`site_nodes` has, for each candidate site, its road node or else its bus."""
     problems = Problems()
     network = given = None
@@ -43,11 +53,15 @@ def read_places(section: Roads, grid: Grid, site_nodes: Sequence[str]) -> Places
     else:
         zones, weights = [grid.buses[bus] for bus in loaded], shares[:, loaded]
 
-    names = [*zones, *site_nodes]
     roads = _ByRoad(section, grid, network) if network else _AsTheCrowFlies(section, grid)
-    _refuse_unknown(roads, given, zones, site_nodes)
-    travel_min, distance_km = roads.routes(names, len(site_nodes))
-    home_bus = _homes(roads, grid, given, loaded) if given else loaded
+    origins = roads.zones(given) if given else [Stop(zone, True) for zone in zones]
+    sites = [
+        Stop(node, node == bus and node in grid.index)
+        for node, bus in zip(site_nodes, site_buses or site_nodes, strict=True)
+    ]
+    _refuse_unknown(roads, given, origins, sites)
+    travel_min, distance_km = roads.routes([*origins, *sites], len(sites))
+    home_bus = _homes(roads, grid, given, origins, loaded) if given else loaded
 
     stranded = np.flatnonzero(np.isinf(travel_min[: len(zones)]).all(axis=1))
     if len(site_nodes) and len(stranded):
@@ -85,8 +99,14 @@ class _Map:
         nowhere = np.full(2, np.nan)
         return np.array([self.points.get(name, nowhere) for name in names]).reshape(-1, 2)
 
-    def knows(self, name: str) -> bool:
-        return name in self.points
+    def stand(self, stops: Sequence[Stop]) -> Floats:
+        return self.xy([stop.name for stop in stops])
+
+    def zones(self, given: formats.Zones) -> list[Stop]:
+        return [Stop(name, name in self.grid.index) for name in given.names]
+
+    def knows(self, stop: Stop) -> bool:
+        return stop.name in self.points
 
     def segments(self) -> Floats:
         return np.zeros((0, 4))
@@ -113,16 +133,27 @@ class _AsTheCrowFlies(_Map):
                     f"{section.nodes.file}: header: the nodes and the buses must both be in km, "
                     "or both in degrees"
                 )
-            self.place(list(points), np.array(list(points.values())))
+            xy = np.array(list(points.values())).reshape(-1, 2)
+            if self.geographic and self.lie_near(xy[:, ::-1]) and not self.lie_near(xy):
+                raise InputError(
+                    f"{section.nodes.file}: longitude and latitude: the nodes lie near the buses "
+                    "only if the two columns are swapped; swap them"
+                )
+            self.place(list(points), xy)
         if not self.points:
             raise InputError(
                 "roads: there is no `file`, and the buses have no coordinates; give one or the "
                 "other, or remove [roads] to plan with the paper's formulation"
             )
 
-    def routes(self, names: list[str], sites: int) -> tuple[Floats, Floats]:
+    def lie_near(self, degrees: Floats) -> bool:
+        nodes, buses = (xy[~np.isnan(xy[:, 0])] for xy in (degrees, self.bus_xy))
+        return bool(len(buses) and (nearest(nodes, buses, True)[1] < FARTHEST_TIE_KM).any())
+
+    def routes(self, stops: list[Stop], sites: int) -> tuple[Floats, Floats]:
         from scipy.spatial.distance import cdist
 
+        names = [stop.name for stop in stops]
         factor, speed_kmh = self.section.detour_factor, self.section.speed_kmh
         points = in_space_km(self.xy(names), self.geographic)
         km = factor * cdist(points, points[len(names) - sites :])
@@ -141,51 +172,93 @@ class _ByRoad(_Map):
         self.geographic = grid.geographic
         self.notes += network.notes
         self.node_xy = network.xy if network.geographic == grid.geographic else None
-        if grid.xy is None:
+        if grid.geographic and network.xy is not None and projections.is_known(network.crs):
+            self.node_xy = projections.to_degrees(network.xy, network.crs)
+        if grid.xy is None or (self.node_xy is not None and np.isnan(self.node_xy).all()):
             self.node_xy = None
+        # Only our table names its nodes as buses. Elsewhere, a number in common is chance.
+        self.by_name = network.format == "table" or (
+            self.node_xy is None and not network.renumbered
+        )
         self.unknown = f"is not a node of {network.file.name}"
-        if self.node_xy is None:
-            self.unknown += ", and the grid and the roads have no coordinates in common"
-        else:
+        if network.renumbered:
+            self.unknown += ", whose nodes OSMnx has renumbered"
+        if self.node_xy is not None:
             self.place(network.nodes, self.node_xy)
+        elif grid.geographic and network.crs:
+            self.unknown += (
+                f", and the roads' projection, {network.crs[:40]}, is not known; save them in "
+                "degrees, as osmnx.project_graph does with to_latlong=True"
+            )
+        else:
+            self.unknown += ", and the grid and the roads have no coordinates in common"
 
-    def knows(self, name: str) -> bool:
-        return name in self.network.index or (self.node_xy is not None and name in self.points)
+    def is_node(self, stop: Stop) -> bool:
+        return stop.name in self.network.index and (self.by_name or not stop.is_bus)
+
+    def stand(self, stops: Sequence[Stop]) -> Floats:
+        xy = super().stand(stops)
+        for row, stop in enumerate(stops):
+            if stop.is_bus and not self.is_node(stop):
+                xy[row] = self.bus_xy[self.grid.index[stop.name]]
+        return xy
+
+    def zones(self, given: formats.Zones) -> list[Stop]:
+        """Names that are both are buses, unless the file shows that it names nodes."""
+        stops, nodes = super().zones(given), self.network.index
+        if self.by_name or not (both := [n for n, is_bus in stops if is_bus and n in nodes]):
+            return stops
+        if given.are_nodes or any(given.buses) or not all(stop.is_bus for stop in stops):
+            return [Stop(name, is_bus and name not in nodes) for name, is_bus in stops]
+        self.notes.append(
+            "These zones are read as buses; to mean the road nodes of the same names, give the "
+            f"zones a bus column: {listing(both)}."
+        )
+        return stops
+
+    def knows(self, stop: Stop) -> bool:
+        is_placed = self.node_xy is not None and not np.isnan(self.stand([stop])[0, 0])
+        return self.is_node(stop) or is_placed
 
     def segments(self) -> Floats:
         ends = np.unique(np.sort(self.network.ends, axis=1), axis=0)
         segments = self.xy(self.network.nodes)[ends].reshape(-1, 4)
         return np.asarray(segments[~np.isnan(segments).any(axis=1)])
 
-    def routes(self, names: list[str], sites: int) -> tuple[Floats, Floats]:
-        index = self.network.index
-        ties = self._ties([name for name in dict.fromkeys(names) if name not in index])
-        self._note_namesakes([name for name in dict.fromkeys(names) if name in index])
-        nodes = np.array([ties[name] if name in ties else index[name] for name in names])
-        return self.network.routes(nodes, nodes[len(names) - sites :], self.section.speed_kmh)
+    def routes(self, stops: list[Stop], sites: int) -> tuple[Floats, Floats]:
+        index, distinct = self.network.index, dict.fromkeys(stops)
+        ties = self._ties([stop for stop in distinct if not self.is_node(stop)])
+        self._note_namesakes([stop.name for stop in distinct if stop.is_bus and stop not in ties])
+        nodes = np.array([ties[stop] if stop in ties else index[stop.name] for stop in stops])
+        return self.network.routes(nodes, nodes[len(stops) - sites :], self.section.speed_kmh)
 
-    def _ties(self, buses: list[str]) -> dict[str, int]:
+    def _ties(self, stops: list[Stop]) -> dict[Stop, int]:
         """The nearest node to each of these buses."""
+        buses = [stop.name for stop in stops]
         if not buses or self.node_xy is None:
             return {}
         usable = ~np.isnan(self.node_xy[:, 0])
         if (usable & (core := self.network.core())).sum() >= (1 - STUBS_SHARE) * usable.sum():
             usable &= core
-        row, km = nearest(self.xy(buses), self.node_xy[usable], self.geographic)
+        row, km = nearest(self.stand(stops), self.node_xy[usable], self.geographic)
         if far := [buses[bus] for bus in np.flatnonzero(km > FARTHEST_TIE_KM)]:
             raise InputError(
                 f"{self.source}: buses {listing(far)}: up to {km.max():,.0f} km from the nearest "
                 "road node; check that the roads cover the grid, and that x and y are not swapped"
             )
         self.notes.append(
-            f"Buses that are not road nodes are tied to the nearest node, at most {km.max():.2f} "
-            f"km away: {listing(buses)}."
+            f"These buses are tied to the nearest node, at most {km.max():.2f} km away: "
+            f"{listing(buses)}."
         )
         self.note_borrowed(buses)
-        return dict(zip(buses, np.flatnonzero(usable)[row].tolist(), strict=True))
+        return dict(zip(stops, np.flatnonzero(usable)[row].tolist(), strict=True))
 
-    def _note_namesakes(self, nodes: list[str]) -> None:
-        both = [node for node in nodes if node in self.grid.index]
+    def _note_namesakes(self, both: list[str]) -> None:
+        if both and self.network.format != "table":
+            self.notes.append(
+                "The grid and the roads have no coordinates in common, so these buses stand at the "
+                f"road nodes of the same names: {listing(both)}."
+            )
         as_bus = in_space_km(self.bus_xy[self.grid.positions(both)], self.geographic)
         apart_km = np.linalg.norm(as_bus - in_space_km(self.xy(both), self.geographic), axis=1)
         if apart := [both[row] for row in np.flatnonzero(apart_km > NAMESAKE_KM)]:
@@ -198,30 +271,34 @@ class _ByRoad(_Map):
 def _refuse_unknown(
     roads: _ByRoad | _AsTheCrowFlies,
     given: formats.Zones | None,
-    zones: list[str],
-    sites: Sequence[str],
+    zones: list[Stop],
+    sites: list[Stop],
 ) -> None:
     problems = Problems()
     for row, zone in enumerate(zones):
         if given and not roads.knows(zone):
-            problems.add(f"{given.places[row]}: zone '{zone}' {roads.unknown}")
+            problems.add(f"{given.places[row]}: zone '{zone.name}' {roads.unknown}")
         elif not roads.knows(zone):
-            problems.add(f"{roads.source}: bus '{zone}', a zone for its load, {roads.unknown}")
+            problems.add(f"{roads.source}: bus '{zone.name}', a zone for its load, {roads.unknown}")
         if given and given.buses[row] and given.buses[row] not in roads.grid.index:
             problems.add(f"{given.places[row]}: bus: '{given.buses[row]}' is not in the grid")
     for site in sites:
         if not roads.knows(site):
-            problems.add(f"{roads.source}: site '{site}' {roads.unknown}")
+            problems.add(f"{roads.source}: site '{site.name}' {roads.unknown}")
     problems.raise_any()
 
 
 def _homes(
-    roads: _ByRoad | _AsTheCrowFlies, grid: Grid, zones: formats.Zones, loaded: Ints
+    roads: _ByRoad | _AsTheCrowFlies,
+    grid: Grid,
+    zones: formats.Zones,
+    stops: list[Stop],
+    loaded: Ints,
 ) -> Ints:
     """A zone's homes are on the bus that it names, or is; or else on the nearest with load."""
-    named = [bus or zone for zone, bus in zip(zones.names, zones.buses, strict=True)]
+    named = [bus or stop.name * stop.is_bus for stop, bus in zip(stops, zones.buses, strict=True)]
     homes = np.array([grid.index.get(name, -1) for name in named], dtype=np.int64)
-    xy, placed = roads.xy(zones.names), loaded[~np.isnan(roads.bus_xy[loaded, 0])]
+    xy, placed = roads.stand(stops), loaded[~np.isnan(roads.bus_xy[loaded, 0])]
     near = np.flatnonzero((homes < 0) & ~np.isnan(xy[:, 0]))
     if len(near) and len(placed):
         homes[near] = placed[nearest(xy[near], roads.bus_xy[placed], roads.geographic)[0]]

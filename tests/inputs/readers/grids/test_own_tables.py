@@ -62,7 +62,6 @@ def test_a_line_out_of_service_opens_a_ring(tmp_path):
         ("lines", "b,b,1,1,1,", "line 5: starts and ends at bus b"),
         ("lines", "b,z,1,1,1,", "line 5: to_bus: 'z' is not in"),
         ("lines", "a,c,1,1,1,0", "line 5: max_current_a"),
-        ("buses", "d,1,1,", "bus d: an island"),
         ("buses", "a,1,1,", "line 6: bus a is given twice; see line 3"),
         ("buses", "d,1,,", "line 6: needs both x_km and y_km"),
         ("loads", "a,1,1,0", "line 6: bus a in period 1 is given twice"),
@@ -71,6 +70,13 @@ def test_a_line_out_of_service_opens_a_ring(tmp_path):
 def test_a_mistake_is_named(tmp_path, table, added, message):
     with pytest.raises(InputError, match=message):
         table_grid(tmp_path, **{table: TABLES[table] + added})
+
+
+def test_an_island_is_refused_only_if_it_has_load(tmp_path):
+    buses = TABLES["buses"] + "d,1,1,"
+    assert "d" not in table_grid(tmp_path, buses=buses).index
+    with pytest.raises(InputError, match="bus d: an island"):
+        table_grid(tmp_path, buses=buses, loads=TABLES["loads"] + "d,2,1,0")
 
 
 def test_a_misspelt_optional_column_is_not_ignored(tmp_path):

@@ -1,0 +1,67 @@
+"""What a grid's coordinates are, judged by the lengths of its lines."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.types.geometry import are_degrees, in_space_km, straightness
+
+# Straight distance over a line's length, where coordinates are a map in the same unit.
+STRAIGHT_ENOUGH = (0.5, 1.1)
+# The shares of lines that may be longer on the map: in a good reading, and in a doubtful one.
+FEW, MANY = 0.1, 0.25
+# What tells two readings apart, as a factor on distances.
+CLEARLY = 1.15
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    ends: Ints
+    length_km: Floats
+
+    def straightness(self, degrees: Floats) -> float:
+        return straightness(degrees, True, self.ends, self.length_km)
+
+    def too_short(self, degrees: Floats) -> float:
+        """The share of the lines that cannot reach from one of their ends to the other."""
+        points = in_space_km(degrees, True)[self.ends]
+        km = np.linalg.norm(points[:, 0] - points[:, 1], axis=1)
+        tells = (km > 0) & (self.length_km > 0)
+        return float((km > STRAIGHT_ENOUGH[1] * self.length_km)[tells].sum() / max(tells.sum(), 1))
+
+    def fit(self, degrees: Floats, most_too_short: float) -> bool:
+        return (
+            are_degrees(degrees, self.ends, self.length_km)
+            and self.straightness(degrees) >= STRAIGHT_ENOUGH[0]
+            and self.too_short(degrees) <= most_too_short
+        )
+
+    def are_swapped(self, xy: Floats) -> bool:
+        """Whether the points fit only with the latitude first."""
+        return self.fit(xy[:, ::-1], FEW) and not self.fit(xy, MANY)
+
+    def doubts(self, degrees: Floats) -> list[str]:
+        """A note, if the points may not be what they are taken for."""
+        share, other = self.straightness(degrees), degrees[:, ::-1]
+        found = f"The distance between a line's ends is typically {share:.2g} times its length"
+        if self.fit(other, FEW) and self.straightness(other) > CLEARLY * share:
+            return [f"{found}, and would fit better with longitude and latitude swapped."]
+        if share < STRAIGHT_ENOUGH[0] or share > CLEARLY * STRAIGHT_ENOUGH[1]:
+            return [f"{found}; check the coordinates, since routes are measured on them."]
+        return []
+
+
+def unlabelled(xy: Floats, lines: Lines) -> tuple[Floats | None, bool, list[str]]:
+    """Points in no stated system: as degrees or km, whether they are degrees, and notes."""
+    if lines.are_swapped(xy):
+        note = "The coordinates fit the lines' lengths only as latitude and then longitude"
+        return xy[:, ::-1].copy(), True, [f"{note}, and are read so."]
+    if are_degrees(xy, lines.ends, lines.length_km):
+        return xy, True, ["The coordinates are read as longitude and latitude.", *lines.doubts(xy)]
+    for unit, per_km in (("km", 1), ("metres", 1000)):
+        share = straightness(xy / per_km, False, lines.ends, lines.length_km)
+        if STRAIGHT_ENOUGH[0] <= share <= STRAIGHT_ENOUGH[1]:
+            return xy / per_km, False, [f"The coordinates are read as {unit} on a plane."]
+    note = "The coordinates do not fit the lines' lengths, so they are taken for a drawing"
+    return None, False, [f"{note} and not used."]
