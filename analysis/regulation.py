@@ -47,7 +47,7 @@ class Regulators:
         """Move the outputs of these hours, given their voltages. Says which are settled."""
         mvar, error = self.mvar[hours], self._wanted_pu - v_pu
         at_limit = np.where(error > 0, mvar >= self._high[hours], mvar <= self._low[hours])
-        settled = (at_limit | (np.abs(error) < TOLERANCE_PU)).all(axis=1)
+        settled = np.asarray((at_limit | (np.abs(error) < TOLERANCE_PU)).all(axis=1))
         # Under load the voltage answers more or less than the reactances say: learn by how much.
         expected = (mvar - self._before_mvar[hours]) @ self._pu_per_mvar
         with np.errstate(all="ignore"):

@@ -55,14 +55,16 @@ def table_grid(folder, periods=2, settings=None, **changed):
     return read_grid(GridSection(**files, **{"nominal_kv": 20, **(settings or {})}), periods)
 
 
-def file_grid(folder, text):
-    return read_grid(GridSection(file=write(folder, "grid.txt", text)), 1)
+def file_grid(folder, text, **settings):
+    return read_grid(GridSection(file=write(folder, "grid.txt", text), **settings), 1)
 
 
-def pandapower_grid(folder, net):
+def pandapower_grid(folder, net, **types):
+    """A store keeps its saved power, as it does in pandapower."""
     import pandapower as pp
 
-    return file_grid(folder, pp.to_json(net))
+    types |= {"storage": "firm"} if len(net.storage) else {}
+    return file_grid(folder, pp.to_json(net), generator_types=types)
 
 
 def pandapower_feeder():

@@ -134,7 +134,7 @@ def _with_weather_for(inputs: Inputs) -> Inputs:
 
 def _read_places(case: Case, grid: Grid, sites: Sites) -> Places:
     try:
-        return read_places(case.roads or Roads(), grid, sites.nodes)
+        return read_places(case.roads or Roads(), grid, sites.nodes, sites.buses)
     except InputError as error:
         named = (f"{case.path}: {p}" if p.startswith("roads: ") else p for p in error.problems)
         raise InputError(*named) from None

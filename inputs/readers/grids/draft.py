@@ -212,8 +212,7 @@ class Draft:
                 problems.add(f"{place}: its rating must be above 0")
         for unit in self.units:
             if not _in_range(unit.power * max(abs(unit.scaling), 1)):
-                bus = self.buses[unit.bus]
-                problems.add(f"{self.file}: bus {bus}: its output is past all reason")
+                problems.add(f"{self.file}: {unit.element}: its output is past all reason")
         for what, power in (("load", self.load), ("shunt", self.shunt)):
             for bus in np.flatnonzero(~(np.abs(np.atleast_2d(power)) < LARGEST_FIGURE).all(axis=0)):
                 problems.add(f"{self.file}: bus {self.buses[bus]}: its {what} is past all reason")

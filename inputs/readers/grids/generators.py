@@ -13,8 +13,9 @@ from evsite.inputs.types.grid import KINDS, Generator, Grid, Kind
 
 # The words of a type, as pandapower, SimBench and MATPOWER's `genfuel` and `gentype` have them.
 WORDS: dict[Kind, str] = {
-    "pv": r"pv\d*|solar|photovolta\w+",
-    "wind": r"wp\d*|wind(?:park|farm|power|turbine)?|wtg?|ws|w[1-4]|wka|wea",
+    "pv": r"pva?\d*|solar(?!therm)\w*|(?:ph|f)otovolta\w+",
+    "wind": r"wp\d*|(?:o(?:n|ff)shore)?wind(?!ing|ow)\w*|wtg?|ws|w[1-4]|wka|wea",
+    "firm": "firm",
 }
 # With one of these, the output does not follow the weather of the hour.
 STORES = r"storage|battery|b?ess|ba|hybrid|thermal|csp|cp|st"
@@ -72,10 +73,11 @@ def over_the_year(
         if unit.as_load:
             load[:, unit.bus] -= unit.as_load
         parts, remark = _parts(unit, kind)
+        parts = [part for part in parts if part.power or part.v_pu is not None]
         generators += parts
         if remark:
             remarks.setdefault(remark, []).append(unit.element)
-        if parts[0].power.real >= 0:
+        if parts and parts[0].power.real >= 0:
             total_mw[kind] += parts[0].power.real
             names[kind].append(unit.element)
     remarks = {ASSUMED[kind].format(total_mw[kind]): names[kind] for kind in KINDS} | remarks
@@ -133,10 +135,12 @@ def _parts(unit: Unit, kind: Kind) -> tuple[list[Generator], str]:
             replace(saved, kind="unknown", power=-drawn),
         ]
         return parts, "These draw power, but are not counted on to take up a surplus"
-    if kind not in WORDS:
+    if kind not in ("wind", "pv"):
         return [saved], ""
     remark = ""
-    if unit.scaling < 1:
+    if not unit.scaling:
+        remark = "With a scaling of 0, these give nothing all year; set it to 1 to count them"
+    elif unit.scaling < 1:
         remark = (
             "A scaling below 1 lowers the output of these in full wind or sun too; if it stands "
             "for one moment, set it to 1"

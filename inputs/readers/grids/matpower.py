@@ -189,6 +189,9 @@ def _add_generators(
     ]
     fed = {label for label, on in zip(labels, is_on, strict=True) if on}
     references = _references(draft, buses, fed, set(labels))
+    # Wind or PV beside a substation's own source adds nothing to what that can give.
+    is_steady = [kind_of(*of_unit) not in ("wind", "pv") for of_unit in types]
+    steady = {label for at, label in enumerate(labels) if is_on[at] and is_steady[at]}
     problems, left_out = Problems(), []
     for at, (place, row) in enumerate(tables["gen"]):
         if not is_on[at]:
@@ -197,9 +200,7 @@ def _add_generators(
         label, bus, holds = labels[at], draft.index[labels[at]], buses[labels[at]]["BUS_TYPE"] != PQ
         with problems.collect():
             range_mvar = _range_mvar(place, row)
-            # Wind or PV beside a substation's own source adds nothing to what that can give.
-            is_source = bus not in draft.supplies or kind_of(*types[at]) == "unknown"
-            if label in references and is_source:
+            if label in references and (is_steady[at] or label not in steady):
                 draft.supply_v_pu[bus] = row["VG"]
                 draft.add_supply(bus, Supply(_span(place, row, "P"), range_mvar))
                 continue

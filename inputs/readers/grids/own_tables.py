@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.errors import InputError, Problems, listing
 from evsite.inputs.readers.files import columns
 from evsite.inputs.readers.files.tables import Table, read_columns
@@ -19,7 +20,7 @@ COLUMNS = {
         ("from_bus", "to_bus", "length_km", "r_ohm_per_km", "x_ohm_per_km"),
         ("max_current_a", "in_service"),
     ),
-    "loads": (("bus", "p_mw", "q_mvar"), ("period",)),
+    "loads": (("bus", "p_mw", "q_mvar"), ("period", "generator_type")),
 }
 
 
@@ -126,6 +127,18 @@ def _add_lines(draft: Draft, table: Table, kv: float) -> Lines:
     return Lines(np.column_stack([starts, ends]), length_km)
 
 
+def _generator_types(table: Table, buses: Ints, p_mw: Floats, problems: Problems) -> dict[int, str]:
+    """By bus, for the loads that are negative."""
+    types: dict[int, str] = {}
+    words = table.labels("generator_type", blank_ok=True) if table.has("generator_type") else []
+    for row, word in enumerate(words):
+        if word and types.setdefault(int(buses[row]), word).casefold() != word.casefold():
+            problems.add(f"{table.where(row)}: generator_type: differs from the bus's earlier row")
+        elif word and not (p_mw[buses == buses[row]] <= 0).any():
+            problems.add(f"{table.where(row)}: generator_type: a generator's p_mw is negative")
+    return types
+
+
 def _add_loads(draft: Draft, table: Table, source: Source, periods: int | None) -> None:
     problems = Problems()
     buses = columns.positions(table, "bus", draft.index, "the buses' table", problems)
@@ -142,6 +155,7 @@ def _add_loads(draft: Draft, table: Table, source: Source, periods: int | None) 
         for bus, number in zip(buses, period, strict=True)
     ]
     columns.repeats(table, loads, problems)
+    types = _generator_types(table, buses, p_mw, problems)
     last = int(period.max(initial=1))
     periods = periods or last
     if by_period and (missing := sorted(set(range(1, periods + 1)) - set(period.tolist()))):
@@ -155,6 +169,7 @@ def _add_loads(draft: Draft, table: Table, source: Source, periods: int | None) 
     load[period - 1 if by_period else slice(None), buses] = p_mw + 1j * q_mvar
     draft.load, draft.has_periods = np.zeros_like(load[:periods]), True
     for bus in np.unique(buses).tolist():
-        draft.add_load(f"load at bus {draft.buses[bus]}", bus, load[:periods, bus])
+        name = f"load at bus {draft.buses[bus]}"
+        draft.add_load(name, bus, load[:periods, bus], type_name=types.get(bus, ""))
     if last > periods:
         draft.notes.append(f"Loads after period {periods} lie past the horizon and are ignored.")
