@@ -27,6 +27,10 @@ OTHER_FORMATS = {
         rb"\ASQLite format 3.*vn_kv",
         f"load it by from_sqlite {_TO_JSON}",
     ),
+    "an encrypted pandapower file": (
+        rb"\AgAAAAA[\w-]{60}",
+        f"load it with its encryption_key, {_TO_JSON} without one",
+    ),
     "a MATLAB .mat file": (
         rb"\AMATLAB \d\.\d MAT-file",
         "if it holds a MATPOWER case, save that as a .m file with savecase",
@@ -53,7 +57,8 @@ OTHER_FORMATS = {
         f"load its folder by simbench's csv2pp {_TO_JSON}",
     ),
     "an OpenDSS script": (
-        rb"^[ \t]*new +\"?(?:object *= *)?(?:circuit|line|linecode|load|transformer)\.",
+        rb"^[ \t]*new +\"?(?:object *= *)?(?:circuit|line|linecode|load|transformer)\."
+        rb"|^[ \t]*(?:redirect|compile) [^\n]*\.dss",
         _TABLES,
     ),
     "a GridLAB-D model": (rb"^[ \t]*(?:module +powerflow|object +overhead_line)\b", _TABLES),
@@ -115,4 +120,4 @@ def refuse_other_formats(file: Path) -> None:
         return
     for name, (mark, way_out) in OTHER_FORMATS.items():
         if re.search(mark, head, re.IGNORECASE | re.MULTILINE | re.DOTALL):
-            raise InputError(f"{file}: is {name}, which evsite does not read; {way_out}")
+            raise InputError(f"{file}: is {name}, which is not read; {way_out}")

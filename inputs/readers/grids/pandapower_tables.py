@@ -153,7 +153,7 @@ def from_json(file: Path, text: str) -> Net:
 def from_workbook(source: Source) -> Net | None:
     """None unless `to_excel` wrote it: a sheet for each table, with the index in column A."""
     file, sheets = source.file, {str(sheet.name): sheet for sheet in open_sheets(source)}
-    if not {"bus", "parameters"} <= set(sheets):
+    if "bus" not in sheets or not {"parameters", "ext_grid"} & set(sheets):
         return None
     skipped = r"res_.*|dtypes|.*_std_types|.*_profiles"
     rows = {name: _sheet_rows(s) for name, s in sheets.items() if not re.fullmatch(skipped, name)}

@@ -18,6 +18,21 @@ from evsite.inputs.schema.base import Source
 from evsite.inputs.types.geometry import are_degrees
 
 ROAD_COLUMNS = ("from_bus", "to_bus", "length_km")
+_OSMNX = "make a graph of it with OSMnx's graph_from_xml, and save that with save_graphml"
+_TABLE = "write its links as a table of from_bus, to_bus and length_km, or as GraphML from OSMnx"
+# Formats that are not read: what marks the start of each, and the way out.
+OTHER_FORMATS = {
+    "OpenStreetMap XML": (rb"\W*(?:<\?xml[^>]*>\s*)?<osm\b", _OSMNX),
+    "OpenStreetMap PBF": (rb".{6}OSMHeader", f"convert it to XML with osmium, {_OSMNX}"),
+    "GeoJSON": (rb"\W*\{.*[^\\]\"type\"\s*:\s*\"(?:Multi)?LineString\"", _TABLE),
+    "a shapefile": (rb"\0\0\x27\x0a\0{20}", _TABLE),
+    "a GeoPackage": (rb"SQLite format 3.{53}GP", _TABLE),
+    "KML": (rb"\W*(?:<\?xml[^>]*>\s*)?<kml\b", _TABLE),
+    "a SUMO network": (rb"\W*<.*<net\b.*<location netOffset", _TABLE),
+    "a MATSim network": (rb"\W*<.*<!DOCTYPE network[^>]*matsim", _TABLE),
+    "a Visum network": (rb"\W*\$VISION", _TABLE),
+}
+HEAD_BYTES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +119,11 @@ def text_of(source: Source) -> str:
     """The file's text, in the encoding that it declares if it is XML; empty if it is not text."""
     if not is_text(source.file):
         return ""
-    declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", read_bytes(source.file, 200))
+    head = read_bytes(source.file, HEAD_BYTES)
+    for name, (mark, way_out) in OTHER_FORMATS.items():
+        if re.match(mark, head, re.DOTALL) and b"pandapowerNet" not in head:
+            raise InputError(f"{source.file}: is {name}, which is not read; {way_out}")
+    declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", head)
     # A declaration that can be read as ASCII rules out the wide encodings, whatever it says.
     if declared and not source.encoding and not declared[1].lower().startswith(b"utf"):
         source = source.model_copy(update={"encoding": declared[1].decode()})
