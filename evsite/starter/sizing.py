@@ -16,6 +16,7 @@ USUAL_BAND_PU = (0.95, 1.05)
 # Kept clear of each limit, since the planner's linear flows are not exact.
 VOLTAGE_MARGIN_PU = 0.005
 MOST_LOADING = 0.97
+MOST_LOADING_AFTER_CUT = 0.92  # a load that must be cut anyway leaves room for some cars
 MEDIUM_KV = (1, 60)
 MOST_SITES = 12
 MOST_SITES_WEIGHED = 300
@@ -166,8 +167,9 @@ def _bearable_scale(grid: Grid) -> float | None:
     flows = _flows(grid, scales)
     within = (flows.v_pu.min(axis=1) > 0.6) & (flows.v_pu.max(axis=1) < 1.4)
     # The file's band cannot be widened, so the load must leave room inside it.
-    within &= (flows.v_pu > _files_band_pu(grid)[0] + 2 * VOLTAGE_MARGIN_PU).all(axis=1)
-    bearable = within & (_worst_loading(grid, flows) < MOST_LOADING)
+    within &= (flows.v_pu > _files_band_pu(grid)[0] + 1.5 * VOLTAGE_MARGIN_PU).all(axis=1)
+    most_loading = np.where(scales < 1, MOST_LOADING_AFTER_CUT, MOST_LOADING)
+    bearable = within & (_worst_loading(grid, flows) < most_loading)
     return float(scales[bearable][0]) if bearable.any() else None
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -52,7 +53,7 @@ class Unit:
 
 
 def kind_of(*types: str) -> Kind:
-    words = re.findall(r"[a-z0-9]+", " ".join(types).lower())
+    words = re.findall(r"[a-z0-9]+", _key(" ".join(types)))
 
     def has(pattern: str) -> bool:
         return any(re.fullmatch(pattern, word) for word in words)
@@ -112,7 +113,7 @@ def _kinds(units: Sequence[Unit], stated: Mapping[str, Kind], file: Path) -> Ite
 
 
 def _key(text: str) -> str:
-    return " ".join(text.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def _parts(unit: Unit, kind: Kind) -> tuple[list[Generator], str]:

@@ -25,7 +25,9 @@ Rows = list[tuple[Any, dict[str, Any]]]  # each with its index
 
 
 def is_pandapower(text: str) -> bool:
-    return text.lstrip().startswith("{") and bool(re.search(r'pandapowerNet|"ext_grid\\?"', text))
+    """Also with a line before the JSON, so that the line is what gets named."""
+    starts = re.match(r"\s*(?:(?://|#|```).*\s*)?\{", text[:2000])
+    return bool(starts and re.search(r'pandapowerNet|"ext_grid\\?"', text))
 
 
 @dataclass(frozen=True)
@@ -196,13 +198,30 @@ def _frame_rows(file: Path, name: str, entry: dict[str, Any]) -> Rows:
 
 
 def _sheet_rows(sheet: Sheet) -> Rows:
-    def values(cells: list[Cell]) -> dict[str, Any]:
-        plain = [WORDS.get(cell.lower(), cell) if isinstance(cell, str) else cell for cell in cells]
-        return dict.fromkeys(columns) | dict(zip(columns, plain, strict=False))
+    """Empty for a sheet that holds no elements, such as the user's own notes."""
+    rows = list(sheet.rows())
+    columns = [_as_text(cell).lower() for cell in rows[0][1][1:]] if rows else []
+    for number, (index, *_) in rows[1:]:
+        if not re.fullmatch("[0-9]+", _as_text(index)):
+            words = {str(cell).lower() for _, cells in rows for cell in cells}
+            if not words & {"bus", "vn_kv", "from_bus", "hv_bus", "f_hz"} and sheet.name != OPTIONS:
+                return []
+            raise InputError(
+                f"{sheet.place} {number}: has no index; as to_excel writes a table, the first row "
+                "has the columns' names and column A a whole number for each element"
+            )
+    blank = dict.fromkeys(columns)
+    return [
+        (_as_text(index), blank | dict(zip(columns, map(_cell_value, cells), strict=False)))
+        for _, (index, *cells) in rows[1:]
+    ]
 
-    rows = [cells for _, cells in sheet.rows()]
-    columns = [_as_text(cell) for cell in rows[0][1:]] if rows else []
-    return [(_as_text(cells[0]), values(cells[1:])) for cells in rows[1:]]
+
+def _cell_value(cell: Cell) -> object:
+    if not isinstance(cell, str):
+        return cell
+    is_number = re.fullmatch(r"-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?", cell)
+    return float(cell) if is_number else WORDS.get(cell.lower(), cell)
 
 
 def _as_text(value: object) -> str:

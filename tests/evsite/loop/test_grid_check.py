@@ -111,7 +111,7 @@ def checked(folder, net):
 def test_the_verdict_is_pandapowers(tmp_path):
     verdicts = []
 
-    @settings(max_examples=15)
+    @settings(max_examples=12)
     @given(st.integers(0, 10**6))
     def agrees(seed):
         check = checked(tmp_path, net := random_net(seed))

@@ -34,5 +34,22 @@ def test_a_weak_grid_gets_a_wider_band_and_fewer_cars(tmp_path):
 
 def test_an_overloaded_grid_has_its_load_cut(tmp_path):
     sizing = size_for(table_grid(tmp_path, buses=TABLES["buses"].replace(",10", ",3.5")), 0.4, 1)
-    assert sizing.load_scale == 0.8
+    assert sizing.load_scale == 0.75
+    assert sizing.fleet >= 20
     assert size_for(table_grid(tmp_path, settings={"nominal_kv": 0.4}), 0.4, 1) is None
+
+
+@pytest.mark.parametrize(("kind", "scale"), [("firm", 1), ("pv", 0.75), ("unknown", 0.75)])
+def test_only_firm_generation_makes_room(tmp_path, kind, scale):
+    buses, loads = TABLES["buses"].replace(",10", ",3.5"), TABLES["loads"] + "c,1,-1.5,0\n"
+    settings = {"generator_types": {"load at bus c": kind}}
+    grid = table_grid(tmp_path, 1, settings, buses=buses, loads=loads)
+    assert size_for(grid, 0.4, 1).load_scale == scale
+
+
+def test_the_files_band_is_not_widened(tmp_path):
+    grid = table_grid(tmp_path, lines=TABLES["lines"].replace("a,3,", "a,18,"))
+    grid.band_pu[:, 0] = 0.95
+    sizing = size_for(grid, 0.4, 1)
+    assert sizing.band_pu[0] == 0.95 < sizing.v_range_pu[0]
+    assert sizing.load_scale < 1

@@ -2,9 +2,12 @@ import copy
 import json
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandapower as pp
+import pandas as pd
 import pytest
 from grid_samples import (
     damaged,
@@ -18,6 +21,8 @@ from hypothesis import strategies as st
 
 from evsite.analysis.powerflow import peak_flow
 from evsite.inputs.errors import InputError
+from evsite.inputs.readers.grids.formats import read_grid
+from evsite.inputs.schema.planning import GridSection
 
 
 @pytest.fixture(scope="module")
@@ -72,6 +77,23 @@ def idle_transformer(net):
     pp.create_switch(net, net.trafo.lv_bus[7], 7, "t", closed=False)
 
 
+def taps_from_a_table(net):
+    step = {"id_characteristic": 4, "step": -2, "voltage_ratio": 0.96, "angle_deg": 0.0}
+    net["trafo_characteristic_table"] = pd.DataFrame([step | {"vk_percent": 10, "vkr_percent": 1}])
+    net.trafo.loc[0, ["tap_dependency_table", "id_characteristic_table"]] = True, 4
+
+
+def switch_of_mostly_reactance(net):
+    net.switch.loc[1, "z_ohm"] = 2
+    pp.set_user_pf_options(net, switch_rx_ratio=0.1)
+
+
+def outputs_past_their_limits(net):
+    pp.create_sgen(net, 22, 2, 1, scaling=0.7, max_p_mw=1.5, min_q_mvar=-0.2, max_q_mvar=0.2)
+    pp.create_gen(net, 4, 3, vm_pu=1.05, max_p_mw=1, min_q_mvar=-0.3, max_q_mvar=0.3)
+    pp.set_user_pf_options(net, enforce_p_lims=True, enforce_q_lims=True)
+
+
 def set_cell(table, row, column, value):
     def change(net):
         net[table].loc[row, column] = value
@@ -91,12 +113,32 @@ def set_cell(table, row, column, value):
         set_cell("trafo", 0, "tap_step_degree", 40),
         set_cell("trafo", 0, "tap_changer_type", "Ideal"),
         set_cell("trafo", 0, "tap_changer_type", None),
+        taps_from_a_table,
+        lambda net: pp.set_user_pf_options(net, trafo_model="pi"),
+        lambda net: pp.set_user_pf_options(net, neglect_open_switch_branches=True),
+        switch_of_mostly_reactance,
+        outputs_past_their_limits,
     ],
 )
 def test_other_arrangements_equal_pandapowers(tmp_path, net, change):
     change(net)
     grid = pandapower_grid(tmp_path, net)
     assert peak_flow(grid).v_pu[0] == pytest.approx(pandapower_voltages(net, grid), abs=1e-6)
+
+
+def test_a_workbook_may_have_notes_but_no_title_above_a_table(tmp_path):
+    book = openpyxl.load_workbook(
+        Path(__file__).parents[3] / "faults/pandapower-workbook/grid.xlsx"
+    )
+    for words in ("Checked in May", "and in June", "and in June"):
+        (book["notes"] if "notes" in book else book.create_sheet("notes")).append([words])
+    book.save(file := tmp_path / "grid.xlsx")
+    assert read_grid(GridSection(file=file), 1).load_mw.sum() == 1.4
+    book["load"].insert_rows(1)
+    book["load"]["A1"] = "Loads"
+    book.save(file)
+    with pytest.raises(InputError, match="sheet 'load', row 2: has no index"):
+        read_grid(GridSection(file=file), 1)
 
 
 def twin_on_another_tap(net):

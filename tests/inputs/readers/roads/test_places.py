@@ -143,6 +143,28 @@ def test_buses_are_tied_to_the_nearest_graphml_node(globe, roads):
     assert len(places.segments) == 3
 
 
+def test_a_list_of_speeds_gives_their_mean(globe, roads):
+    text = (
+        GRAPHML.replace("maxspeed", "speed_kph").replace("30 mph", "30").replace("DE:urban", "30")
+    )
+    assert read_places(roads(file=text), globe, ["b"]).travel_min[0, 0] == pytest.approx(4)
+
+
+def test_a_site_names_a_node_only_in_its_node_column(globe, roads):
+    """The node that is called `a` lies at bus c."""
+    text = GRAPHML.replace('"73"', '"a"')
+    places = read_places(roads(file=text), globe, ["a", "a"], ["a", "b"])
+    assert places.travel_min[0] == pytest.approx([0, 6])
+
+
+def test_tables_with_the_latitude_first_are_refused(tmp_path, globe, roads):
+    buses = "bus,latitude,longitude,substation_mva\nsub,8,58,9\na,8.05,58,\nb,8.115,58,\nc,8,58,"
+    with pytest.raises(InputError, match="only if they are swapped"):
+        table_grid(tmp_path, buses=buses)
+    with pytest.raises(InputError, match="only if the two columns are swapped"):
+        read_places(roads(nodes="node,latitude,longitude\nn,8.03,48\n"), globe, ["n"])
+
+
 def test_a_unit_may_follow_any_kind_of_space(globe, roads):
     network = NETWORK.replace("Length (miles)", "Length\xa0( miles )")
     places = read_places(roads(file=network, zones=TRIPS), globe, ["2"])
