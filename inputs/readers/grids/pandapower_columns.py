@@ -1,4 +1,7 @@
-"""What becomes of each column and power flow option that pandapower documents."""
+"""What becomes of each column and power flow option that pandapower documents.
+
+A load's `const_` shares are used only for a note: loads are of constant power.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
