@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.errors import InputError, Problems, listing
 from evsite.inputs.readers.files import columns
 from evsite.inputs.readers.files.tables import Table, read_columns
+from evsite.inputs.readers.grids.coordinates import Lines
 from evsite.inputs.readers.grids.draft import Branch, Draft
 from evsite.inputs.schema.base import Source
-from evsite.inputs.types.grid import Grid
 
 OVERRIDES = {"wind_unit_cost": 1e13, "pv_unit_cost": 1e13, "grid_co2_t_per_mwh": 10.0}
 # For each table, the columns that it needs and those that it may have.
@@ -19,7 +20,7 @@ COLUMNS = {
         ("from_bus", "to_bus", "length_km", "r_ohm_per_km", "x_ohm_per_km"),
         ("max_current_a", "in_service"),
     ),
-    "loads": (("bus", "p_mw", "q_mvar"), ("period",)),
+    "loads": (("bus", "p_mw", "q_mvar"), ("period", "generator_type")),
 }
 
 
@@ -30,7 +31,7 @@ def sheets_of(workbook: Source) -> dict[str, Source]:
 
 def read_own_tables(
     sources: dict[str, Source], nominal_kv: float | None, periods: int | None
-) -> Grid:
+) -> Draft:
     """`sources` has the keys of `COLUMNS`. With `periods` None, all that the loads have."""
     problems = Problems()
     tables = {}
@@ -47,11 +48,18 @@ def read_own_tables(
     with problems.collect():
         _add_buses(draft, tables["buses"], sources["buses"])
     with problems.collect():
-        _add_lines(draft, tables["lines"], nominal_kv)
+        lines = _add_lines(draft, tables["lines"], nominal_kv)
     with problems.collect():
         _add_loads(draft, tables["loads"], sources["loads"], periods)
     problems.raise_any()
-    return draft.finish()
+    if draft.xy is not None and draft.geographic:
+        if lines.are_swapped(draft.xy):
+            raise InputError(
+                f"{sources['buses'].file}: longitude and latitude: they fit the lines' lengths "
+                "only if they are swapped; swap the two columns, or correct length_km"
+            )
+        draft.notes += lines.doubts(draft.xy)
+    return draft
 
 
 def _one_voltage(table: Table, source: Source, of_case_kv: float | None) -> float:
@@ -90,7 +98,7 @@ def _add_buses(draft: Draft, table: Table, source: Source) -> None:
     problems.raise_any()
 
 
-def _add_lines(draft: Draft, table: Table, kv: float) -> None:
+def _add_lines(draft: Draft, table: Table, kv: float) -> Lines:
     problems = Problems()
     starts = columns.positions(table, "from_bus", draft.index, "the buses' table", problems)
     ends = columns.positions(table, "to_bus", draft.index, "the buses' table", problems)
@@ -116,6 +124,19 @@ def _add_lines(draft: Draft, table: Table, kv: float) -> None:
         else:
             left_out.append(name)
     draft.note("Out of service", left_out)
+    return Lines(np.column_stack([starts, ends]), length_km)
+
+
+def _generator_types(table: Table, buses: Ints, p_mw: Floats, problems: Problems) -> dict[int, str]:
+    """By bus, for the loads that are negative."""
+    types: dict[int, str] = {}
+    words = table.labels("generator_type", blank_ok=True) if table.has("generator_type") else []
+    for row, word in enumerate(words):
+        if word and types.setdefault(int(buses[row]), word).casefold() != word.casefold():
+            problems.add(f"{table.where(row)}: generator_type: differs from the bus's earlier row")
+        elif word and not (p_mw[buses == buses[row]] <= 0).any():
+            problems.add(f"{table.where(row)}: generator_type: a generator's p_mw is negative")
+    return types
 
 
 def _add_loads(draft: Draft, table: Table, source: Source, periods: int | None) -> None:
@@ -134,6 +155,7 @@ def _add_loads(draft: Draft, table: Table, source: Source, periods: int | None) 
         for bus, number in zip(buses, period, strict=True)
     ]
     columns.repeats(table, loads, problems)
+    types = _generator_types(table, buses, p_mw, problems)
     last = int(period.max(initial=1))
     periods = periods or last
     if by_period and (missing := sorted(set(range(1, periods + 1)) - set(period.tolist()))):
@@ -145,6 +167,9 @@ def _add_loads(draft: Draft, table: Table, source: Source, periods: int | None) 
 
     load = np.zeros((max(last, periods), len(draft.buses)), dtype=complex)
     load[period - 1 if by_period else slice(None), buses] = p_mw + 1j * q_mvar
-    draft.load = load[:periods]
+    draft.load, draft.has_periods = np.zeros_like(load[:periods]), True
+    for bus in np.unique(buses).tolist():
+        name = f"load at bus {draft.buses[bus]}"
+        draft.add_load(name, bus, load[:periods, bus], type_name=types.get(bus, ""))
     if last > periods:
         draft.notes.append(f"Loads after period {periods} lie past the horizon and are ignored.")
