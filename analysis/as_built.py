@@ -51,6 +51,24 @@ def with_unknown_on(
     )
 
 
+def worst_without_cars(case: Case, grid: Grid, scenarios: pd.DataFrame) -> str:
+    """A sentence on the worst breach by AC power flow, or nothing if there is none."""
+    assert case.grid is not None
+    found = []
+    for is_on in (False, True) if grid.has("unknown") else (False,):
+        factor = scenarios["demand_factor"].to_numpy()
+        shares, worst = _shares(scenarios.assign(**{UNKNOWN_ON: is_on})), (1.0, "")
+        for period in range(case.horizon.periods):
+            flows = flow_as_built(grid, period, factor, shares)
+            breaches = Breaches.of(flows, grid, case.grid, np.inf)
+            if (size := breaches.worst[row := int(breaches.worst.argmax())]) > worst[0]:
+                when = f"in period {period + 1}, scenario '{scenarios['scenario'].iloc[row]}'"
+                worst = size, f"{breaches.describe(row, grid, flows)} {when}"
+        state = f" with the generators of unknown type {'on' if is_on else 'off'}"
+        found += [worst[1] + ("," + state) * grid.has("unknown")] if worst[1] else []
+    return f"As it stands, by AC power flow, {'; and '.join(found)}." if found else ""
+
+
 def _shares(rows: pd.DataFrame) -> Floats:
     return running(rows["wind_factor"], rows["pv_factor"], rows.get(UNKNOWN_ON, 0.0))
 

@@ -50,24 +50,25 @@ class Breaches:
         worst = np.max([by_place.max(axis=1, initial=0) for by_place in self.excess.values()], 0)
         return np.where(self.converged, worst, np.inf)
 
-    def describe(self, hour: int, grid: Grid) -> str:
+    def describe(self, hour: int, grid: Grid, flows: Flows) -> str:
         if not self.converged[hour]:
             return "the power flow has no solution"
         kind = max(self.excess, key=lambda kind: self.excess[kind][hour].max(initial=0))
         place, size = int(np.argmax(self.excess[kind][hour])), self.excess[kind][hour].max()
         if kind.endswith("voltage"):
             side = "below" if kind.startswith("low") else "above"
-            by = f"{size * VOLTAGE_TOLERANCE_PU:.4f} pu"
+            by = f"{flows.v_pu[hour, place]:.4f} pu, {size * VOLTAGE_TOLERANCE_PU:.4f} pu"
             return f"the voltage at bus {grid.buses[place]} is {by} {side} its limit"
         by = f"{size * LOADING_TOLERANCE:.1%}"
+        carries = f"carries {1 + size * LOADING_TOLERANCE:.1%} of its limit"
         if kind == "line":
-            return f"{grid.branches.names[place]} is {by} over its limit"
+            return f"{grid.branches.names[place]} {carries}"
         substation = f"the substation at bus {grid.buses[grid.substations.bus[place]]}"
         if kind in ("MW", "MVAr"):
             return f"{substation} is {by} outside the range of {kind} that the grid file gives it"
         if kind == "export":
             return f"{substation} exports {by} of its size"
-        return f"{substation} is {by} over its limit"
+        return f"{substation} {carries}"
 
 
 def _outside(supplied: Floats, ranges: Floats, size_mva: Floats) -> Floats:

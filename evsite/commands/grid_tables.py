@@ -91,7 +91,7 @@ def record_check(record: Record, checks: list[PeriodCheck]) -> None:
         record.shortfalls.append(
             f"The AC check fails in {failing:,} of {len(table):,} hours. At worst, in hour {hour} "
             f"({when.day} {when:%B, %H:%M}) of period {period + 1}, "
-            f"{checks[period].breaches.describe(hour, grid)}"
+            f"{checks[period].breaches.describe(hour, grid, checks[period].flows)}"
             + " while the generators of unknown type are on" * bool(checks[period].unknown_on[hour])
             + "."
         )

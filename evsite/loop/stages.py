@@ -10,6 +10,7 @@ from functools import partial
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from evsite.analysis.as_built import worst_without_cars
 from evsite.inputs.arrays import Ints
 from evsite.inputs.case import without_rule_classes
 from evsite.inputs.progress import Progress, silent
@@ -60,7 +61,8 @@ class Stages:
 
     def explain(self, spec: ProblemSpec) -> tuple[str, list[Breach]]:
         with self._timed("explaining"):
-            return explain(spec, self._progress)
+            as_built = worst_without_cars(spec.case, spec.grid, spec.scenarios)
+            return explain(spec, self._progress, as_built)
 
     def prove(
         self,

@@ -29,7 +29,10 @@ class Breach:
     text: str
 
 
-def explain(spec: ProblemSpec, progress: Progress = silent) -> tuple[str, list[Breach]]:
+def explain(
+    spec: ProblemSpec, progress: Progress = silent, as_built: str = ""
+) -> tuple[str, list[Breach]]:
+    """`as_built` is what an AC power flow says of the grid with no cars and no plan."""
     progress("No plan serves the case; finding out why")
     cap = spec.case.economics.co2_cap_t
     spec = with_case(spec, "economics", co2_cap_t=None)
@@ -48,7 +51,8 @@ def explain(spec: ProblemSpec, progress: Progress = silent) -> tuple[str, list[B
     no_evs = replace(spec, scenarios=scenarios, drivers=None, station_mw=None)
     if alone := least_breaches(no_evs):
         text += " The grid fails even without EVs"
-        text += "." if alone == breaches else f": {alone[0].text}."
+        text += "." if alone == breaches or as_built else f": {alone[0].text}."
+        text += as_built and f" {as_built}"
     return text, breaches
 
 
