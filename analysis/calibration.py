@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from evsite.inputs.arrays import Bools, Floats, Ints
+from evsite.inputs.readers.series.clock.stamps import DAY_S, HOUR_S
 from evsite.inputs.readers.series.logs import Charges
-from evsite.inputs.readers.series.stamps import DAY_S, HOUR_S
 from evsite.inputs.schema.drivers import MOST_STOPS_A_DAY, PAPER_VEHICLES, Fleet, Vehicle
 
 if TYPE_CHECKING:

@@ -29,7 +29,7 @@ RELEASED = {
     "study": ("case", "progress workers"),
     "sweep": ("case vary seeds", "stage plan workers scheduler keep_tables out force progress"),
     "init": ("directory", "grid load weather series timezone force"),
-    "inspect": ("file", f"series timezone columns {READING}"),
+    "inspect": ("file", f"series timezone columns irradiance_unit {READING}"),
     "calibrate": ("log", f"timezone columns seed energy_unit swapped_dates progress {READING}"),
     "report": ("directory", ""),
 }
@@ -51,7 +51,7 @@ FLAGS = {
     "check": f"{CASE_FLAGS} plan",
     "sweep": f"{CASE_FLAGS} vary seeds stage plan workers scheduler keep-tables",
     "init": "grid load weather series timezone force",
-    "inspect": f"{READING_FLAGS} series",
+    "inspect": f"{READING_FLAGS} series irradiance-unit",
     "calibrate": f"{READING_FLAGS} energy-unit swapped-dates no-swapped-dates out force seed",
     "report": "",
 }

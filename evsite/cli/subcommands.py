@@ -161,9 +161,14 @@ def init(
 
 
 @command(saves=False)
-def inspect(file: Path, reading: dict[str, Any], series: flags.Series = None) -> "Result":
+def inspect(
+    file: Path,
+    reading: dict[str, Any],
+    series: flags.Series = None,
+    irradiance_unit: Annotated[str | None, Option(help="Such as W/m2, Wh/m2 or J/cm2.")] = None,
+) -> "Result":
     """Say what a grid, load, weather, charging-log or road file holds."""
-    return evsite.inspect(file, series=series, **reading)
+    return evsite.inspect(file, series=series, irradiance_unit=irradiance_unit, **reading)
 
 
 @command()

@@ -44,12 +44,13 @@ def inspect(
     decimal: str | None = None,
     day_first: bool | None = None,
     sheet: str | None = None,
+    irradiance_unit: str | None = None,
 ) -> Result:
     """Say what a grid, road, load, weather or charging-log file holds, judging by its content."""
     options = {"encoding": encoding, "decimal": decimal, "day_first": day_first, "sheet": sheet}
     source = with_options(Source, {"file": Path(file)}, **options)
     summary = _grid_or_roads(source) or describe_series(
-        source, series=series, timezone=timezone, columns=columns
+        source, series=series, timezone=timezone, columns=columns, irradiance_unit=irradiance_unit
     )
     return Result(summary, {})
 

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from evsite.inputs.case import Case, conflicts
 from evsite.inputs.errors import InputError, suggest
 from evsite.inputs.limits import MAX_CASE_BYTES
+from evsite.inputs.readers.files.sheets import is_text
 from evsite.inputs.readers.files.text import read_text
 from evsite.inputs.schema.base import Source
 
@@ -19,6 +20,13 @@ if TYPE_CHECKING:
     from pydantic_core import ErrorDetails
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+
+# Strings and comments come first, so that what they hold is left as it is.
+_TYPOGRAPHY = re.compile(
+    r'''(?P<kept>"""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)'''
+    r'|["“”„«](?P<double>[^"“”»\n]*)["“”»]|[\u2018\u2019](?P<single>[^\u2019\n]*)\u2019'
+    r"|(?P<space>[^\S\n]|[\u200b-\u200f\u2060\ufeff])|[−–]"
+)
 
 Document = dict[str, Any]
 
@@ -32,11 +40,7 @@ def load_case(path: str | Path = "bus24", overrides: Mapping[str, Any] | None = 
     file = _find(path)
     if file.stat().st_size > MAX_CASE_BYTES:
         raise InputError(f"{file}: is larger than a case file's limit of {MAX_CASE_BYTES:,} bytes")
-    text = re.sub(r"\r\n?", "\n", read_text(Source(file=file)))
-    try:
-        document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{file}: is not valid TOML: {error}") from None
+    document = _parse(file)
     return _validate(document, overrides or {}, file)
 
 
@@ -73,6 +77,25 @@ def section_types(annotation: Any) -> list[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
     return [found for inner in get_args(annotation) for found in section_types(inner)]
+
+
+def _parse(file: Path) -> Document:
+    if not is_text(file):
+        raise InputError(f"{file}: is a document or a workbook; save it as plain text in UTF-8")
+    text = _TYPOGRAPHY.sub(_as_typed, read_text(Source(file=file), has_options=False))
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = "; write a path with /" * bool(re.search(r"Unescaped|hex value", str(error)))
+        raise InputError(f"{file}: is not valid TOML: {error}{hint}") from None
+
+
+def _as_typed(match: re.Match[str]) -> str:
+    """Undo a word processor's spaces, quotation marks and dashes."""
+    forms = {"kept": "{}", "double": '"{}"', "single": "'{}'"}
+    if match.lastgroup in forms:
+        return forms[match.lastgroup].format(match[match.lastgroup])
+    return " " if match["space"] else "-"
 
 
 def _find(path: str | Path) -> Path:

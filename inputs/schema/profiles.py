@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from evsite.inputs.limits import MAX_CLUSTERS
 from evsite.inputs.schema.base import Label, Pair, Positive, Section, Source, Timezone
@@ -21,12 +21,15 @@ class SeriesSource(Source):
     timezone: Timezone | None = Field(
         None,
         description="The file's own zone. Times with no offset are read in it, so give `UTC` "
-        "for UTC times that do not say so.",
+        "for UTC times that do not say so. A zone in the file comes first.",
     )
     hour_ending: bool | None = Field(
         None, description="Whether a time marks the end of its step. Default: as the file shows."
     )
     max_gap_h: int = Field(6, ge=0, le=336, description="The longest gap that is filled.")
+    keep_outliers: bool = Field(
+        False, description="Keep readings that leap away from their neighbours and back."
+    )
 
 
 class LoadSource(SeriesSource):
@@ -41,14 +44,31 @@ class LoadSource(SeriesSource):
     )
 
 
+def _plain_unit(unit: object) -> object:
+    return unit.replace("²", "2").replace("^", "") if isinstance(unit, str) else unit
+
+
+IrradianceUnit = Annotated[
+    Literal["W/m2", "kW/m2", "Wh/m2", "kWh/m2", "J/m2", "kJ/m2", "MJ/m2", "J/cm2"],
+    BeforeValidator(_plain_unit),
+]
+
+
 class WeatherSource(SeriesSource):
     """A year of weather."""
 
     wind_height_m: Positive | None = Field(
-        None, description="Height of the wind speeds. Default: the file's, or its format's."
+        None,
+        description="Height of the wind speeds, if the file states none, or which of its heights "
+        "to use. Default: its format's.",
     )
     wind_unit: Literal["m/s", "km/h", "mph", "kn"] | None = Field(
         None, description="Unit of a table's wind speeds. Default: the header's."
+    )
+    irradiance_unit: IrradianceUnit | None = Field(
+        None,
+        description="Unit of a table's irradiance: power, or energy in each step. Default: the "
+        "header's, or else W/m2.",
     )
     columns: dict[Literal["time", "date", "wind", "irradiance", "temperature"], str] = Field(
         {},

@@ -8,6 +8,10 @@ from collections.abc import Iterable
 from evsite.inputs.readers.files.sheets import Cell
 
 _GROUPING = " '\u2019"
+# What a spreadsheet shows where a formula fails, in any language, or where a column is too narrow.
+_ERROR_CELL = re.compile(
+    r"#(?:n/?[avdb]|¡?div/0!|[¡¿]?[^\W\d]+[!?]|##+|getting_data)|err:\d{3}", re.IGNORECASE
+)
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -31,6 +35,10 @@ def parse_number(cell: Cell, mark: str) -> float | None:
     if not _PATTERNS[mark].fullmatch(cell):
         return None
     return float(cell.translate(_TO_PYTHON[mark]))
+
+
+def is_error_cell(cell: Cell) -> bool:
+    return isinstance(cell, str) and _ERROR_CELL.fullmatch(cell) is not None
 
 
 def reads_both_ways(cell: Cell) -> bool:

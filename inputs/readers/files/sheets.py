@@ -15,6 +15,7 @@ from typing import Any
 
 from evsite.inputs.errors import InputError, suggest
 from evsite.inputs.limits import MAX_FILE_BYTES, MAX_TABLE_COLUMNS
+from evsite.inputs.readers.files.foreign import refuse_foreign_zip, refuse_markup
 from evsite.inputs.readers.files.text import read_bytes, read_text
 from evsite.inputs.schema.base import Source
 
@@ -62,6 +63,7 @@ def open_sheets(source: Source) -> list[Sheet]:
     text = _INVISIBLE.sub("", unicodedata.normalize("NFC", read_text(source)))
     if not text.strip():
         raise InputError(f"{source.file}: is empty")
+    refuse_markup(source.file, text)
     declared = re.match(r'\s*"?sep=(.)', text, re.IGNORECASE)
     separators = [declared[1]] if declared and declared[1] != '"' else SEPARATORS
     place, lines = f"{source.file}: line", io.StringIO(text).readlines()
@@ -100,6 +102,7 @@ def _workbook_sheets(source: Source) -> list[Sheet]:
     path, data = source.file, read_bytes(source.file)
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            refuse_foreign_zip(path, archive.namelist())
             _check_unpacked(path, sum(item.file_size for item in archive.infolist()))
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)

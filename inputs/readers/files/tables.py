@@ -14,9 +14,14 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from evsite.inputs.arrays import Floats
-from evsite.inputs.errors import InputError, Problems, suggest
+from evsite.inputs.errors import InputError, Problems, listing, suggest
 from evsite.inputs.limits import MAX_TITLE_ROWS
-from evsite.inputs.readers.files.numerals import evident_mark, parse_number, reads_both_ways
+from evsite.inputs.readers.files.numerals import (
+    evident_mark,
+    is_error_cell,
+    parse_number,
+    reads_both_ways,
+)
 from evsite.inputs.readers.files.sheets import Cell, Row, Sheet, open_sheets
 from evsite.inputs.schema.base import Source
 
@@ -25,7 +30,7 @@ if TYPE_CHECKING:
 
 # Text that a spreadsheet would run or a reader skip, behind any apostrophes that guard it.
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r]|#[ #]|```)")
-_NO_VALUE = re.compile(r"|-+|–|—|#?n/?a|n/e|n\.a\.|nan|null|none|#[a-z/0]+[!?]", re.IGNORECASE)
+_NO_VALUE = re.compile(r"|-+|–|—|n/?a|n/e|n\.a\.|nan|null|none", re.IGNORECASE)
 _UNIT = re.compile(r"[kmg]?(?:wh?|va|var|v)|k?a|km|m|ohm|pu|h|min|c|deg_?c|m_s|km_h|w_m2")
 _TOTALS = {"total", "totals", "grand_total", "sum", "summe", "gesamt", "totale", "totaal"}
 
@@ -65,6 +70,7 @@ class Table:
         self.columns = [normalise(name) for name in self.headers]
         self.header_place = f"{sheet.place} {header[0]}"
         self.default_mark: str | None = None  # the format's decimal mark, for cells in doubt
+        self.separator = sheet.separator
         self._sheet = sheet
         self._rows = rows
         self._keys = [_key(name) for name in self.headers]
@@ -72,12 +78,28 @@ class Table:
     def __len__(self) -> int:
         return len(self._rows)
 
+    @property
+    def width(self) -> int:
+        """The columns up to the last that has a name."""
+        return max(at for at, name in enumerate(self.headers, 1) if name)
+
     def has(self, column: str) -> bool:
         return _key(column) in self._keys
 
     def where(self, row: int) -> str:
         """The file and line of a row, to start a message with."""
         return f"{self._sheet.place} {self._rows[row][0]}"
+
+    def line(self, row: int) -> str:
+        """A row's place within the file."""
+        return self.where(row).rpartition(": ")[2]
+
+    def with_unnamed_first(self) -> Self:
+        """The table with each name moved one column to the right."""
+        table = copy.copy(self)
+        table.headers, table.columns = ["", *self.headers], ["", *self.columns]
+        table._keys = ["", *self._keys]
+        return table
 
     def part(self, wanted: Sequence[bool]) -> Self:
         """The table with only the wanted rows."""
@@ -93,6 +115,9 @@ class Table:
         """A column as it is written."""
         return self._cells_at(self._position(column))
 
+    def records(self) -> list[list[Cell]]:
+        return [cells for _, cells in self._rows]
+
     def first_row(self) -> list[Cell]:
         return self._rows[0][1] if self._rows else []
 
@@ -103,7 +128,18 @@ class Table:
         labels = [as_text(cell) for cell in self.cells(column)]
         if not blank_ok and (empty := [row for row, label in enumerate(labels) if not label]):
             raise InputError(*(f"{self.where(row)}: {column} is empty" for row in empty))
+        if errors := [row for row, label in enumerate(labels) if is_error_cell(label)]:
+            raise InputError(*(f"{self.where(r)}: {column} {_error(labels[r])}" for r in errors))
         return labels
+
+    def note_errors(self, column: str, notes: list[str]) -> None:
+        """Name the column's error cells, for a reader that takes them as missing."""
+        cells = self.cells(column)
+        if rows := [row for row, cell in enumerate(cells) if is_error_cell(cell)]:
+            places = listing((f"{self.line(row)} ({cells[row]})" for row in rows), 5)
+            notes.append(
+                f"{places}: {self.header(column)} is a spreadsheet's error, and counts as missing."
+            )
 
     def numbers(
         self,
@@ -115,14 +151,19 @@ class Table:
         whole: bool = False,
         blank: float | None = None,
         suffix: str = "",
+        notes: list[str] | None = None,
     ) -> Floats:
         """A column as numbers. `blank` stands for an empty cell or an absent column.
 
         With `blank=math.nan`, marks such as N/A count as empty too. A cell may end in `suffix`.
+        A spreadsheet's error is refused, unless there are `notes` to name it in as missing.
         """
         if blank is not None and not self.has(column):
             return np.full(len(self), float(blank))
         cells = self.cells(column)
+        if notes is not None:
+            self.note_errors(column, notes)
+            cells = ["" if is_error_cell(cell) else cell for cell in cells]
         if suffix:
             cells = [c.removesuffix(suffix).rstrip() if isinstance(c, str) else c for c in cells]
         mark = self._decimal_mark(column, cells)
@@ -158,7 +199,7 @@ class Table:
         if mark := self.source.decimal or evident_mark(cells):
             return mark
         doubt = next((row for row, cell in enumerate(cells) if reads_both_ways(cell)), None)
-        if doubt is None or (self._sheet.separator == "," and "." in str(cells[doubt])):
+        if doubt is None or (self.separator == "," and "." in str(cells[doubt])):
             return "."
         if mark := evident_mark(chain.from_iterable(row for _, row in self._rows)):
             return mark
@@ -184,7 +225,9 @@ class Table:
             if _UNIT.fullmatch(unit) and not column.endswith(unit.replace("deg", "").strip("_")):
                 if "_" in column and _UNIT.fullmatch(column.rpartition("_")[2]):
                     raise InputError(f"{self.where(0)}: the unit {units[at]} is not {column}'s")
-                self.headers[at] += f" ({units[at].strip('[]()')})"
+            elif not unit or _UNIT.fullmatch(unit):
+                continue
+            self.headers[at] += f" ({units[at].strip('[]()')})"
         del self._rows[0]
 
     def _drop_totals_row(self) -> None:
@@ -202,24 +245,31 @@ class Table:
 
     def check_widths(self) -> None:
         """Refuse rows wider than the header: their values may have moved a column."""
-        width = max(at for at, name in enumerate(self.headers, 1) if name)
-        hint = "; put quotes round a value that holds the separator"
-        problems = [
-            f"{self.where(row)}: has more values than the header has names"
-            + (hint if self._sheet.separator else "")
-            for row, (_, cells) in enumerate(self._rows)
-            if len(cells) > width and any(cell != "" for cell in cells[width:])
-        ]
+        width = self.width
+        wide = [row for row, cells in enumerate(self.records()) if set(cells[width:]) - {""}]
         # In a workbook, a remark beside the table cannot have moved any value.
-        if problems and self._sheet.separator:
-            raise InputError(*problems)
+        self.refuse_wide_rows(wide if self.separator else [])
+
+    def refuse_wide_rows(self, rows: list[int]) -> None:
+        cause = (
+            "has more values than the header has names; name every column, and put quotes round "
+            "a value that holds the separator"
+        )
+        if rows:
+            raise InputError(*(f"{self.where(row)}: {cause}" for row in rows))
 
 
 def _is_blank(text: str, marks_too: bool) -> bool:
     return bool(_NO_VALUE.fullmatch(text)) if marks_too else not text
 
 
+def _error(text: str) -> str:
+    return f"is {text}, a spreadsheet's error; mend its formula"
+
+
 def _not_a_number(text: str, mark: str) -> str:
+    if is_error_cell(text):
+        return _error(text)
     if not text:
         return "is empty"
     if parse_number(text, "," if mark == "." else ".") is not None:
@@ -288,7 +338,8 @@ def find_table(
 
 def _is_comment(cells: list[Cell], sheet: Sheet) -> bool:
     first = cells[0]
-    return isinstance(first, str) and first[:2] in ("# ", "##") and sheet.separator is not None
+    marked = isinstance(first, str) and first[:2] in ("# ", "##")
+    return marked and not (is_error_cell(first) and any(cells[1:])) and sheet.separator is not None
 
 
 def read_table(source: Source, required: Sequence[str], optional: Sequence[str] = ()) -> Table:

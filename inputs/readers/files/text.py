@@ -9,6 +9,7 @@ from typing import Any
 
 from evsite.inputs.errors import InputError
 from evsite.inputs.limits import MAX_FILE_BYTES
+from evsite.inputs.readers.files.foreign import refuse_foreign_bytes
 from evsite.inputs.schema.base import Source
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
@@ -53,9 +54,9 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
         raise InputError(f"{path}: cannot be opened: {error.strerror}") from None
 
 
-def read_text(source: Source) -> str:
+def read_text(source: Source, has_options: bool = True) -> str:
     """The file's text, without a byte-order mark and with every line ended by "\\n"."""
-    text = _decode(read_bytes(source.file), source)
+    text = _decode(read_bytes(source.file), source, has_options)
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -70,7 +71,8 @@ def parse_json(text: str, path: Path, place: str = "") -> Any:
         raise InputError(f"{path}: {place}the JSON is too deep, or has a huge number") from None
 
 
-def _decode(data: bytes, source: Source) -> str:
+def _decode(data: bytes, source: Source, has_options: bool) -> str:
+    refuse_foreign_bytes(source.file, data)
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     encoding = marked or source.encoding or _wide_encoding(data)
     if not encoding and len(re.findall(rb"[\x00-\x08\x0e-\x1a]", data[:2000])) > 20:
@@ -90,9 +92,10 @@ def _decode(data: bytes, source: Source) -> str:
     western = data.decode("cp1252", errors="replace")
     partly_utf8 = not data.decode("utf-8", errors="ignore").isascii()
     if partly_utf8 or _NOT_WESTERN.search(western):
+        option = " or set the `encoding` option, such as 'cp1250', 'cp1251' or 'gbk'"
         raise InputError(
             f"{source.file}: line {line}: is not UTF-8, and its code page cannot be told; save "
-            "it as UTF-8 or set the `encoding` option, such as 'cp1250', 'cp1251' or 'gbk'"
+            f"it as UTF-8{option * has_options}"
         )
     return western
 

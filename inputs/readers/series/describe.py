@@ -8,17 +8,23 @@ from pydantic import ValidationError
 
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.errors import InputError
+from evsite.inputs.readers.files.foreign import refuse_markup
 from evsite.inputs.readers.files.sheets import is_text
 from evsite.inputs.readers.files.tables import Table, find_table
 from evsite.inputs.readers.files.text import read_text
+from evsite.inputs.readers.series.clock.stamps import (
+    HOUR_S,
+    format_stamp,
+    looks_like_stamp,
+    years_of,
+)
+from evsite.inputs.readers.series.clock.times import is_time_column, may_head_series
 from evsite.inputs.readers.series.hourly import hourly_means
 from evsite.inputs.readers.series.load import is_load_column, read_load
-from evsite.inputs.readers.series.logs import has_log_columns, read_log
-from evsite.inputs.readers.series.stamps import HOUR_S, format_stamp, looks_like_stamp, years_of
-from evsite.inputs.readers.series.times import is_time_column, may_head_series
+from evsite.inputs.readers.series.logs import has_log_columns, looks_like_log, read_log
 from evsite.inputs.readers.series.weather import local_shift_s, read_weather
+from evsite.inputs.readers.series.weather_columns import is_weather_column
 from evsite.inputs.readers.series.weather_formats import published_format
-from evsite.inputs.readers.series.weather_tables import is_weather_column
 from evsite.inputs.schema.base import Source, known_timezone
 from evsite.inputs.schema.profiles import LoadSource, LogSource, WeatherSource
 
@@ -34,6 +40,7 @@ def describe_series(
     series: str | None = None,
     timezone: str | None = None,
     columns: dict[str, str] | None = None,
+    irradiance_unit: str | None = None,
 ) -> dict[str, Any]:
     """What a load, weather or charging-log file holds, ready for JSON."""
     try:
@@ -42,9 +49,12 @@ def describe_series(
         raise InputError(f"{source.file}: timezone: {error}") from None
     kind = recognise_series(source, columns or {}, series)
     if kind == "load":
-        facts = _describe_load(with_options(LoadSource, source, series=series, columns=columns))
+        facts = _describe_load(
+            with_options(LoadSource, source, series=series, columns=columns), timezone
+        )
     elif kind == "weather":
-        facts = _describe_weather(with_options(WeatherSource, source, columns=columns), timezone)
+        options = {"columns": columns, "irradiance_unit": irradiance_unit}
+        facts = _describe_weather(with_options(WeatherSource, source, **options), timezone)
     elif kind == "sessions":
         facts = _describe_log(with_options(LogSource, source, timezone=timezone, columns=columns))
     else:
@@ -81,19 +91,23 @@ def recognise_series(source: Source, columns: dict[str, str], series: str | None
         return "weather"
     if re.match(r"\s*(?:\{|\[\s*\{)", text):
         is_log = re.search(r'(?i)"_items"|kwh', text)
-        return "weather" if '"hourly"' in text else "sessions" if is_log else None
+        if '"hourly"' in text or is_log:
+            return "weather" if '"hourly"' in text else "sessions"
+        refuse_markup(source.file, text)
+        return None
 
     def fit(names: list[str]) -> float:
         if has_log_columns(names):
             return 1
         values = any(is_weather_column(name) or is_load_column(name) for name in names)
         timed = any(map(is_time_column, names)) or bool(columns)
-        return (0.3 * timed + 0.7 * values) * may_head_series(names, columns)
+        score = (0.3 * timed + 0.7 * values) * may_head_series(names, columns)
+        return score or 0.1 * (values and len(names) > 2)
 
     table = find_table(source, fit)
     if table is None:
         return None
-    if has_log_columns(table.columns) and not _is_meter_export(table):
+    if (has_log_columns(table.columns) and not _is_meter_export(table)) or looks_like_log(table):
         return "sessions"
     has_load = any(map(is_load_column, table.columns))
     if any(map(is_weather_column, table.columns)) and not (has_load and series):
@@ -122,19 +136,23 @@ def _span(stamps_s: Ints) -> dict[str, str]:
     return {"first_time": format_stamp(stamps_s.min()), "last_time": format_stamp(stamps_s.max())}
 
 
-def _describe_load(source: LoadSource) -> dict[str, Any]:
-    load = read_load(source)
+def _describe_load(source: LoadSource, timezone: str | None) -> dict[str, Any]:
+    load = read_load(source, timezone)
+    wall_s, offset_s = load.times.wall_s, load.times.offset_s
+    if timezone and load.local_s is not None:
+        wall_s = load.local_s + load.step_s * load.ending
     return {
         "series": load.series,
         "mean_mw": _mean(load.mw),
         "peak_mw": float(np.nanmax(load.mw)),
-        "peak_time": format_stamp(load.times.wall_s[np.nanargmax(load.mw)]),
+        "peak_time": format_stamp(wall_s[np.nanargmax(load.mw)]),
         "values": int(np.count_nonzero(~np.isnan(load.mw))),
         "missing_values": int(np.isnan(load.mw).sum()),
         "step_minutes": load.step_s // 60,
         "hour_ending": load.ending,
         "needs_timezone": load.times.in_utc,
-        **_span(load.times.wall_s),
+        "utc_offset_hours": None if offset_s is None else int(offset_s.min()) / HOUR_S,
+        **_span(wall_s),
         "notes": list(load.notes),
     }
 

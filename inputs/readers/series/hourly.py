@@ -6,7 +6,7 @@ import numpy as np
 
 from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.errors import InputError
-from evsite.inputs.readers.series.stamps import HOUR_S, format_stamp, years_of
+from evsite.inputs.readers.series.clock.stamps import HOUR_S, format_stamp, years_of
 from evsite.inputs.schema.profiles import SeriesSource
 
 MOST_MISSING_SHARE = 0.1

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,20 +11,22 @@ from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.errors import InputError, suggest
 from evsite.inputs.readers.files.numerals import parse_number
 from evsite.inputs.readers.files.tables import Table, as_text, find_table, normalise
-from evsite.inputs.readers.series.stamps import DAY_S, HOUR_S, looks_like_stamp
-from evsite.inputs.readers.series.times import (
+from evsite.inputs.readers.series.clock import changes
+from evsite.inputs.readers.series.clock.stamps import HOUR_S, looks_like_stamp
+from evsite.inputs.readers.series.clock.times import (
     Times,
     find_step_s,
     is_time_column,
     marks_ends,
     may_head_series,
     read_times,
-    refuse_repeats,
-    repeated_rows,
     time_columns,
     to_minutes,
+    with_zones_of_rows,
 )
-from evsite.inputs.readers.series.zones import is_utc, to_wall_clock
+from evsite.inputs.readers.series.clock.zones import is_utc, to_wall_clock
+from evsite.inputs.readers.series.outliers import Series, mend_load
+from evsite.inputs.readers.series.rows import data_rows
 from evsite.inputs.schema.profiles import LoadSource
 
 _TO_MW = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
@@ -35,6 +37,7 @@ _FORECAST = re.compile(r"forecast|prognos|prevision|day_ahead")
 _MAIN = re.compile(r"load(?:_[kmg]?wh?)?$|(?:gesamt_|total_)?(?:netzlast|grid_load)_mwh|actual_")
 # The zones in the widely shared compilation of PJM's hourly load, whose times end the hour.
 _PJM = re.compile(r"(?:aep|comed|dayton|deok|dom|duq|ekpc|fe|ni|pjm[ew]|pjm_load)(?:_mw)?")
+_NUMBERED_STEP = re.compile(r"(?:h|he|hr|hour)?_?\d\d?(?:_\d\d)+|(?:h|he|hr|hour)_?\d\d?")
 _MOST_LISTED = 30
 
 
@@ -48,6 +51,7 @@ class Load:
     step_s: int
     ending: bool
     mw: Floats  # NaN where a value is missing
+    local_s: Ints | None  # each step's start on the local wall clock; None for UTC in no zone
     notes: tuple[str, ...]
 
 
@@ -55,45 +59,75 @@ def is_load_column(name: str) -> bool:
     return bool(_LOAD.search(name) or _UNIT.search(name) or _PJM.fullmatch(name))
 
 
-def read_load(source: LoadSource) -> Load:
+def read_load(source: LoadSource, case_zone: str | None = None) -> Load:
     """The chosen series of a load file."""
-    table = _find(source)
+    notes: list[str] = []
+    table = data_rows(_find(source), notes)
     clock = time_columns(table, source.columns)
     others = [name for name in table.columns if name and name not in map(normalise, clock)]
     others = [name for name in others if not is_time_column(name)]
     table, label = _one_label(table, clock, others, source)
     column = _value_column(table, others, source, None if label else source.series)
-    times = read_times(table, clock)
-    step_s = find_step_s(times, table.where)
-    notes: list[str] = []
-    mw = table.numbers(column, blank=math.nan) * _to_mw(table, column, times, step_s, source, notes)
-    if np.isnan(mw).all():
+    written = read_times(table, clock, case_zone)
+    keeps_zone = written.offset_s is not None and (written.in_utc or written.named is None)
+    written = with_zones_of_rows(written, table, clock)
+    notes += written.notes
+    step_s = find_step_s(written, table.where)
+    values = table.numbers(column, blank=math.nan, notes=notes)
+    if np.isnan(values).all():
         raise InputError(f"{table.header_place}: {table.header(column)} has no values")
-    _drop_false_zeros(mw, table, notes)
-    _check_repeats(times, mw, table)
+    if _PJM.fullmatch(column) and "datetime" in clock:
+        written = replace(written, ending=True)
+
+    back_s = step_s * (written.ending if source.hour_ending is None else source.hour_ending)
+    times, zone = changes.obey_header(written, source.timezone, case_zone, notes, back_s)
+    if is_utc(zone):
+        times, zone = changes.at_offset(times, 0), None
     ending = source.hour_ending
     if ending is None:
-        ending = marks_ends(times, step_s) or bool(_PJM.fullmatch(column) and "datetime" in clock)
-        if ending:
-            notes.append("times are read as the ends of their steps (option `hour_ending`).")
-    named = tuple(f"{source.file.name}: {note}" for note in notes)
-    return Load(label or table.header(column), table, times, step_s, ending, mw, named)
+        ending = marks_ends(
+            changes.in_zone(times, zone) if zone and zone != case_zone and case_zone else times,
+            step_s,
+            case_zone,
+            notes,
+        )
+    back_s = step_s * ending
+    scale = _to_mw(table, column, times, step_s, source, notes)
+    if not source.keep_outliers:
+        mend_load(Series("a load", values, times.moments_s, step_s, table.where, notes))
+    _check_repeats(table, times, values, back_s, zone, case_zone, notes)
 
-
-def wall_clock_starts_s(load: Load, source: LoadSource, case_zone: str | None) -> Ints:
-    """When each value starts, on the clocks of the people who used the power."""
-    times, back_s = load.times, load.step_s * load.ending
+    # The file's `timezone` says whose load it is, where its times need no zone to be read.
     own_zone = None if is_utc(source.timezone) else source.timezone
-    if times.offset_s is not None and own_zone:
-        return to_wall_clock(to_minutes(times.moments_s) - back_s, own_zone)
-    if not (times.in_utc or is_utc(source.timezone)):
-        return to_minutes(times.wall_s) - back_s
-    if case_zone is None:
+    local_zone = own_zone if own_zone and keeps_zone else case_zone or own_zone
+    local_s = _local_starts_s(times, back_s, zone, local_zone, notes)
+    named = tuple(f"{source.file.name}: {note}" for note in notes)
+    series = label or table.header(column)
+    return Load(series, table, times, step_s, ending, values * scale, local_s, named)
+
+
+def wall_clock_starts_s(load: Load) -> Ints:
+    """When each value starts, on the clocks of the people who used the power."""
+    if load.local_s is None:
         raise InputError(
             f"{load.table.where(0)}: the times are UTC; give the local zone as `timezone`, "
             "such as 'Europe/Berlin'"
         )
-    return to_wall_clock(to_minutes(times.moments_s) - back_s, case_zone)
+    return load.local_s
+
+
+def _local_starts_s(
+    times: Times, back_s: int, zone: str | None, local_zone: str | None, notes: list[str]
+) -> Ints | None:
+    written_s = to_minutes(times.wall_s) - back_s
+    if local_zone is None or (times.offset_s is None and zone in (None, local_zone)):
+        return None if times.in_utc else written_s
+    zoned = changes.in_zone(times, zone, back_s) if zone else times
+    local_s = to_wall_clock(to_minutes(zoned.moments_s) - back_s, local_zone)
+    if not times.in_utc and np.mean(local_s != written_s) > 0.01:
+        stated = times.named.label if times.named else zone or "their own offsets"
+        notes.append(f"the times are moved from {stated} to the clock of {local_zone}.")
+    return local_s
 
 
 def _find(source: LoadSource) -> Table:
@@ -109,7 +143,11 @@ def _find(source: LoadSource) -> Table:
             f"{source.file}: no row names a column of times and one of load; name them `time` "
             "and `load_mw`, or give their names in the `columns` option"
         )
-    table.check_widths()
+    if sum(bool(_NUMBERED_STEP.fullmatch(name)) for name in table.columns) >= 23:
+        raise InputError(
+            f"{table.header_place}: has a column for each step of the day, which is not read; "
+            "give each step a row, as pandas' melt or a spreadsheet's unpivot does"
+        )
     if any("netzlast" in name for name in table.columns):
         table.default_mark = ","  # SMARD's German exports
     return table
@@ -197,7 +235,10 @@ def _to_mw(
     match = _UNIT.search(normalise(table.header(column)))
     if not (source.unit or match):
         notes.append(f"{table.header(column)} names no unit and is read as MW (option `unit`).")
-    unit = (source.unit or (match and (match[1] or match[2])) or "mw").lower()
+    stated = match and (match[1] or match[2])
+    unit = (source.unit or stated or "mw").lower()
+    if stated and stated != unit:
+        notes.append(f"{table.header(column)} is read as {source.unit}, as the `unit` option says.")
     scale = _TO_MW[unit.partition("w")[0]]
     if not unit.endswith("h"):
         return scale
@@ -213,28 +254,34 @@ def _to_mw(
     return scale * HOUR_S / step_s
 
 
-def _drop_false_zeros(mw: Floats, table: Table, notes: list[str]) -> None:
-    """Operators write 0 for an hour without a reading. A load that does reach 0 also nears it."""
-    zero, known = mw == 0, mw[~np.isnan(mw) & (mw != 0)]
-    rare = 0 < zero.sum() <= max(1, 0.01 * len(mw)) < len(known)
-    if rare and known.min() > 0.1 * np.median(known):
-        mw[zero] = np.nan
-        place = table.where(int(zero.argmax())).removeprefix(f"{table.source.file}: ")
-        notes.append(f"a load of 0 counts as missing ({zero.sum()} in all, from {place}).")
+def _check_repeats(
+    table: Table,
+    times: Times,
+    values: Floats,
+    back_s: int,
+    zone: str | None,
+    case_zone: str | None,
+    notes: list[str],
+) -> None:
+    """Only the hour in which clocks go back may come twice."""
+    rows = changes.repeated_rows(times.moments_s, values)
+    clock = f"the clocks of {zone} do not go" if zone else "no clock goes"
+    hint = f"; {clock} back then" * (times.offset_s is None)
+    changes.refuse_repeats(changes.unexplained(rows, times, back_s, zone), times, table.where, hint)
 
+    def note(row: int, text: str) -> None:
+        notes.append(f"{table.line(row)}: {changes.as_written(times, row)} comes twice{text}.")
 
-def _check_repeats(times: Times, mw: Floats, table: Table) -> None:
-    """Only the night hour in which clocks go back may come twice, once a year."""
-    rows = repeated_rows(times.moments_s, mw)
-    if times.offset_s is None:
-        change_s: int | None = None
-        wrong = []
-        for row in rows:
-            at_s = int(times.wall_s[row])
-            at_night = (at_s + HOUR_S) % DAY_S < 5 * HOUR_S
-            if at_night and (change_s is None or at_s - change_s > 300 * DAY_S):
-                change_s = at_s
-            if change_s is None or not 0 <= at_s - change_s < HOUR_S:
-                wrong.append(row)
-        rows = wrong
-    refuse_repeats(rows, times, table.where, "; only the hour of a clock change may")
+    if rows and zone is None:
+        # A load may be borrowed from a place with other clock changes than the case's.
+        if case_zone is None:
+            note(rows[0], ", and is taken for a clock change")
+        elif foreign := changes.unexplained(rows, times, back_s, case_zone):
+            note(
+                foreign[0],
+                f", but the clocks of {case_zone} do not go back then; its values are averaged. "
+                "If the file is on another zone's clock, give its `timezone`",
+            )
+    copies = changes.repeated_rows(times.moments_s, values, same=True)
+    if copies := changes.unexplained(copies, times, back_s, zone or case_zone):
+        note(copies[0], f" with one value, and counts once ({len(copies):,} in all)")

@@ -10,31 +10,42 @@ import numpy as np
 
 from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.errors import InputError, Problems
+from evsite.inputs.readers.files.numerals import is_error_cell
 from evsite.inputs.readers.files.sheets import Sheet, is_text, sheet_of
 from evsite.inputs.readers.files.tables import Table, find_table, normalise
 from evsite.inputs.readers.files.text import parse_json, read_text
-from evsite.inputs.readers.series.stamps import (
+from evsite.inputs.readers.series.clock import changes
+from evsite.inputs.readers.series.clock.stamps import (
     DAY_S,
     HOUR_S,
-    ZONE_OFFSETS_H,
     looks_like_stamp,
     only_dates,
+    parse_stamps,
+    years_of,
 )
-from evsite.inputs.readers.series.times import Times, read_times
-from evsite.inputs.readers.series.zones import is_utc, is_zone, to_wall_clock
+from evsite.inputs.readers.series.clock.times import Times, read_times, to_minutes
+from evsite.inputs.readers.series.clock.zone_names import ZONE_IN_NAME, ZONE_OFFSETS_H
+from evsite.inputs.readers.series.clock.zones import abbreviations, is_utc, is_zone, to_wall_clock
+from evsite.inputs.readers.series.rows import data_rows
 from evsite.inputs.schema.profiles import LogSource
 
 _START = (
     "start|started|begin|arrival|connection|connect|connected|plug_?in|debut|beginn|ankunft|inicio"
+    "|demarrage|arrivee|inizio|starttijd"
 )
-_END = "end|ended|stop|departure|disconnect|disconnection|unplug|plug_?out|fin|ende|abfahrt"
+_END = (
+    "end|ended|stop|departure|disconnect|disconnection|unplug|plug_?out|fin|ende|abfahrt|arret"
+    "|depart|fine"
+)
 _WHEN = "date_?time|time_?stamp|date|time|datum|zeit|zeitpunkt|heure|fecha|hora|at"
 
 
 def _time_pattern(event: str) -> str:
     return (
-        rf"(?:(?:session|charge|charging|transaction|lade|utc|local)_?)*(?:(?:{_WHEN})_(?:de_)?)?"
-        rf"(?:{event})(?:_?(?:{_WHEN}))?(?:_(?:utc|gmt|local))?"
+        rf"(?:(?:session|charge|charging|transaction|lade|utc|local)_?)*"
+        rf"(?:(?:{_WHEN})_(?:(?:et_)?heure_)?(?:d[eiu]?_)?)?"
+        rf"(?:{event})(?:_(?:de_)?(?:la_)?(?:session|charge|recharge))?(?:_?(?:{_WHEN}))?"
+        rf"(?:_local)?{ZONE_IN_NAME}"
     )
 
 
@@ -44,13 +55,14 @@ _ROLES = {
         "start": _time_pattern(_START),
         "end": _time_pattern(_END),
         "energy": r"(?:(?:l|total|delivered|charged|consumed|geladene|session)_?)*"
-        r"(?:(?:energy|energie|energia|consumption|verbrauch|ladeenergie)"
-        r"(?:_?(?:delivered|charged|consumed|total))?(?:_?[km]?wh)?"
+        r"(?:(?:energy|energie|energia|consumption|consommation|consumo|verbrauch|ladeenergie)"
+        r"(?:_?(?:delivered|charged|consumed|totale?|consommee|delivree))?(?:_?[km]?wh)?"
         r"|[km]?wh(?:_?(?:delivered|charged|total))?)",
         "soc_start": r"(?:soc_?(?:at_)?(?:start|arrival|initial|begin)"
-        r"|(?:start|starting|arrival|initial)_?soc)(?:_pct|_percent)?",
+        r"|(?:start|starting|arrival|initial)_?soc|(?:soc|charge_batterie)_(?:debut|demarrage))"
+        r"(?:_pct|_percent)?",
         "soc_end": r"(?:soc_?(?:at_)?(?:end|stop|departure|final)"
-        r"|(?:end|ending|stop|departure|final)_?soc)(?:_pct|_percent)?",
+        r"|(?:end|ending|stop|departure|final)_?soc|(?:soc|charge_batterie)_fin)(?:_pct|_percent)?",
         "battery": r"(?:battery(?:_?(?:capacity|size))?|energy_capacity)_k?wh",
         "power": r"(?:p_?max|(?:max|peak)(?:_?power)?)_k?w",
         "zone": r"(?:start_)?time_?zone",
@@ -103,13 +115,32 @@ def has_log_columns(names: list[str]) -> bool:
     return all(any(map(_ROLES[role].fullmatch, names)) for role in ("start", "energy"))
 
 
+def looks_like_log(table: Table) -> bool:
+    """Under headers in any language: two times and an energy, at no steady step."""
+    dated = _dated_columns(table)
+    if len(dated) < 2 or len(table) < 3 or not any(map(_scale_to_kilo, table.columns)):
+        return False
+    cells = list(filter(looks_like_stamp, table.cells(dated[0])))
+    try:
+        start_s, _ = parse_stamps(cells, table.where, dated[0], table.source.day_first)
+    except InputError:
+        return False
+    gaps_s = np.diff(np.unique(to_minutes(start_s)))
+    return bool(np.unique(gaps_s, return_counts=True)[1].max(initial=0) < 0.5 * len(gaps_s))
+
+
+def _dated_columns(table: Table) -> list[str]:
+    firsts = zip(table.columns, table.first_row(), strict=False)
+    return [name for name, cell in firsts if looks_like_stamp(cell)]
+
+
 def read_log(source: LogSource) -> Log:
     """Read a charging log, leaving out the rows that delivered no energy."""
-    table = _find(source)
-    columns = _name_columns(table, source.columns)
-    rows = len(table)
     notes: list[str] = []
-    energy_kwh = _read_energy(table, columns["energy"], source)
+    table = data_rows(_find(source), notes)
+    columns = _name_columns(table, source.columns, notes)
+    rows = len(table)
+    energy_kwh = _read_energy(table, columns["energy"], source, notes)
     positive = energy_kwh > 0
     if not positive.any():
         raise InputError(f"{table.header_place}: no row has energy above 0")
@@ -122,7 +153,7 @@ def read_log(source: LogSource) -> Log:
         start_s, stay_h = _read_starts(table, columns, source, notes)
     for role in ("soc_start", "soc_end", "battery", "power"):
         with problems.collect():
-            extras[role] = _read_extra(table, columns.get(role), role)
+            extras[role] = _read_extra(table, columns.get(role), role, notes)
     problems.raise_any()
     soc_start, soc_end = extras["soc_start"], extras["soc_end"]
     if (soc_start > 1).any() or (soc_end > 1).any():  # in percent
@@ -138,7 +169,7 @@ def _find(source: LogSource) -> Table:
 
     def fit(names: list[str]) -> float:
         known = sum(any(map(pattern.fullmatch, names)) for pattern in _ROLES.values())
-        found = known + len(chosen & set(names))
+        found = known + len(chosen & set(names)) or any(map(_scale_to_kilo, names)) / 2
         return 1 + found if has_log_columns(names) else found / (found + 1)
 
     text = read_text(source) if is_text(source.file) else ""
@@ -148,7 +179,6 @@ def _find(source: LogSource) -> Table:
             f"{source.file}: no row names a start and an energy; name the columns `start` and "
             "`energy_kwh`, or give their names in the `columns` option"
         )
-    table.check_widths()
     return table
 
 
@@ -170,7 +200,7 @@ def _role_of(name: str) -> str | None:
     return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(name)), None)
 
 
-def _name_columns(table: Table, chosen: Mapping[Any, str]) -> dict[str, str]:
+def _name_columns(table: Table, chosen: Mapping[Any, str], notes: list[str]) -> dict[str, str]:
     """The column of each role. A start or an end may have its date in a column of its own."""
     if not len(table):
         raise InputError(f"{table.header_place}: there are no rows below the header")
@@ -190,6 +220,8 @@ def _name_columns(table: Table, chosen: Mapping[Any, str]) -> dict[str, str]:
     for role in ("start", "end"):
         if role not in columns and f"{role}_date" in columns:
             columns[role] = columns.pop(f"{role}_date")
+    if not {"start", "energy"} <= set(columns) and looks_like_log(table):
+        _guess_columns(table, columns, notes)
     if missing := [role for role in ("start", "energy") if role not in columns]:
         raise InputError(
             *(
@@ -199,6 +231,21 @@ def _name_columns(table: Table, chosen: Mapping[Any, str]) -> dict[str, str]:
             )
         )
     return columns
+
+
+def _guess_columns(table: Table, columns: dict[str, str], notes: list[str]) -> None:
+    """Of just two times the earlier is the start, and the only column in Wh is the energy."""
+    dated = _dated_columns(table)
+    energies = [n for n in table.columns if _scale_to_kilo(n) and n not in columns.values()]
+    guesses = {"energy": energies[0]} if len(energies) == 1 else {}
+    if len(dated) == 2 and "start" not in columns:
+        stamps = [table.cells(name)[0] for name in dated]
+        first_s, second_s = parse_stamps(stamps, lambda _: table.where(0), "the time", True)[0]
+        guesses["start"], guesses["end"] = dated if first_s <= second_s else dated[::-1]
+    for role, name in guesses.items():
+        if role not in columns:
+            columns[role] = name
+            notes.append(f"{table.header(name)} is taken for the {role} (option `columns`).")
 
 
 def _time_roles(table: Table, role: str, names: list[str]) -> dict[str, str]:
@@ -224,23 +271,27 @@ def _scale_to_kilo(header: str, unit: str = "wh") -> float | None:
     return _TO_KILO[match[2] or match[1]] if match else None
 
 
-def _read_energy(table: Table, column: str, source: LogSource) -> Floats:
+def _read_energy(table: Table, column: str, source: LogSource, notes: list[str]) -> Floats:
     scale = _scale_to_kilo(source.energy_unit or table.header(column))
     if scale is None:
         raise InputError(
             f"{table.header_place}: {table.header(column)} names no unit; set the `energy_unit` "
             "option to 'kWh' or 'Wh'"
         )
-    return table.numbers(column, high=_MOST_KWH / scale, blank=math.nan) * scale
+    if _scale_to_kilo(table.header(column)) not in (None, scale):
+        notes.append(
+            f"{table.header(column)} is read as {source.energy_unit}, as `energy_unit` says."
+        )
+    return table.numbers(column, high=_MOST_KWH / scale, blank=math.nan, notes=notes) * scale
 
 
-def _read_extra(table: Table, column: str | None, role: str) -> Floats:
+def _read_extra(table: Table, column: str | None, role: str, notes: list[str]) -> Floats:
     if column is None:
         return np.full(len(table), np.nan)
     if role.startswith("soc"):
-        return table.numbers(column, low=0, high=100, blank=math.nan, suffix="%")
+        return table.numbers(column, low=0, high=100, blank=math.nan, suffix="%", notes=notes)
     scale = _scale_to_kilo(table.header(column), "w" if role == "power" else "wh")
-    values = table.numbers(column, blank=math.nan) * (scale or 1)
+    values = table.numbers(column, blank=math.nan, notes=notes) * (scale or 1)
     return np.where(values > 0, values, np.nan)
 
 
@@ -254,7 +305,7 @@ def _read_starts(
             f"{table.where(0)}: the starts have no time of day; give its column as `start` and "
             "the date's as `start_date` in the `columns` option"
         )
-    end, ended = _read_ends(table, columns)
+    end, ended = _read_ends(table, columns, notes)
     swapped = source.swapped_dates
     if swapped is None:
         swapped = _dates_are_swapped(start, end, ended)
@@ -268,16 +319,22 @@ def _read_starts(
     stay_h = np.full(len(table), np.nan)
     if end and (end.offset_s is None) == (start.offset_s is None):
         stay_h[ended] = (end.moments_s - start.moments_s[ended]) / HOUR_S
-    local_s = _local_times(start, table, columns.get("zone"), source)
+    notes.extend(start.notes)
+    local_s = _local_times(_in_named_zone(start, source, notes), table, columns.get("zone"), source)
     return local_s, np.where(stay_h > 0, stay_h, np.nan)
 
 
-def _read_ends(table: Table, columns: dict[str, str]) -> tuple[Times | None, Bools]:
+def _read_ends(
+    table: Table, columns: dict[str, str], notes: list[str]
+) -> tuple[Times | None, Bools]:
     """A charge that was still going on when the log was saved has no end."""
     names = [columns[role] for role in ("end_date", "end") if role in columns]
     ended = np.full(len(table), bool(names))
     for name in names:
-        ended &= [bool(re.search(r"\d", str(cell))) for cell in table.cells(name)]
+        table.note_errors(name, notes)
+        ended &= [
+            bool(re.search(r"\d", str(c))) and not is_error_cell(c) for c in table.cells(name)
+        ]
     return (read_times(table.part(ended.tolist()), names) if ended.any() else None), ended
 
 
@@ -306,6 +363,19 @@ def _dates_are_swapped(start: Times, end: Times | None, ended: Bools) -> bool:
     return has_late_days and scatter(_swap) < 0.5 * scatter(lambda times: times)
 
 
+def _in_named_zone(start: Times, source: LogSource, notes: list[str]) -> Times:
+    """A log has no steady step to show its clock changes, so CET is taken to have them."""
+    named = start.named
+    if start.offset_s is not None or named is None or source.timezone is None:
+        return start
+    year = int(years_of(start.wall_s).max())
+    if named.zone is None or named.label in abbreviations(source.timezone, year):
+        notes.append(f"{named.label} is read as the clock of {source.timezone}.")
+        return start
+    notes.append(f"the times are moved from the clock of {named.zone} to {source.timezone}.")
+    return changes.in_zone(start, named.zone)
+
+
 def _local_times(start: Times, table: Table, zone_column: str | None, source: LogSource) -> Ints:
     zones = np.array(table.labels(zone_column, blank_ok=True) if zone_column else [""] * len(table))
     utc = start.in_utc or (start.offset_s is None and all(map(is_utc, set(zones))))
@@ -317,7 +387,7 @@ def _local_times(start: Times, table: Table, zone_column: str | None, source: Lo
     for zone in dict.fromkeys(zones.tolist()):
         rows = zones == zone
         if zone.lower() in ZONE_OFFSETS_H and zone.upper() not in ("UTC", "Z"):
-            local_s[rows] += ZONE_OFFSETS_H[zone.lower()] * HOUR_S
+            local_s[rows] += round(ZONE_OFFSETS_H[zone.lower()] * HOUR_S)
         elif zone and not is_utc(zone) and is_zone(zone):
             local_s[rows] = to_wall_clock(start.wall_s[rows], zone)
         else:

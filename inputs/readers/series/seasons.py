@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from evsite.inputs.arrays import Floats
+from evsite.inputs.readers.series.clock.stamps import DAY_S, HOUR_S
+from evsite.inputs.readers.series.clock.zones import goes_forward
 from evsite.inputs.readers.series.load import Load
-from evsite.inputs.readers.series.stamps import DAY_S, HOUR_S
 
 _NOON_BOUNDS_H = (10.5, 14.5)  # local standard time nearly everywhere
 
@@ -48,7 +49,9 @@ def load_is_southern(load: Load) -> bool | None:
     weekend_night = (stamps_s - 3 * DAY_S + 2 * HOUR_S) % (7 * DAY_S) < 6 * HOUR_S
     months = month[known][first]
     back = months[(counts == 2) & weekend_night]
-    forward = months[:-1][(np.diff(stamps_s) == HOUR_S + load.step_s) & weekend_night[:-1]]
+    skips = np.flatnonzero((np.diff(stamps_s) == HOUR_S + load.step_s) & weekend_night[:-1])
+    skipped_s = stamps_s + load.step_s * (not load.ending)
+    forward = months[[at for at in skips.tolist() if goes_forward(int(skipped_s[at]))]]
     for changes, south, north in ((back, (2, 3, 4), (9, 10, 11)), (forward, (9, 10), (3, 4))):
         in_south, in_north = np.isin(changes, south).any(), np.isin(changes, north).any()
         if in_south != in_north:
@@ -66,12 +69,22 @@ def hemisphere_warning(load: Load, load_southern: bool | None, southern: bool) -
     ]
 
 
+def sunniest_hour(hour: Floats, irradiance_w_m2: Floats) -> float | None:
+    """The hour of the day that the sunshine is centred on, if it has a centre."""
+    centre = np.nansum(irradiance_w_m2 * np.exp(2j * np.pi * hour / 24))
+    if abs(centre) <= 0.1 * np.nansum(irradiance_w_m2):
+        return None
+    return float(np.angle(centre)) / (2 * np.pi) * 24 % 24
+
+
+def is_near_noon(hour: float) -> bool:
+    return _NOON_BOUNDS_H[0] <= hour % 24 <= _NOON_BOUNDS_H[1]
+
+
 def sun_warning(irradiance_w_m2: Floats, path: Path) -> list[str]:
     """Weather in the wrong zone has its sunshine centred far from noon."""
-    by_hour = irradiance_w_m2.reshape(-1, 24).mean(axis=0)
-    centre = (by_hour * np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)).sum()
-    noon_h = float(np.angle(centre)) / (2 * np.pi) * 24 % 24
-    if abs(centre) <= 0.1 * by_hour.sum() or _NOON_BOUNDS_H[0] <= noon_h <= _NOON_BOUNDS_H[1]:
+    noon_h = sunniest_hour(np.arange(0.5, len(irradiance_w_m2), dtype=np.float64), irradiance_w_m2)
+    if noon_h is None or is_near_noon(noon_h):
         return []
     return [
         f"{path.name}: the sun is highest at about {round(noon_h) % 24}:00; check the case's "

@@ -12,9 +12,9 @@ import numpy as np
 
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.errors import InputError
+from evsite.inputs.readers.series.clock.stamps import DAY_S, HOUR_S, format_stamp, years_of
+from evsite.inputs.readers.series.clock.times import Times
 from evsite.inputs.readers.series.readings import NSRDB_WIND_HEIGHT_M, Readings
-from evsite.inputs.readers.series.stamps import DAY_S, HOUR_S, format_stamp, years_of
-from evsite.inputs.readers.series.times import Times
 
 _PVLIB_NAMES = {"wind": "wind_speed", "irradiance": "ghi", "temperature": "temp_air"}
 _EPW_FILLERS = {"wind": 999.0, "irradiance": 9999.0, "temperature": 99.9}
@@ -164,6 +164,7 @@ def _read_pvgis(iotools: Any, text: str, path: Path) -> Readings:
         values["irradiance"] = frame[parts].to_numpy(float).sum(axis=1)
     latitude = float(site["inputs"].get("location", site["inputs"])["latitude"])
     facts = {"latitude": latitude, "instants": True, "tilted": tilted, "wind_height_m": 10.0}
+    facts["states_height"] = True  # as WS10m
     return _readings("PVGIS", path, _seconds(frame.index), 0, values, **facts)
 
 

@@ -27,8 +27,8 @@ def read_year(case: Case) -> Year:
     notes: list[str] = []
     year, load, load_mw = _ANY_YEAR, None, np.empty(0)
     with problems.collect():
-        load = read_load(profiles.load)
-        year, load_mw = _load_year(load, profiles.load, case.timezone, notes)
+        load = read_load(profiles.load, case.timezone)
+        year, load_mw = _load_year(load, profiles.load, notes)
 
     sources: list[tuple[WeatherSource | None, list[str]]] = [
         (profiles.weather, [kind for kind in QUANTITIES if not (profiles.wind and kind == "wind")]),
@@ -70,11 +70,9 @@ def read_year(case: Case) -> Year:
     )
 
 
-def _load_year(
-    load: Load, source: LoadSource, case_zone: str | None, notes: list[str]
-) -> tuple[int, Floats]:
+def _load_year(load: Load, source: LoadSource, notes: list[str]) -> tuple[int, Floats]:
     notes.extend(load.notes)
-    start_s = wall_clock_starts_s(load, source, case_zone)
+    start_s = wall_clock_starts_s(load)
     hours = hourly_means(start_s, load.step_s, load.mw)
     year = choose_year(hours, source, notes)
     load_mw = fill_year(hours, year, calendar.isleap(year), source, "load", notes)

@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from series_samples import LOAD, LOGS, STACKED, SUN, WARMTH, WEATHER, WIND, lines
 
 from evsite.inputs.errors import InputError
+from evsite.inputs.readers.series.clock.stamps import format_stamp, parse_stamps
 from evsite.inputs.readers.series.describe import describe_series
 from evsite.inputs.readers.series.load import read_load, wall_clock_starts_s
 from evsite.inputs.readers.series.logs import read_log
-from evsite.inputs.readers.series.stamps import format_stamp, parse_stamps
 from evsite.inputs.readers.series.weather import read_weather
 from evsite.inputs.readers.series.weather_formats import published_format, read_published
 from evsite.inputs.readers.series.weather_tables import read_weather_table
@@ -105,7 +105,7 @@ def test_load(save, name):
     load = read_load(source)
     assert load.mw[:3] == pytest.approx([1000, 2000, 3000])
     starts = [f"{datetime(2021, 1, 13) + timedelta(minutes=step_min * n)}"[:16] for n in range(3)]
-    assert list(map(format_stamp, wall_clock_starts_s(load, source, None)[:3])) == starts
+    assert list(map(format_stamp, wall_clock_starts_s(load)[:3])) == starts
     facts = describe_series(Source(file=source.file), series=series)
     assert (facts["kind"], facts["mean_mw"]) == ("load", pytest.approx(2000))
 

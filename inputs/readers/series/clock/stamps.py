@@ -12,15 +12,10 @@ import numpy as np
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.errors import InputError
 from evsite.inputs.readers.files.sheets import Cell
+from evsite.inputs.readers.series.clock.zone_names import ZONE_OFFSETS_H
 
 HOUR_S = 3600
 DAY_S = 86400
-# Abbreviations that mean one offset wherever they are used, or that US exports use.
-ZONE_OFFSETS_H = {
-    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2},
-    **{"mez": 1, "mesz": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5},
-    **{"mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11, "jst": 9},
-}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH_DAYS = 25569
@@ -41,9 +36,12 @@ _TIME = re.compile(
     r"(?:(?P<h>\d\d?)(?:[:h.]?(?P<min>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)?)"
     r" ?(?P<half>[ap])?(?(half)\.?m\.?) ?(?:(?P<zone>[a-z]+)|\((?P<utc>utc|gmt)\))?"
     r" ?(?:(?P<sign>[+-])(?P<zh>[01]?\d):?(?P<zm>[0-5]\d)?)?"
-    r"(?: ?\([\w /]+\))?",  # only a remark: ENTSO-E adds "(CET)" just where the clocks change
+    # Only a remark: ENTSO-E adds "(CET)" just where the clocks change.
+    r"(?: ?(?:\([\w /]+\)|\[[\w/+-]+\]|[a-z]+/[\w/+-]+))?",
     re.ASCII,
 )
+# How the hour that comes twice is marked: 02:00 DST, 02:00*, 02X, or 2A:00 and 2B:00.
+_REPEAT_MARK = re.compile(r" ?(?:\(?dst\)?|\*|x)$|(?<=\d)[ab](?=:|$)")
 
 
 class _UnreadableError(ValueError):
@@ -125,7 +123,8 @@ def _tidy(cell: Cell) -> str:
         return str(int(cell)) if cell.is_integer() else repr(cell)
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("–", "-").replace("−", "-")
-    return " ".join(cell.lower().split()).partition(" - ")[0]
+    text = " ".join(cell.lower().split())
+    return re.sub(r"(?<=utc|gmt) ([+-]) ", r"\1", text).partition(" - ")[0]
 
 
 def _match_date(text: str) -> re.Match[str] | None:
@@ -196,6 +195,7 @@ def _days(year: str, month: str, day: str) -> int:
 
 @lru_cache(maxsize=4096)
 def _time_of_day(text: str) -> tuple[int, float]:
+    text = re.sub(r"\(((?:utc|gmt) ?[+-][\d:]+)\)$", r"\1", _REPEAT_MARK.sub("", text))
     if not (match := _TIME.fullmatch(text)):
         raise _UnreadableError
     hour, minute = int(match["h"]), int(match["min"] or 0)

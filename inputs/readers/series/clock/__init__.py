@@ -1,0 +1,1 @@
+"""Times as files write them: their spelling, their zone and its clock changes."""
