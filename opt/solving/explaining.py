@@ -69,7 +69,7 @@ def co2_alone(spec: ProblemSpec) -> ProblemSpec:
         "stations": {"chargers": chargers},
         "wind": {**free},
         "pv": {**free},
-        "choice": {"value_of_time_per_h": 0},
+        "choice": {"value_of_time_per_h": 0, "lost_trip_cost": 0},
         "uncertainty": {"risk_weight": 1, "tail_share": 0},
         "solver": {"method": "auto"},
     }
@@ -150,6 +150,12 @@ def _word(spec: ProblemSpec, limit: Limit, k: int, held: float, excess: float) -
         return place, (
             f"the voltage at {place} is {v_pu:.4f} pu, {abs(v_pu - most):.4f} pu {side} its "
             f"limit of {most:.4g} pu"
+        )
+    if limit.kind.startswith("supply"):
+        unit = "MW" if limit.kind == "supply_mw" else "MVAr"
+        return place, (
+            f"the substation at {place} supplies {held + limit.sign * excess:.3f} {unit}, past "
+            f"the grid file's limit of {held:.4g} {unit}"
         )
     if limit.kind == "export":
         return place, (
