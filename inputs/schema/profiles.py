@@ -1,6 +1,6 @@
 """The sections for a year of load and weather, and for the scenarios made from it."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import BeforeValidator, Field
 
@@ -44,14 +44,12 @@ class LoadSource(SeriesSource):
     )
 
 
-def _plain_unit(unit: object) -> object:
-    return unit.replace("²", "2").replace("^", "") if isinstance(unit, str) else unit
+IrradianceUnit = Literal["W/m2", "kW/m2", "Wh/m2", "kWh/m2", "J/m2", "kJ/m2", "MJ/m2", "J/cm2"]
 
 
-IrradianceUnit = Annotated[
-    Literal["W/m2", "kW/m2", "Wh/m2", "kWh/m2", "J/m2", "kJ/m2", "MJ/m2", "J/cm2"],
-    BeforeValidator(_plain_unit),
-]
+def _as_listed(unit: object) -> object:
+    plain = str(unit).replace("²", "2").replace("^", "").lower()
+    return next((known for known in get_args(IrradianceUnit) if known.lower() == plain), unit)
 
 
 class WeatherSource(SeriesSource):
@@ -65,7 +63,7 @@ class WeatherSource(SeriesSource):
     wind_unit: Literal["m/s", "km/h", "mph", "kn"] | None = Field(
         None, description="Unit of a table's wind speeds. Default: the header's."
     )
-    irradiance_unit: IrradianceUnit | None = Field(
+    irradiance_unit: Annotated[IrradianceUnit | None, BeforeValidator(_as_listed)] = Field(
         None,
         description="Unit of a table's irradiance: power, or energy in each step. Default: the "
         "header's, or else W/m2.",

@@ -24,6 +24,9 @@ _STARTS = {
     rb"\x80[\x02-\x05]": ("a Python pickle", "load it in Python, and save it as CSV or JSON"),
     rb"SQLite format 3": ("an SQLite database", "export its table as CSV"),
     rb"MATLAB \d\.\d MAT-file": ("a MAT-file", "save it from MATLAB with writetable or savecase"),
+    rb"\x93NUMPY": ("a NumPy array", "save it as CSV, with a header and a column of times"),
+    rb"\x89PNG|\xff\xd8\xff|II\*\0|MM\0\*": ("an image", "get its data as CSV"),
+    rb"version https://git-lfs": ("a Git LFS pointer", "fetch the file with `git lfs pull`"),
     rb"%PDF-": ("a PDF document", "get its data as CSV"),
     rb"\{\\rtf": ("an RTF document", _PLAIN),
 }

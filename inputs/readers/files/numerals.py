@@ -37,6 +37,11 @@ def parse_number(cell: Cell, mark: str) -> float | None:
     return float(cell.translate(_TO_PYTHON[mark]))
 
 
+def is_number(cell: Cell) -> bool:
+    """With either decimal mark."""
+    return any(parse_number(cell, mark) is not None for mark in _PATTERNS)
+
+
 def is_error_cell(cell: Cell) -> bool:
     return isinstance(cell, str) and _ERROR_CELL.fullmatch(cell) is not None
 

@@ -19,6 +19,7 @@ from evsite.inputs.limits import MAX_TITLE_ROWS
 from evsite.inputs.readers.files.numerals import (
     evident_mark,
     is_error_cell,
+    is_number,
     parse_number,
     reads_both_ways,
 )
@@ -244,19 +245,24 @@ class Table:
                 return
 
     def check_widths(self) -> None:
-        """Refuse rows wider than the header: their values may have moved a column."""
-        width = self.width
-        wide = [row for row, cells in enumerate(self.records()) if set(cells[width:]) - {""}]
-        # In a workbook, a remark beside the table cannot have moved any value.
-        self.refuse_wide_rows(wide if self.separator else [])
+        """Refuse rows wider than the header, unless all that is over is a remark."""
+        width, rows = self.width, self.records()
+        wide = [row for row, cells in enumerate(rows) if set(cells[width:]) - {""}]
+        if not wide or self.separator is None:  # a workbook's values cannot have moved a column
+            return
+        # A value that had moved would push the last column's number out with it.
+        ends_in_numbers = all(map(is_number, self._cells_at(width - 1)))
+        if ends_in_numbers and (len(wide) < len(rows) or self.separator not in ", "):
+            wide = [row for row in wide if any(map(is_number, rows[row][width:]))]
+        self.refuse_wide_rows(wide)
 
-    def refuse_wide_rows(self, rows: list[int]) -> None:
+    def refuse_wide_rows(self, rows: list[int], hint: str = "") -> None:
         cause = (
             "has more values than the header has names; name every column, and put quotes round "
             "a value that holds the separator"
         )
         if rows:
-            raise InputError(*(f"{self.where(row)}: {cause}" for row in rows))
+            raise InputError(*(f"{self.where(row)}: {cause}{hint}" for row in rows))
 
 
 def _is_blank(text: str, marks_too: bool) -> bool:

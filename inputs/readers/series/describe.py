@@ -21,7 +21,12 @@ from evsite.inputs.readers.series.clock.stamps import (
 from evsite.inputs.readers.series.clock.times import is_time_column, may_head_series
 from evsite.inputs.readers.series.hourly import hourly_means
 from evsite.inputs.readers.series.load import is_load_column, read_load
-from evsite.inputs.readers.series.logs import has_log_columns, looks_like_log, read_log
+from evsite.inputs.readers.series.logs import (
+    has_log_columns,
+    looks_like_log,
+    read_log,
+    speaks_of_charging,
+)
 from evsite.inputs.readers.series.weather import local_shift_s, read_weather
 from evsite.inputs.readers.series.weather_columns import is_weather_column
 from evsite.inputs.readers.series.weather_formats import published_format
@@ -30,7 +35,6 @@ from evsite.inputs.schema.profiles import LoadSource, LogSource, WeatherSource
 
 Options = TypeVar("Options", bound=Source)
 
-_CHARGING_WORD = re.compile(r"session|soc|connect|charg|plug|evse|arrival|borne|lade")
 _KIND_OF_ROLE = {"load": "load"} | dict.fromkeys(("wind", "irradiance", "temperature"), "weather")
 
 
@@ -59,8 +63,9 @@ def describe_series(
         facts = _describe_log(with_options(LogSource, source, timezone=timezone, columns=columns))
     else:
         raise InputError(
-            f"{source.file}: is not recognised as load, weather or a charging log; if it is one, "
-            "give the names of its columns in the `columns` option"
+            f"{source.file}: is not recognised as load, weather or a charging log, nor as a grid "
+            "or roads; save it as CSV, xlsx or Parquet with a header such as `time,load_mw`, or "
+            "give a table's own names in the `columns` option"
         )
     return {"kind": kind, **facts}
 
@@ -119,7 +124,7 @@ def recognise_series(source: Source, columns: dict[str, str], series: str | None
 
 def _is_meter_export(table: Table) -> bool:
     """A meter also has starts and energies, but one row in every step."""
-    if any(map(_CHARGING_WORD.search, table.columns)) or len(table) < 24:
+    if speaks_of_charging(table) or len(table) < 24:
         return False
     try:
         load = read_load(with_options(LoadSource, table.source))

@@ -9,7 +9,7 @@ import numpy as np
 
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.errors import InputError, suggest
-from evsite.inputs.readers.files.numerals import parse_number
+from evsite.inputs.readers.files.numerals import is_number
 from evsite.inputs.readers.files.tables import Table, as_text, find_table, normalise
 from evsite.inputs.readers.series.clock import changes
 from evsite.inputs.readers.series.clock.stamps import HOUR_S, looks_like_stamp
@@ -19,6 +19,7 @@ from evsite.inputs.readers.series.clock.times import (
     is_time_column,
     marks_ends,
     may_head_series,
+    note_overruled_ends,
     read_times,
     time_columns,
     to_minutes,
@@ -79,6 +80,7 @@ def read_load(source: LoadSource, case_zone: str | None = None) -> Load:
     if _PJM.fullmatch(column) and "datetime" in clock:
         written = replace(written, ending=True)
 
+    note_overruled_ends(written, source.hour_ending, notes)
     back_s = step_s * (written.ending if source.hour_ending is None else source.hour_ending)
     times, zone = changes.obey_header(written, source.timezone, case_zone, notes, back_s)
     if is_utc(zone):
@@ -166,7 +168,7 @@ def _one_label(
         labels = [as_text(cell) for cell in table.cells(name)]
         kinds = len(set(labels))
         few = kinds <= 3 * len(stamps) / len(set(stamps)) if stacked else kinds == 1
-        if few and len(set(zip(stamps, labels, strict=True))) > 0.99 * len(stamps):
+        if few and len(set(zip(stamps, labels, strict=True))) > 0.9 * len(stamps):
             choices[name] = labels
     choices = dict(sorted(choices.items(), key=lambda item: bool(_UNIT.search(item[0]))))
     for labels in choices.values():
@@ -208,11 +210,8 @@ def _value_column(table: Table, others: list[str], source: LoadSource, series: s
 
 
 def _is_numeric(table: Table, name: str) -> bool:
-    return any(
-        parse_number(cell, mark) is not None and not looks_like_stamp(cell)
-        for cell in table.cells(name)[:: max(1, len(table) // 50)]
-        for mark in ".,"
-    )
+    sample = table.cells(name)[:: max(1, len(table) // 50)]
+    return any(is_number(cell) and not looks_like_stamp(cell) for cell in sample)
 
 
 def _choose_series(table: Table, names: list[str], source: LoadSource) -> InputError:

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from evsite.inputs.arrays import Bools, Floats, Ints
-from evsite.inputs.errors import InputError, Problems
+from evsite.inputs.errors import InputError, Problems, listing
 from evsite.inputs.readers.files.numerals import is_error_cell
 from evsite.inputs.readers.files.sheets import Sheet, is_text, sheet_of
 from evsite.inputs.readers.files.tables import Table, find_table, normalise
@@ -68,9 +68,11 @@ _ROLES = {
         "zone": r"(?:start_)?time_?zone",
     }.items()
 }
+_CHARGING_WORD = re.compile(r"session|soc|connect|charg|plug|evse|arrival|borne|lade")
 _TO_KILO = {"": 1e-3, "k": 1.0, "m": 1e3}
 _ACN_FIELDS = ("connectionTime", "disconnectTime", "kWhDelivered", "timezone")
 _MOST_KWH = 5_000
+_LARGEST_CAR_KWH = 250
 _FEWEST_ROWS_TO_JUDGE_DATES = 20
 
 
@@ -115,10 +117,15 @@ def has_log_columns(names: list[str]) -> bool:
     return all(any(map(_ROLES[role].fullmatch, names)) for role in ("start", "energy"))
 
 
+def speaks_of_charging(table: Table) -> bool:
+    return any(map(_CHARGING_WORD.search, table.columns))
+
+
 def looks_like_log(table: Table) -> bool:
-    """Under headers in any language: two times and an energy, at no steady step."""
+    """Under headers in any language: times and an energy, at no steady step."""
     dated = _dated_columns(table)
-    if len(dated) < 2 or len(table) < 3 or not any(map(_scale_to_kilo, table.columns)):
+    fewest_times = 1 if speaks_of_charging(table) else 2
+    if len(dated) < fewest_times or len(table) < 3 or not any(map(_scale_to_kilo, table.columns)):
         return False
     cells = list(filter(looks_like_stamp, table.cells(dated[0])))
     try:
@@ -146,6 +153,8 @@ def read_log(source: LogSource) -> Log:
         raise InputError(f"{table.header_place}: no row has energy above 0")
     if not positive.all():
         notes.append(f"{rows - positive.sum():,} of {rows:,} rows have no energy and are left out.")
+    huge = energy_kwh > max(_LARGEST_CAR_KWH, 10 * np.median(energy_kwh[positive]))
+    _note_rows(table, huge, "the energy is over 10 times the usual, and is kept", notes)
     table = table.part(positive.tolist())
 
     problems, extras = Problems(), {}
@@ -162,6 +171,11 @@ def read_log(source: LogSource) -> Log:
     charges = Charges(start_s, energy_kwh[positive], stay_h, soc_start, soc_end, *sizes)
     headers = {role: table.header(name) for role, name in columns.items()}
     return Log(charges, rows, headers, tuple(f"{source.file.name}: {note}" for note in notes))
+
+
+def _note_rows(table: Table, odd: Bools, text: str, notes: list[str]) -> None:
+    if odd.any():
+        notes.append(f"{listing(map(table.line, np.flatnonzero(odd).tolist()), 5)}: {text}.")
 
 
 def _find(source: LogSource) -> Table:
@@ -238,7 +252,9 @@ def _guess_columns(table: Table, columns: dict[str, str], notes: list[str]) -> N
     dated = _dated_columns(table)
     energies = [n for n in table.columns if _scale_to_kilo(n) and n not in columns.values()]
     guesses = {"energy": energies[0]} if len(energies) == 1 else {}
-    if len(dated) == 2 and "start" not in columns:
+    if len(dated) == 1:
+        guesses["start"] = dated[0]
+    elif len(dated) == 2 and "start" not in columns:
         stamps = [table.cells(name)[0] for name in dated]
         first_s, second_s = parse_stamps(stamps, lambda _: table.where(0), "the time", True)[0]
         guesses["start"], guesses["end"] = dated if first_s <= second_s else dated[::-1]
@@ -319,6 +335,7 @@ def _read_starts(
     stay_h = np.full(len(table), np.nan)
     if end and (end.offset_s is None) == (start.offset_s is None):
         stay_h[ended] = (end.moments_s - start.moments_s[ended]) / HOUR_S
+    _note_rows(table, stay_h < 0, "the end comes before the start, and is not used", notes)
     notes.extend(start.notes)
     local_s = _local_times(_in_named_zone(start, source, notes), table, columns.get("zone"), source)
     return local_s, np.where(stay_h > 0, stay_h, np.nan)

@@ -69,7 +69,10 @@ def mend_load(load: Series) -> None:
         load.drop(np.flatnonzero(zero), "of 0 counts as missing")
     if np.count_nonzero(values > 0) >= 12:
         _mend_leaps(load, load.in_order(values > 0))
+    if np.count_nonzero(values > 0) >= 5:
         _name_odd_peak(load, load.in_order(values > 0))
+    if np.count_nonzero(values < 0) <= MOST_RUNS:
+        load.note(np.flatnonzero(values < 0), "is negative")
 
 
 def _usual_change(values: Floats) -> float:

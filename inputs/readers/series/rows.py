@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 
 from evsite.inputs.limits import MAX_TITLE_ROWS
-from evsite.inputs.readers.files.numerals import parse_number
+from evsite.inputs.readers.files.numerals import is_number
 from evsite.inputs.readers.files.sheets import Cell
 from evsite.inputs.readers.files.tables import Table, as_text
 from evsite.inputs.readers.series.clock.stamps import looks_like_stamp
@@ -23,7 +23,8 @@ def data_rows(table: Table, notes: list[str]) -> Table:
         return data_rows(table.with_unnamed_first(), notes)
     regular = next((rows[row] for row in sorted(set(range(len(rows))) - set(wide))), None)
     moved = [row for row in wide if _may_have_moved(rows[row], regular, table)]
-    table.refuse_wide_rows(moved)
+    hint = '; if the last values are spare, set the `decimal` option to "."'
+    table.refuse_wide_rows(moved, hint * (table.separator == "," and not table.source.decimal))
     notes.append(
         f"values after the last named column are left out ({len(wide):,} rows, from "
         f"{table.line(wide[0])})."
@@ -34,7 +35,7 @@ def data_rows(table: Table, notes: list[str]) -> Table:
 def _kind(cell: Cell) -> str:
     if looks_like_stamp(cell):
         return "time"
-    if any(parse_number(cell, mark) is not None for mark in ".,"):
+    if is_number(cell):
         return "number"
     return "text" if cell else ""
 
@@ -72,6 +73,8 @@ def _has_row_names(table: Table) -> bool:
 
 def _may_have_moved(cells: list[Cell], regular: list[Cell] | None, table: Table) -> bool:
     """Whether a separator inside a value, and not a value too many, may have widened the row."""
+    if re.fullmatch(r"\d\d?:\d\d(:\d\d)?", str(cells[table.width - 1])):
+        return not is_time_column(table.columns[table.width - 1])
     if regular:
         kinds = zip(map(_kind, cells[: table.width]), map(_kind, regular), strict=False)
         if any(kind and usual and kind != usual for kind, usual in kinds):

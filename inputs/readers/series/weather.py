@@ -15,6 +15,7 @@ from evsite.inputs.readers.series.clock.stamps import HOUR_S, years_of
 from evsite.inputs.readers.series.clock.times import (
     find_step_s,
     marks_ends,
+    note_overruled_ends,
     to_minutes,
 )
 from evsite.inputs.readers.series.clock.zones import is_utc, standard_offset_s
@@ -46,6 +47,7 @@ def read_weather(source: WeatherSource, case_zone: str | None = None) -> Weather
     notes = readings.notes
     step_s = find_step_s(readings.times, readings.where)
     ending = readings.times.ending if source.hour_ending is None else source.hour_ending
+    note_overruled_ends(readings.times, source.hour_ending, notes)
     _place_in_zone(readings, source, case_zone, step_s * ending)
     times = readings.times
     for kind, values in readings.values.items():
@@ -106,7 +108,10 @@ def _read_any(source: WeatherSource, case_zone: str | None) -> Readings:
 def _check_values(readings: Readings, source: WeatherSource) -> None:
     readings.values = {k: v for k, v in readings.values.items() if not np.isnan(v).all()}
     if not readings.values:
-        raise InputError(f"{source.file}: has no values of wind, irradiance or temperature")
+        causes = (f"{source.file}: {note}" for note in readings.notes)
+        raise InputError(
+            f"{source.file}: has no values of wind, irradiance or temperature", *causes
+        )
     problems: list[str] = []
     for kind, values in readings.values.items():
         real = QUANTITIES[kind]

@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from evsite.inputs.arrays import Floats
+from evsite.inputs.errors import InputError
 from evsite.inputs.readers.files.tables import Table, normalise
 from evsite.inputs.readers.series.clock.stamps import HOUR_S
 from evsite.inputs.readers.series.clock.times import find_step_s
@@ -47,8 +48,8 @@ _KNOWN_UNITS = {"fg_lberg": "J/cm²", "gs_10": "J/cm²", "ssrd": "J/m²"}  # DWD
 _NAMES = {
     "wind": r"wind(?:_?speed)?|ws|wspd|windgeschwindigkeit",
     "irradiance": r"irradiance|ghi|g_h|shortwave_radiation|radiation_surface|swgdn|fg_lberg"
-    r"|global_horizontal(?:_irradiance)?|solar_(?:ir)?radia(?:nce|tion)|globalstrahlung"
-    r"|allsky_sfc_sw_dwn|(?P<tilted>g_i|poa_global|global_tilted_irradiance)",
+    r"|global_horizontal(?:_irradiance)?|(?:solar|global)_?(?:ir)?radia(?:nce|tion)"
+    r"|globalstrahlung|allsky_sfc_sw_dwn|(?P<tilted>g_i|poa_global|global_tilted_irradiance)",
     "temperature": r"(?:air_)?temp(?:erature?)?(?:_air)?|t(?=2m)|dry_?bulb",
 }
 _LIGHT = "(?:ir)?radia(?:nce|tion)"
@@ -57,9 +58,10 @@ _PART_NAMES = {
     "poa_diffuse": r"poa_diffuse",
     "poa_sky": r"gd_i|poa_sky_diffuse",
     "poa_ground": r"gr_i|poa_ground_diffuse",
-    "direct": rf"bhi|gb_h|(?:direct|beam)(?:_horizontal)?(?:_{_LIGHT})?|{_LIGHT}_direct",
-    "diffuse": rf"dhi|gd_h|diffuse(?:_horizontal)?(?:_{_LIGHT})?|{_LIGHT}_diffuse"
-    r"|allsky_sfc_sw_diff",
+    "direct": rf"bhi|gb_h|(?:direct|beam)(?:_horizontal)?(?:_{_LIGHT})?|direktstrahlung"
+    rf"|{_LIGHT}_direct(?:_horizontal)?",
+    "diffuse": rf"dhi|gd_h|diffuse(?:_horizontal)?(?:_{_LIGHT})?|diffusstrahlung"
+    rf"|{_LIGHT}_diffuse(?:_horizontal)?|allsky_sfc_sw_diff",
     "normal": rf"dni|gb_n|direct_normal(?:_{_LIGHT})?|allsky_sfc_sw_dni",
 }
 _SUMS = (
@@ -71,6 +73,13 @@ _SUMS = (
 )
 _ZENITH = re.compile(r"(?:(?:solar|apparent)_)?zenith(?:_angle)?(?:_deg(?:rees?)?)?|sza")
 _HEIGHT = re.compile(r"(?<![\d])(\d+)_?m(?:_|$)(?!s(?:_|$))")
+_STRANGE_UNIT = re.compile(r"(?i)[(\[]([^)\]]+/[^)\]]+|bft|beaufort|lux|langleys?|ly)[)\]]")
+_FRACTION_OF_UNIT = re.compile(r"[(\[](?:in )?(0[.,]0*1) ?[^\d)\]]")
+_NEAR_NAMES = {
+    "wind": r"^ws\d*_|wind(?!.*(?:dir|gust|richtung))",
+    "irradiance": r"^ghi|^ssrd|radia(?:nce|tion)|strahlung",
+    "temperature": r"^temp",
+}
 _HUB_HEIGHT_M = 100
 _MOST_KW_M2 = 2
 _LEAST_PEAK_W_M2 = 500  # an hour of the brightest sun stays below this in J/cm²
@@ -106,8 +115,15 @@ def read_columns(table: Table, source: WeatherSource, readings: Readings) -> Non
                 height = known["height"] if known else (_HEIGHT.findall(name) or [""])[0]
                 if height and float(height):
                     readings.wind_height_m, readings.states_height = float(height), True
-    if "irradiance" not in readings.values:
+    if np.isnan(readings.values.get("irradiance", math.nan)).all():
         _add_up_parts(table, source, readings)
+    for kind, near in _NEAR_NAMES.items():
+        names = [n for n in table.columns if re.search(near, n) and not is_weather_column(n)]
+        if names and kind not in readings.values:
+            readings.notes.append(
+                f"{table.headers[table.columns.index(names[0])]} is not read; if it is the {kind}, "
+                "give its name in the `columns` option."
+            )
 
 
 def _choose(table: Table, pattern: re.Pattern[str], kind: str, source: WeatherSource) -> str | None:
@@ -138,7 +154,7 @@ def _add_up_parts(table: Table, source: WeatherSource, readings: Readings) -> No
     direct, *others = _read(table, columns, "irradiance", source, readings)
     readings.values["irradiance"] = direct * upright + np.sum(others, axis=0)
     # Renewables.ninja gives its parts on the panels.
-    readings.tilted = parts[0] == "poa_direct" or columns[0].startswith("irradiance_direct")
+    readings.tilted = parts[0] == "poa_direct" or columns[0] == "irradiance_direct"
     headers = ", ".join(map(table.header, columns))
     readings.notes.append(f"irradiance is added up from its parts: {headers}.")
 
@@ -169,7 +185,7 @@ def _read(
     step_s, real = find_step_s(readings.times, table.where), QUANTITIES[kind]
     option = {"wind": source.wind_unit, "irradiance": source.irradiance_unit}.get(kind)
     written = [table.numbers(name, blank=math.nan, notes=readings.notes) for name in columns]
-    highest = max(np.nanmax(v, where=~is_filler(v), initial=0) for v in written)
+    highest = float(np.nansum([np.where(is_filler(v), 0, v) for v in written], axis=0).max())
     converted = []
     unsaid: dict[str, list[str]] = {}
     for column, values in zip(columns, written, strict=True):
@@ -178,6 +194,12 @@ def _read(
         unit = _unit_of(option, kind) if option else stated
         if stated and unit != stated:
             readings.notes.append(f"{header} is read as {option}, as `{kind}_unit` says.")
+        if unit is None and (strange := _STRANGE_UNIT.search(header)):
+            way_out = f", or set the `{kind}_unit` option" * (kind != "temperature")
+            raise InputError(
+                f"{table.header_place}: {header}: the unit {strange[1]} is not known; convert "
+                f"the column to {real.unit}{way_out}"
+            )
         if unit is None:
             in_kw = kind == "irradiance" and len(values) >= 24 and 0 < highest <= _MOST_KW_M2
             guess = _KNOWN_UNITS.get(normalise(column)) or ("kW/m²" if in_kw else real.unit)
@@ -186,6 +208,8 @@ def _read(
             if guess != real.unit or (readings.format == "table" and not evident):
                 unsaid.setdefault(guess, []).append(header)
         factor, shift = _UNITS[kind][str(unit)]
+        if tenths := _FRACTION_OF_UNIT.search(header):
+            factor *= float(tenths[1].replace(",", "."))
         ours = values * (factor / step_s if unit in _ENERGIES else factor) + shift
         # 999 W/m² can be true, and so can 99.9 °F; a wind of 99.9 m/s cannot.
         unreal = (ours < real.low) | (ours > (90 if kind == "wind" else real.high))
@@ -197,7 +221,7 @@ def _read(
             series.drop(fillers, f"of {values[fillers[0]]:g} is a filler, and counts as missing")
         converted.append(ours)
     for guess, headers in unsaid.items():
-        weak = kind == "irradiance" and guess == real.unit and highest < _LEAST_PEAK_W_M2
+        weak = kind == "irradiance" and guess == real.unit and 0 < highest < _LEAST_PEAK_W_M2
         doubt = f", though {highest:g} is low for the brightest hour" * weak
         hint = f" (option `{kind}_unit`)" * (kind != "temperature")
         readings.notes.append(

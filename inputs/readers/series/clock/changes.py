@@ -57,11 +57,14 @@ def obey_header(
             zone, offset_s = local, meant_s
     if zone is None and offset_s is None:
         reading = own_zone or "local time"
-        notes.append(f"{named.label} is no one zone, and is read as {reading} (option `timezone`).")
+        notes.append(
+            f"{named.label} names no single zone, and is read as {reading} (option `timezone`)."
+        )
         return times, own_zone
     # CET is often written for CET/CEST, which shows in the clock changes.
     if offset_s is not None and not (zone and shows_changes(times, zone, back_s)):
-        notes.append(f"{named.label} is read as {offset_label(offset_s)} all year.")
+        if zone:
+            notes.append(f"{named.label} is read as {offset_label(offset_s)} all year.")
         return obey_header(at_offset(times, offset_s), own_zone, case_zone, notes)
     assert zone is not None
     if own_zone and zones.abbreviations(own_zone, year) != zones.abbreviations(zone, year):

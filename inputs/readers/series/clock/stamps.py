@@ -12,7 +12,7 @@ import numpy as np
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.errors import InputError
 from evsite.inputs.readers.files.sheets import Cell
-from evsite.inputs.readers.series.clock.zone_names import ZONE_OFFSETS_H
+from evsite.inputs.readers.series.clock.zone_names import SEVERAL_MEANINGS, ZONE_OFFSETS_H
 
 HOUR_S = 3600
 DAY_S = 86400
@@ -34,7 +34,8 @@ _DATES = [
 ]
 _TIME = re.compile(
     r"(?:(?P<h>\d\d?)(?:[:h.]?(?P<min>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)?)"
-    r" ?(?P<half>[ap])?(?(half)\.?m\.?) ?(?:(?P<zone>[a-z]+)|\((?P<utc>utc|gmt)\))?"
+    r" ?(?P<half>[ap])?(?(half)\.?m\.?(?![a-z]))"
+    r" ?(?:(?P<zone>[a-z]+)(?![a-z/])|\((?P<utc>utc|gmt)\))?"
     r" ?(?:(?P<sign>[+-])(?P<zh>[01]?\d):?(?P<zm>[0-5]\d)?)?"
     # Only a remark: ENTSO-E adds "(CET)" just where the clocks change.
     r"(?: ?(?:\([\w /]+\)|\[[\w/+-]+\]|[a-z]+/[\w/+-]+))?",
@@ -208,7 +209,7 @@ def _time_of_day(text: str) -> tuple[int, float]:
     if match["sign"]:
         offset_s = int(match["zh"]) * HOUR_S + int(match["zm"] or 0) * 60
         return seconds, -offset_s if match["sign"] == "-" else offset_s
-    if not match["zone"]:
+    if not match["zone"] or match["zone"] in SEVERAL_MEANINGS:
         return seconds, 0.0 if match["utc"] else np.nan
     if match["zone"] not in ZONE_OFFSETS_H:
         raise _UnreadableError

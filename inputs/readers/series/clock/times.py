@@ -35,7 +35,8 @@ _IS_TIME = re.compile(rf"(?:{_DATE}|{_CLOCK}|{_STAMP}|{'|'.join(_PARTS)}|ende|en
 _NUMBERED = r"(?:settlement|trading)_?period"
 _SAYS_UTC = re.compile(r"(?:^|_)(?:utc|gmt)(?:_|$)")
 _SAYS_END = re.compile(r"(?:^|_)(?:end|ende|ending|bis|he|to|hourending)(?:_|$)")
-_ZONE_AFTER_STAMP = re.compile(r"\d\d(?: ?[AaPp][Mm])? ?[(\[]?([A-Za-z][A-Za-z_/ ]+)[)\]]?$")
+_ZONE_AFTER_STAMP = re.compile(r"\d\d(?: ?[AaPp][Mm]\b)? ?[(\[]?([A-Za-z][A-Za-z_/ ]+)[)\]]?$")
+_ZONE_COLUMNS = ("time_zone", "tz", "utc_offset", "gmt_offset", "utc_offset_hours")
 _ZONE_IN_TITLE = re.compile(
     r"(?i)(?:time ?zone|zeitzone|\btime(?:stamp)?s? (?:are |is )?(?:given )?in)\b"
     r"[ :=]*([^,;]{1,40})"
@@ -86,6 +87,14 @@ def time_columns(table: Table, columns: Mapping[Any, str], prefer_utc: bool = Fa
     ]
     if all(parts[:4]) and not stamps.looks_like_stamp(table.cells(parts[2])[0]):
         return list(filter(None, parts))
+    others = [name for name in table.columns if is_time_column(name) and name not in parts]
+    if parts[0] and not others and not any(map(stamps.looks_like_stamp, table.first_row())):
+        kinds = zip(("month", "day", "hour"), parts[1:], strict=False)
+        raise InputError(
+            f"{table.header_place}: there is a column for the year, but none for the "
+            f"{' or the '.join(kind for kind, name in kinds if not name)}; a row for each hour "
+            "is needed, with its time in one column or in year, month, day and hour"
+        )
     first_cells = {
         name: table.cells(name)[0]
         for name in table.columns
@@ -158,11 +167,15 @@ def read_times(table: Table, names: Sequence[str], case_zone: str | None = None)
 def with_zones_of_rows(times: Times, table: Table, names: Sequence[str]) -> Times:
     """The times in the zone that each row names, in a column or after its time."""
     if times.offset_s is not None:
-        return times
-    column = next((name for name in ("time_zone", "tz") if table.has(name)), None)
+        # CST is read as Chicago's, unless the file's or the case's zone also calls itself so.
+        is_cst = all(str(cell).upper().endswith("CST") for cell in table.cells(names[-1]))
+        return replace(times, offset_s=None, named=zone_in("CST")) if is_cst else times
+    column = next(filter(table.has, _ZONE_COLUMNS), None)
     labels = [as_text(cell) for cell in table.cells(column or names[-1])]
     if column is None:
         labels = [(_ZONE_AFTER_STAMP.findall(label) or [""])[0] for label in labels]
+    else:
+        labels = [re.sub(r"^(?=[-+]?\d)", "UTC+" if s[:1].isdigit() else "UTC", s) for s in labels]
     found = {label: zone_in(label) for label in set(labels)}
     if len(found) == 1:
         return replace(times, named=found[labels[0]] or times.named)
@@ -224,6 +237,11 @@ def find_step_s(times: Times, where: Callable[[int], str]) -> int:
             "an hour or divide one, as 15 and 30 minutes do"
         )
     return step_s
+
+
+def note_overruled_ends(times: Times, hour_ending: bool | None, notes: list[str]) -> None:
+    if times.ending and hour_ending is False:
+        notes.append("its times end their steps, but are read as starts, as `hour_ending` says.")
 
 
 def marks_ends(times: Times, step_s: int, case_zone: str | None, notes: list[str]) -> bool:

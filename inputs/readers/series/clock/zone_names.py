@@ -24,13 +24,14 @@ _CLOCKS = (
 # Abbreviations that mean one offset wherever they are used, or that US exports use.
 ZONE_OFFSETS_H: dict[str, float] = {
     **{"z": 0, "utc": 0, "gmt": 0, "hst": -10, "brt": -3, "sast": 2, "msk": 3, "wib": 7},
-    **{"awst": 8, "hkt": 8, "sgt": 8, "jst": 9, "kst": 9},
+    **{"awst": 8, "hkt": 8, "sgt": 8, "jst": 9, "kst": 9, "pkt": 5, "ict": 7, "myt": 8, "pht": 8},
+    **{"wat": 1, "cat": 2, "eat": 3, "art": -3, "cot": -5, "npt": 5.75},
     **{name: hours for hours, standard, *_ in _CLOCKS for name in standard.split()},
     **{name: hours + 1 for hours, _, summer, *_ in _CLOCKS for name in summer.split()},
 }
 _REGIONS = {name: zone for _, *names, zone in _CLOCKS for name in " ".join(names).split()}
-_SEVERAL_MEANINGS = ("ist", "ast", "adt", "gst")
-_WORDS = "|".join(sorted({*ZONE_OFFSETS_H, *_REGIONS, *_SEVERAL_MEANINGS} - {"z"}))
+SEVERAL_MEANINGS = ("ist", "ast", "adt", "gst")
+_WORDS = "|".join(sorted({*ZONE_OFFSETS_H, *_REGIONS, *SEVERAL_MEANINGS} - {"z"}))
 _AREAS = "africa|america|asia|atlantic|australia|europe|indian|pacific|etc|us|canada"
 _SPELT_OUT = {"central european": "ce", "eastern european": "ee", "western european": "we"}
 _SPELT_OUT |= {"eastern": "e", "central": "c", "mountain": "m", "pacific": "p"}
@@ -57,7 +58,7 @@ class NamedZone:
 
 def zone_in(text: str) -> NamedZone | None:
     """The zone that a header or a cell names, if any."""
-    text = " ".join(text.lower().replace("−", "-").replace("–", "-").split())
+    written, text = text, " ".join(text.lower().replace("−", "-").replace("–", "-").split())
     if re.search(rf"(?:{_AREAS})[/_]", text):
         flat = f"_{_flatten(text)}_"
         if found := [name for key, name in _zones().items() if key in flat]:
@@ -67,13 +68,13 @@ def zone_in(text: str) -> NamedZone | None:
         offset_s = (int(match["h"]) * 60 + minutes) * 60
         offset_s *= -1 if match["sign"] in ("-", "minus") else 1
         return NamedZone(offset_label(offset_s), offset_s=offset_s)
-    if unsigned := re.search(r"(?:utc|gmt)[ _]?[1-9]\d?(?!\d)", text):
-        return NamedZone(unsigned[0].upper())
+    if unclear := re.search(r"(?:utc|gmt)[ _+-]*[1-9]\d?(?!\d)", text):
+        return NamedZone(unclear[0].upper())
     for long, short in _SPELT_OUT.items():
         text = re.sub(rf"{long} standard", short + "st", text.replace(f"{long} time", short + "t "))
     words = re.findall(rf"(?<![^\W\d_])(?:{_WORDS})(?![^\W\d_])", text)
     words = [word for word in words if word != "et" or not re.search(r"et[ _]heure", text)]
-    return _from_abbreviations(list(dict.fromkeys(words))) if words else None
+    return _from_abbreviations(list(dict.fromkeys(words))) if words else _in_brackets(written)
 
 
 def offset_label(offset_s: int) -> str:
@@ -90,10 +91,20 @@ def _from_abbreviations(words: list[str]) -> NamedZone:
     return NamedZone(label, region, round(offset_h * 3600))
 
 
+def _in_brackets(text: str) -> NamedZone | None:
+    """A place, as in (Tokyo time), or an abbreviation that is not known."""
+    if place := re.search(r"(?i)[(\[](?!local|standard)([a-z ]+?) (?:local )?time[)\]]", text):
+        city = {"beijing": "shanghai", "uk": "london"}.get(place[1].lower(), _flatten(place[1]))
+        zone = next((name for key, name in _zones().items() if key.endswith(f"_{city}_")), None)
+        return NamedZone(place[0][1:-1], zone)
+    unknown = re.search(r"[(\[](?!LS?T|START)([A-Z]{2,4}T)[)\]]", text)
+    return NamedZone(unknown[1]) if unknown else None
+
+
 def _flatten(text: str) -> str:
     return re.sub(r"[^a-z\d+-]+", "_", text.lower())
 
 
 @cache
 def _zones() -> dict[str, str]:
-    return {f"_{_flatten(name)}_": name for name in available_timezones() if "/" in name}
+    return {f"_{_flatten(name)}_": name for name in sorted(available_timezones()) if "/" in name}
