@@ -208,7 +208,8 @@ class Table:
             return mark
         raise InputError(
             f"{self.where(doubt)}: {self.header(column)} '{cells[doubt]}' could have a decimal "
-            'or a thousands mark; set the `decimal` option to "." or ","'
+            'or a thousands mark; take out thousands marks, or set the `decimal` option to "." '
+            'or ","'
         )
 
     def _drop_units_row(self) -> None:

@@ -117,9 +117,10 @@ def recognise_series(source: Source, columns: dict[str, str], series: str | None
     has_load = any(map(is_load_column, table.columns))
     if any(map(is_weather_column, table.columns)) and not (has_load and series):
         return "weather"
-    if has_load and any(map(is_time_column, table.columns)):
+    if (has_load or series or not len(table)) and any(map(is_time_column, table.columns)):
         return "load"
-    return "load" if any(map(looks_like_stamp, table.first_row())) else None
+    top = (cell for row in table.records()[:5] for cell in row)
+    return "load" if any(map(looks_like_stamp, top)) else None
 
 
 def _is_meter_export(table: Table) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from evsite.inputs.arrays import Ints
 from evsite.inputs.errors import InputError
+from evsite.inputs.readers.files.numerals import is_number
 from evsite.inputs.readers.files.tables import Table, as_text, normalise
 from evsite.inputs.readers.series.clock import zones
 from evsite.inputs.readers.series.clock.stamps import DAY_S, HOUR_S, format_stamp
@@ -21,7 +22,7 @@ def counts_periods(table: Table, column: str) -> bool:
     """Whether the column numbers steps. Hours do so only where a day has a 25th."""
     texts = {as_text(cell) for cell in table.cells(column)}
     if re.fullmatch(PERIOD_NAMES, normalise(column)):
-        return as_text(table.cells(column)[0]).isdecimal()
+        return 2 * sum(map(is_number, texts)) > len(texts)
     return "25" in texts and all(re.fullmatch(r"0?[1-9]|1\d|2[0-5]", text) for text in texts)
 
 

@@ -169,3 +169,12 @@ def test_written_numbers_read_back_exactly(tmp_path, values):
     write_csv(pd.DataFrame({"bus": "a", "p_mw": values}), tmp_path / "out.csv")
     table = read_table(Source(file=tmp_path / "out.csv"), COLUMNS)
     assert table.numbers("p_mw").tolist() == values
+
+
+def test_a_remark_beside_a_row_is_left_out_but_half_a_number_is_not(tmp_path):
+    path = tmp_path / "sites.csv"
+    path.write_text("bus,cost\n1,20\n2,30,by the school\n", encoding="utf-8")
+    assert read_table(Source(file=path), ["bus", "cost"]).numbers("cost").tolist() == [20, 30]
+    path.write_text("bus,cost\n1,20\n2,30,5,by the school\n", encoding="utf-8")
+    with pytest.raises(InputError, match="line 3: has more values"):
+        read_table(Source(file=path), ["bus", "cost"])
