@@ -26,7 +26,7 @@ net.bus = [ %% kVA
     30  1  1.5e3 0  0.01 -0.1 1 1 0 ...
         11 1 1.1 0.9;
 ];
-net.gen = [10 0 0 Inf -Inf 1.02 10 1 10 0; 30 0.3 0.1 0 0 1 10 1 1 0];
+net.gen = [10 0 0 Inf -Inf 1.02 10 1 10 0; 30 0.3 0.1 9 -9 1 10 1 1 0];
 net.branch = [
     10 20 1.21 2.42 0.001 4 0 0 0 0 1 -360 360;
     20 30 2.42 1.21 0     0 0 0 0 0 1 -360 360;
@@ -55,14 +55,16 @@ def table_grid(folder, periods=2, settings=None, **changed):
     return read_grid(GridSection(**files, **{"nominal_kv": 20, **(settings or {})}), periods)
 
 
-def file_grid(folder, text):
-    return read_grid(GridSection(file=write(folder, "grid.txt", text)), 1)
+def file_grid(folder, text, **settings):
+    return read_grid(GridSection(file=write(folder, "grid.txt", text), **settings), 1)
 
 
-def pandapower_grid(folder, net):
+def pandapower_grid(folder, net, **types):
+    """A store keeps its saved power, as it does in pandapower."""
     import pandapower as pp
 
-    return file_grid(folder, pp.to_json(net))
+    types |= {"storage": "firm"} if len(net.storage) else {}
+    return file_grid(folder, pp.to_json(net), generator_types=types)
 
 
 def pandapower_feeder():

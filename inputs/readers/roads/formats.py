@@ -18,6 +18,21 @@ from evsite.inputs.schema.base import Source
 from evsite.inputs.types.geometry import are_degrees
 
 ROAD_COLUMNS = ("from_bus", "to_bus", "length_km")
+_OSMNX = "make a graph of it with OSMnx's graph_from_xml, and save that with save_graphml"
+_TABLE = "write its links as a table of from_bus, to_bus and length_km, or as GraphML from OSMnx"
+# Formats that are not read: what marks the start of each, and the way out.
+OTHER_FORMATS = {
+    "OpenStreetMap XML": (rb"\W*(?:<\?xml[^>]*>\s*)?<osm\b", _OSMNX),
+    "OpenStreetMap PBF": (rb".{6}OSMHeader", f"convert it to XML with osmium, {_OSMNX}"),
+    "GeoJSON": (rb"\W*\{.*[^\\]\"type\"\s*:\s*\"(?:Multi)?LineString\"", _TABLE),
+    "a shapefile": (rb"\0\0\x27\x0a\0{20}", _TABLE),
+    "a GeoPackage": (rb"SQLite format 3.{53}GP", _TABLE),
+    "KML": (rb"\W*(?:<\?xml[^>]*>\s*)?<kml\b", _TABLE),
+    "a SUMO network": (rb"\W*<.*<net\b.*<location netOffset", _TABLE),
+    "a MATSim network": (rb"\W*<.*<!DOCTYPE network[^>]*matsim", _TABLE),
+    "a Visum network": (rb"\W*\$VISION", _TABLE),
+}
+HEAD_BYTES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +41,7 @@ class Zones:
     weights: Floats
     buses: list[str]  # that feed their homes; blank where the file names none
     places: list[str]  # where the file gives each, for messages
+    are_nodes: bool = False  # the format says so
 
 
 def read_network(
@@ -61,7 +77,7 @@ def with_coordinates(network: Network, source: Source) -> Network:
     if is_tntp and not are_degrees(xy, network.ends, network.length_km):
         note = f"{source.file.name} is not in degrees and states no unit, so it is not used."
         return replace(network, notes=(*network.notes, note))
-    return replace(network, xy=xy, geographic=geographic or is_tntp)
+    return replace(network, xy=xy, geographic=geographic or is_tntp, crs="")
 
 
 def read_node_table(source: Source) -> tuple[dict[str, tuple[float, float]], bool]:
@@ -96,14 +112,18 @@ def read_zones(source: Source) -> Zones:
     if not (rows := [row for row in rows if row[1] > 0]):
         raise InputError(f"{source.file}: no zone has a weight above 0")
     names, weights, buses, places = map(list, zip(*rows, strict=True))
-    return Zones(names, np.array(weights), buses, places)
+    return Zones(names, np.array(weights), buses, places, are_nodes=kind == "trips")
 
 
 def text_of(source: Source) -> str:
     """The file's text, in the encoding that it declares if it is XML; empty if it is not text."""
     if not is_text(source.file):
         return ""
-    declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", read_bytes(source.file, 200))
+    head = read_bytes(source.file, HEAD_BYTES)
+    for name, (mark, way_out) in OTHER_FORMATS.items():
+        if re.match(mark, head, re.DOTALL) and b"pandapowerNet" not in head:
+            raise InputError(f"{source.file}: is {name}, which is not read; {way_out}")
+    declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", head)
     # A declaration that can be read as ASCII rules out the wide encodings, whatever it says.
     if declared and not source.encoding and not declared[1].lower().startswith(b"utf"):
         source = source.model_copy(update={"encoding": declared[1].decode()})
