@@ -12,6 +12,8 @@ Its `expected.toml` says `why`, and lists commands to `run` in a copy of the fol
     above = { "costs.energy" = 0 }
     below = {}
     equal = { status = "optimal" }
+
+With `with_year = true` the copy also gets `load.csv` and `weather.csv` from `small_cases`.
 """
 
 import json
@@ -22,6 +24,7 @@ from functools import reduce
 from pathlib import Path
 
 import pytest
+from small_cases import write_year
 from typer.testing import CliRunner
 
 from evsite.cli import app
@@ -43,6 +46,8 @@ def test_the_right_result(folder, tmp_path, monkeypatch):
     assert expected["why"]
     assert expected["run"]
     monkeypatch.chdir(shutil.copytree(folder, tmp_path / folder.name))
+    if expected.get("with_year"):
+        write_year(Path.cwd())
     for run in expected["run"]:
         assert set(run) <= KEYS
         words = shlex.split(run["command"]) + ["--json"] * bool(FIGURES & set(run))

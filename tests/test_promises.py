@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from typer.main import get_command
+from typer.testing import CliRunner
 
 import evsite
 from evsite.cli import app
@@ -93,7 +94,7 @@ def test_stored_results_open_whole_and_their_case_still_plans(folder, tmp_path):
     result = evsite.load_results(copy)
     assert set(result.tables) == {file.stem for file in folder.glob("*.parquet")}
     assert result.stations["charges"].sum() == result.summary["charges"] > 0
-    evsite.report(copy)
+    assert CliRunner().invoke(app, ["report", str(copy)], catch_exceptions=False).exit_code == 0
     assert (copy / "report.html").stat().st_size > 1e6
     again = evsite.plan(evsite.load_case(copy / "case.toml")).summary
     assert again["total_cost"] == pytest.approx(result.summary["total_cost"], rel=0.02)
@@ -102,7 +103,8 @@ def test_stored_results_open_whole_and_their_case_still_plans(folder, tmp_path):
 @pytest.mark.parametrize("folder", sorted(RELEASED_RESULTS.iterdir()), ids=lambda f: f.name)
 def test_released_results_open_whole_and_their_case_gives_them_again(folder, tmp_path):
     copy = shutil.copytree(folder, tmp_path / "released")
-    then, case = evsite.report(copy), evsite.load_case(copy)
+    assert CliRunner().invoke(app, ["report", str(copy)], catch_exceptions=False).exit_code == 0
+    then, case = evsite.load_results(copy), evsite.load_case(copy)
     assert set(then.tables) == {file.stem for file in folder.glob("*.parquet")}
     if folder.name == "sweep":  # its case names the built-in rules by their modules
         now = evsite.sweep(case, workers=1, out=tmp_path / "again")

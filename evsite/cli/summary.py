@@ -78,7 +78,7 @@ def _cost(summary: Summary) -> Iterator[str]:
     if is_solved and summary["gap"] is not None:
         gap = f"{summary['gap']:.4%} ({summary['gap_cost']:,.0f} {currency})"
         yield f"Gap {gap}; status: {summary['status']}."
-        yield f"It is measured on {summary['gap_basis']}."
+        yield f"It is measured on {summary.get('gap_basis', 'the scenarios')}."
     if (saving := summary.get("year_saving")) is not None:
         effect = "saved" if saving >= 0 else "cut CO2 for the cap, and cost"
         yield f"That correction {effect} {abs(saving):,.0f} {currency}."
@@ -94,10 +94,9 @@ def _drivers(summary: Summary) -> Iterator[str]:
         )
     if summary.get("unserved_share"):
         unserved = round(summary["unserved_share"] * summary["needs"])
-        yield (
-            f"{unserved:,} of {summary['needs']:,} needs end with no charge, and "
-            f"{summary['cancelled_km']:,.0f} km are not driven."
-        )
+        yield f"{unserved:,} of {summary['needs']:,} needs end with no charge."
+    if summary.get("cancelled_km"):
+        yield f"{summary['cancelled_km']:,.0f} km are not driven for want of a charge."
     if summary["command"] == "simulate" and "driver_costs_per_year" in summary:
         parts = summary["driver_costs_per_year"].items()
         causes = ", ".join(f"{cause.replace('_', ' ')} {cost:,.0f}" for cause, cost in parts)
@@ -112,9 +111,10 @@ def _drivers(summary: Summary) -> Iterator[str]:
         if summary["charges"]:
             yield (
                 f"{summary['start_soc_at_most_half_share']:.1%} start at SOC 0.5 or less, and "
-                f"{summary['end_soc_above_half_share']:.1%} end above it. "
-                f"The mean stay is {summary['mean_stay_min']:.0f} min."
+                f"{summary['end_soc_above_half_share']:.1%} end above it."
             )
+        if summary.get("mean_stay_min"):
+            yield f"The mean stay is {summary['mean_stay_min']:.0f} min."
 
 
 def _scenarios(summary: Summary) -> Iterator[str]:
@@ -150,7 +150,7 @@ def _comparison(summary: Summary) -> Iterator[str]:
     }
     yield f"{'':<16}{'paper plan':>14}{'this plan':>14}"
     for key, (label, form) in rows.items():
-        values = (summary["comparison"][side][key] for side in ("paper", "loop"))
+        values = (summary["comparison"][side].get(key) for side in ("paper", "loop"))
         cells = ("-" if value is None else format(value, form) for value in values)
         yield f"{label:<16}" + "".join(f"{cell:>14}" for cell in cells)
 

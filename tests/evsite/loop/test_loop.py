@@ -57,13 +57,19 @@ def test_the_summary_follows_from_the_tables(town):
     assert summary["served_in_time_share"] == pytest.approx(on_time.mean())
     assert summary["charges"] == result.stations["charges"].sum()
     hours = (needs["travel_min"] + needs["wait_min"]).groupby(needs["period"]).sum() / 60
-    present = hours @ [1, 1.1**-5] * 15 * 365 / 60 * (1 - 1.1**-5) / 0.1
-    assert summary["driver_cost"] == pytest.approx(present)
+    annuities = np.array([1, 1.1**-5]) * (1 - 1.1**-5) / 0.1
+    causes = pd.DataFrame([period["driver_costs_per_year"] for period in summary["periods"]])
+    assert list(causes["travel"] + causes["waiting"]) == pytest.approx(list(hours * 15 * 365 / 60))
+    assert summary["driver_cost"] == pytest.approx(annuities @ causes.sum(axis=1))
     objective = summary["total_cost"] + summary["driver_cost"]
     assert objective - summary["bound"] == pytest.approx(summary["gap"] * objective, abs=1)
+    assert "bound" not in summary["siting"]
+    built = summary["costs"]["stations"] + summary["costs"]["renewables"]
+    assert summary["year_total_cost"] == pytest.approx(built + summary["year_running_cost"])
     chosen = result.rounds.set_index("round").loc[summary["chosen_round"]]
     assert chosen["total_cost"] == summary["total_cost"]
     paper, loop = (summary["comparison"][side] for side in ("paper", "loop"))
+    assert paper["ev_mwh"] == pytest.approx(loop["ev_mwh"])
     assert paper["total_cost"] < loop["total_cost"]
     assert paper["mean_detour_km"] > loop["mean_detour_km"]
     assert abs(summary["scenario_cost_error_share"]) < 0.05
