@@ -30,7 +30,8 @@ def shows_changes(times: Times, zone: str, back_s: int = 0) -> bool:
     moments_s = in_zone(times, zone, back_s).moments_s
     moments, walls = len(np.unique(moments_s)), len(np.unique(times.wall_s))
     skips = (np.abs(np.diff(times.wall_s)) > HOUR_S) & (np.abs(np.diff(moments_s)) <= HOUR_S)
-    return moments > walls or (moments == walls and bool(skips.any()))
+    repeats = len(set(zip(times.wall_s.tolist(), moments_s.tolist(), strict=True))) > walls
+    return repeats or (moments == walls and bool(skips.any()))
 
 
 def obey_header(

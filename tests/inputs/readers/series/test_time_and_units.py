@@ -170,3 +170,11 @@ def test_odd_rows_of_weather_and_logs_are_named(save):
     energy, end = evsite.inspect(log).summary["notes"]
     assert energy.startswith("log.csv: line 4: the energy")
     assert end.startswith("log.csv: line 3: the end comes before the start")
+
+
+def test_cet_has_summer_time_where_an_empty_row_stands_for_the_skipped_hour(save):
+    clocks = YEAR.insert(YEAR.get_loc("2022-10-30 02:00"), pd.Timestamp("2022-10-30 02:00"))
+    load_mw = np.where(clocks == "2022-03-27 02:00", np.nan, 100 + 30 * (clocks.hour == 17))
+    path = save("load.csv", {"Time (CET)": clocks, "load_mw": load_mw})
+    days = year_of("Europe/Helsinki", load=path).load_mw.reshape(-1, 24)
+    assert set(days.argmax(axis=1)) == {18}
