@@ -26,7 +26,7 @@ import loky
 from loky.backend.context import LokyContext
 
 from evsite.inputs.errors import WorkerDied, check_count
-from evsite.inputs.progress import Progress
+from evsite.inputs.progress import STOP_SIGNALS, Progress
 
 Answer = TypeVar("Answer")
 Job = Callable[[Progress], Answer]
@@ -129,6 +129,7 @@ class _Worker:
         self._pipe, far_end = multiprocessing.Pipe()
         self._scratch = tempfile.mkdtemp(prefix="evsite-")
         with far_end, _able_to_start():
+            _block_stops()  # loky's helpers inherit this, or SIGHUP would end them
             self._executor = loky.ProcessPoolExecutor(
                 1,
                 context=LokyContext(),  # not by name, which joblib's copy of loky takes over
@@ -136,11 +137,7 @@ class _Worker:
                 initargs=(far_end, self._scratch),
                 env=WORKER_ENVIRONMENT,
             )
-            if sys.platform != "win32":
-                # So that Ctrl-C is not heard before the worker can ignore it. Starting a tracker
-                # would lift the block.
-                resource_tracker.ensure_running()
-                signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            _block_stops()  # until the worker can ignore them
             self._executor.submit(os.getpid)
 
     def call(self, call: Callable[[], Answer], tell: Progress, closed: threading.Event) -> Answer:
@@ -168,6 +165,14 @@ class _Worker:
         shutil.rmtree(self._scratch, ignore_errors=True)
 
 
+def _block_stops() -> None:
+    """In this thread, and so in the processes that it starts."""
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+        resource_tracker.ensure_running()  # which lifts a part of the block, if it starts one
+        signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+
+
 @contextmanager
 def _able_to_start() -> Iterator[None]:
     """A daemon, such as a Dask worker, may have no children, lest they outlive it. Ours cannot."""
@@ -192,7 +197,11 @@ def _become_worker(pipe: Connection, scratch: str) -> None:
         shutil.rmtree(scratch, ignore_errors=True)
         os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the command, which ends this
+    for number in STOP_SIGNALS:
+        # A program that a rule starts would inherit SIG_IGN, and SIGTERM could not end it.
+        signal.signal(number, signal.SIG_IGN if number == signal.SIGINT else lambda *_: None)
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
     _to_parent, tempfile.tempdir = pipe, scratch
     _cores.set(1)
     # A rule may print or read, and the standard streams are the command's.

@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import Field, PrivateAttr
 
-from evsite.inputs.limits import MAX_DRIVER_DAYS
+from evsite.inputs.limits import MAX_DRIVER_DAYS, MAX_FLEET_SIZE
 from evsite.inputs.schema import planning
 from evsite.inputs.schema.base import Section, Timezone
 from evsite.inputs.schema.drivers import Charging, Choice, Fleet, Loop, Roads, Service
@@ -103,5 +103,10 @@ def conflicts(case: Case) -> Iterator[str]:
             continue
         if len(values) != case.horizon.periods:
             yield f"{key}: has {len(values)} values for {case.horizon.periods} periods"
-        elif "ev_" in key and max(values) * case.fleet.size * case.fleet.days > MAX_DRIVER_DAYS:
-            yield f"{key}: grows the fleet past the limit of {MAX_DRIVER_DAYS:,} driver-days"
+        elif "ev_" in key:
+            drivers = round(max(values) * case.fleet.size)
+            grows = f"{key}: grows the fleet to {drivers:,} drivers, past the limit of"
+            if drivers > MAX_FLEET_SIZE:
+                yield f"{grows} {MAX_FLEET_SIZE:,}"
+            elif drivers * case.fleet.days > MAX_DRIVER_DAYS:
+                yield f"{grows} {MAX_DRIVER_DAYS:,} driver-days"

@@ -1,10 +1,7 @@
-"""A result's folder, which is written whole or not at all."""
+"""The files of a result's folder: writing them, and reading them."""
 
+import hashlib
 import json
-import shutil
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,32 +11,31 @@ import pyarrow.parquet as pq
 
 from evsite.analysis.results.contents import FORMAT_VERSION, Contents
 from evsite.analysis.results.schemas import SCHEMAS
+from evsite.analysis.results.swap import SUMMARY_FILE as SUMMARY_FILE
+from evsite.analysis.results.swap import current, is_inside
 from evsite.inputs.errors import InputError
 from evsite.inputs.readers.files.tables import write_csv
 from evsite.inputs.snapshot import write_files
 
-SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
+PLAN_FILE = "plan.csv"
 
 
-def write_report(page: str, folder: Path) -> None:
-    """A reader sees the earlier report or this one, and never a part."""
-    scratch = folder / f".{REPORT_FILE}.{uuid.uuid4().hex[:8]}"
-    try:
-        scratch.write_bytes(page.encode("utf-8", "replace"))
-        scratch.replace(folder / REPORT_FILE)
-    finally:
-        scratch.unlink(missing_ok=True)
+def file_names(result: Contents) -> list[str]:
+    tables = (f"{name}.parquet" for name in result.tables)
+    return [*result.files, *tables, *[PLAN_FILE] * ("plan" in result.tables), SUMMARY_FILE]
 
 
 def write_contents(result: Contents, folder: Path) -> None:
-    """The summary follows the tables, so that a folder with one has them all."""
     write_files(result.files, folder)
     for name, table in result.tables.items():
         write_parquet(name, table, folder / f"{name}.parquet")
+    editable = dict(result.files)
     if "plan" in result.tables:
-        write_csv(result.tables["plan"], folder / "plan.csv")
-    contents = {"tables": list(result.tables), "files": list(result.files)}
+        write_csv(result.tables["plan"], folder / PLAN_FILE)
+        editable[PLAN_FILE] = (folder / PLAN_FILE).read_bytes()
+    sha256 = {name: hashlib.sha256(data).hexdigest() for name, data in editable.items()}
+    contents = {"tables": list(result.tables), "files": list(result.files), "sha256": sha256}
     text = json.dumps({**result.summary, "contents": contents}, indent=2, allow_nan=False)
     (folder / SUMMARY_FILE).write_text(text + "\n", encoding="utf-8")
 
@@ -48,6 +44,7 @@ def read_contents(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame]
     """The summary, the tables and the files."""
     file = folder / SUMMARY_FILE
     try:
+        file = current(folder, SUMMARY_FILE)
         summary = json.loads(file.read_text(encoding="utf-8"))
         version, contents = summary["format_version"], summary.pop("contents")
         if version > FORMAT_VERSION:
@@ -70,64 +67,9 @@ def read_contents(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame]
 
 
 def _inside(folder: Path, name: str) -> Path:
-    if Path(name).is_absolute() or ".." in Path(name).parts:
+    if not is_inside(name):
         raise ValueError(f"'{name}' lies outside the folder")
-    return folder / name
-
-
-def check_destination(folder: Path, force: bool) -> None:
-    """Refuse, before any long work, a folder that `save` would refuse after it."""
-    try:
-        if folder.exists() and not folder.is_dir():
-            raise InputError(f"{folder}: is a file, not a folder")
-        if not (folder.exists() and any(folder.iterdir())):
-            parent = next(path for path in folder.absolute().parents if path.exists())
-            (probe := parent / f".evsite-{uuid.uuid4().hex}").mkdir()
-            probe.rmdir()
-        elif not (folder / SUMMARY_FILE).is_file():
-            raise InputError(f"{folder}: holds files that are not a run's; choose another folder")
-        elif not force:
-            raise InputError(f"{folder}: holds an earlier run; choose another, or use --force")
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
-
-
-@contextmanager
-def replacing(folder: Path, force: bool) -> Iterator[Path]:
-    """A scratch folder beside `folder`, which takes its place once it is complete."""
-    check_destination(folder, force)
-    folder = folder.resolve()
-    token = uuid.uuid4().hex[:8]
-    new, old = (folder.with_name(f".{folder.name}.{age}-{token}") for age in ("new", "old"))
-    try:
-        new.mkdir(parents=True)
-        yield new
-        if folder.exists():
-            _keep_users_files(folder, new)
-            folder.rename(old)
-        new.rename(folder)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror or error}") from None
-    finally:
-        if old.exists() and not folder.exists():
-            old.rename(folder)
-        for leftover in (new, old):
-            shutil.rmtree(leftover, ignore_errors=True)
-
-
-def _keep_users_files(earlier: Path, new: Path) -> None:
-    """Replacing a run must not take with it what the user put beside its files."""
-    try:
-        contents = json.loads((earlier / SUMMARY_FILE).read_text(encoding="utf-8"))["contents"]
-        ours = {*contents["files"], *(f"{name}.parquet" for name in contents["tables"])}
-    except (OSError, ValueError, KeyError, TypeError):
-        ours = set()
-    ours |= {SUMMARY_FILE, REPORT_FILE, "plan.csv"}
-    for file in earlier.rglob("*"):
-        name = file.relative_to(earlier)
-        if not file.is_dir() and name.as_posix() not in ours and not (new / name).exists():
-            (new / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy2(file, new / name, follow_symlinks=False)
+    return current(folder, name)
 
 
 def write_parquet(name: str, table: pd.DataFrame, path: Path) -> None:

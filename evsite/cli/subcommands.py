@@ -1,5 +1,6 @@
 """Each command, as a thin wrapper on the function of its name."""
 
+import atexit
 from collections.abc import Callable
 from inspect import Signature, signature
 from pathlib import Path
@@ -11,12 +12,14 @@ from typer import Option
 
 import evsite
 from evsite.cli import flags
+from evsite.cli.signals import ignore_stops
 from evsite.cli.terminal import perform
 from evsite.inputs.errors import InputError
 from evsite.inputs.progress import Progress
 
 if TYPE_CHECKING:
     from evsite import Case, Result
+    from evsite.cli.destination import Destination
 
 app = typer.Typer(
     help="Where and when to build EV charging stations, wind and PV on a distribution grid.",
@@ -39,7 +42,8 @@ def command(*, saves: bool = True, judges: bool = True) -> Callable[[Function], 
         own = signature(function).parameters
         groups = {name: group for name, group in GROUPS.items() if name in own}
         around: list[Function] = [*[flags.saving_flags] * saves, flags.showing_flags]
-        declared = {name: flag for name, flag in own.items() if name not in (*groups, "progress")}
+        given = (*groups, "progress", "destination")
+        declared = {name: flag for name, flag in own.items() if name not in given}
         for group in (*groups.values(), *around):
             declared |= {n: f for n, f in signature(group).parameters.items() if n not in declared}
 
@@ -47,10 +51,15 @@ def command(*, saves: bool = True, judges: bool = True) -> Callable[[Function], 
             def call(part: Function, **more: Any) -> Any:
                 return part(**{name: (values | more)[name] for name in signature(part).parameters})
 
+            def work(progress: Progress, destination: "Destination | None") -> Any:
+                made = {name: call(group) for name, group in groups.items()}
+                if destination and "case" in made:
+                    destination.expect_case(made["case"])
+                return call(function, progress=progress, destination=destination, **made)
+
             perform(
-                lambda progress: call(
-                    function, progress=progress, **{name: call(g) for name, g in groups.items()}
-                ),
+                work,
+                command=function.__name__,
                 judges=judges,
                 **{key: value for group in around for key, value in call(group).items()},
             )
@@ -64,10 +73,16 @@ def command(*, saves: bool = True, judges: bool = True) -> Callable[[Function], 
 
 @command()
 def run(
-    case: "Case", progress: Progress, name: flags.CaseName = "bus24", workers: flags.Cores = None
+    case: "Case",
+    progress: Progress,
+    destination: "Destination",
+    name: flags.CaseName = "bus24",
+    workers: flags.Cores = None,
 ) -> "Result":
     """Everything: drivers, scenarios, plan, loop, grid check, report."""
-    return evsite.run(case, workers=workers, progress=progress)
+    from evsite.commands.pipeline import run_offering
+
+    return run_offering(case, workers, progress, destination.offer)
 
 
 @command()
@@ -97,17 +112,17 @@ def simulate(
 def plan(
     case: "Case",
     progress: Progress,
+    destination: "Destination",
     mps: Annotated[Path | None, Option(help="Also write the whole MILP to this file.")] = None,
-    out: flags.Out = None,
 ) -> "Result":
     """One solve."""
-    if not (mps and out and mps.resolve().is_relative_to(out.resolve())):
+    if mps is None or (name := destination.expect_file(mps)) is None:
         return evsite.plan(case, mps, progress=progress)
-    # The results' folder appears whole or not at all, so a file in it is saved with it.
+    # A result appears whole or not at all, so a file in its folder is saved with it.
     with TemporaryDirectory(prefix="evsite-") as folder:
         result = evsite.plan(case, file := Path(folder, mps.name), progress=progress)
         if file.exists():
-            result.files[mps.resolve().relative_to(out.resolve()).as_posix()] = file.read_bytes()
+            result.files[name] = file.read_bytes()
     return result
 
 
@@ -191,4 +206,5 @@ def report(directory: flags.Directory) -> "Result":
 
 
 def main() -> None:
+    atexit.register(ignore_stops)  # a late Ctrl-C must not spoil the exit status
     app(prog_name="evsite")

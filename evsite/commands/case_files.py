@@ -2,9 +2,12 @@
 
 from typing import Literal
 
+import numpy as np
+
 from evsite.agents.rules import find_rules
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError, Problems, listing
+from evsite.inputs.limits import MAX_BUS_LOAD_MW, MAX_SCENARIO_EV_MW
 from evsite.inputs.readers.grids.formats import read_grid
 from evsite.inputs.readers.plan import PlanSource, read_plan
 from evsite.inputs.readers.roads.places import read_places
@@ -42,8 +45,32 @@ def read_inputs(case: Case, command: Command, plan: PlanSource | None = None) ->
     if solves or plan is not None or (command == "scenarios" and case.grid):
         with problems.collect():
             inputs = _with_network(inputs, command, plan)
+    with problems.collect():
+        _check_grown(inputs, command)
     problems.raise_any()
     return inputs
+
+
+def _check_grown(inputs: Inputs, command: Command) -> None:
+    """The readers hold a file's figures to their limits, but know nothing of growth."""
+    case, grid, scenarios = inputs.case, inputs.maybe_grid, inputs.ready_scenarios
+    if grid is not None and case.grid and max(case.grid.load_growth or [1]) > 1:
+        largest = np.abs([grid.load_mw, grid.load_mvar]).max(axis=(0, 1))
+        if largest.max() > MAX_BUS_LOAD_MW:
+            raise InputError(
+                f"{case.path}: grid.load_growth: grows the load at bus "
+                f"{grid.buses[largest.argmax()]} past the limit of {MAX_BUS_LOAD_MW:,} MW or MVAr"
+            )
+    if scenarios is not None:
+        key = "uncertainty.paths" if case.uncertainty else "horizon.ev_growth"
+        largest_mw = scenarios[["ev_mw", "home_mw"]].max(axis=None) * max(case.highest_growth)
+        if command == "study" and largest_mw <= MAX_SCENARIO_EV_MW:
+            key, largest_mw = "study.ev_scales", largest_mw * max(case.study.ev_scales)
+        if largest_mw > MAX_SCENARIO_EV_MW:
+            raise InputError(
+                f"{case.path}: {key}: grows the scenarios' charging to {largest_mw:,.0f} MW, "
+                f"past the limit of {MAX_SCENARIO_EV_MW:,}"
+            )
 
 
 def _with_ready_scenarios(inputs: Inputs, source: Source) -> Inputs:

@@ -15,6 +15,7 @@ from evsite.analysis.scenarios import hourly_conditions
 from evsite.commands.driver_tables import record_demand, record_free_drivers, record_served_drivers
 from evsite.commands.grid_tables import record_check, record_grid
 from evsite.commands.loop_tables import record_comparison, record_loop
+from evsite.commands.mps_file import check_mps_file, write_mps_file
 from evsite.commands.plan_tables import record_paths, record_plan, record_solution, record_why_not
 from evsite.commands.record import Record
 from evsite.commands.result import Result
@@ -31,9 +32,6 @@ from evsite.loop.proof import derived_seed
 from evsite.loop.rounds import improve
 from evsite.loop.stages import Stages
 from evsite.loop.state import State
-from evsite.opt.model.problem import build_problem
-from evsite.opt.model.spec import ProblemSpec
-from evsite.opt.solving.direct import as_mps, stack_blocks
 from evsite.opt.solving.solve import Interrupted
 
 # Is handed a way to make a result, which any thread may call once, or never.
@@ -111,11 +109,13 @@ def scenarios(case: Case, *, progress: Progress | None = None) -> Result:
 
 def plan(case: Case, mps: str | Path | None = None, *, progress: Progress | None = None) -> Result:
     """One solve. `mps` is a file to write the whole MILP to."""
+    if mps is not None:
+        check_mps_file(Path(mps))
     record = Record(case, "plan", progress)
     with record.stages() as stages, _keeping_first_solve(record):
         spec = Beliefs.first(record.inputs, demand_of(record, stages)).spec()
         if mps is not None:
-            _write_mps(spec, Path(mps))
+            write_mps_file(spec, Path(mps))
         record_solution(record, solution := stages.solve(spec))
         if solution.status == "infeasible":
             record_why_not(record, *stages.explain(spec))
@@ -175,11 +175,3 @@ def _keeping_first_solve(record: Record) -> Iterator[None]:
         if "status" not in record.summary:
             record_solution(record, stop.solution)
         raise
-
-
-def _write_mps(spec: ProblemSpec, file: Path) -> None:
-    try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_text(as_mps(stack_blocks(build_problem(spec))), encoding="ascii")
-    except OSError as error:
-        raise InputError(f"{file}: cannot be written: {error.strerror}") from None

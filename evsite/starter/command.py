@@ -6,6 +6,9 @@ from typing import Any
 
 import tomlkit
 
+from evsite.analysis.results.claim import claiming, writing
+from evsite.analysis.results.ownership import check_free, is_plain_file, keep_copy
+from evsite.analysis.results.swap import swap_in
 from evsite.commands.result import Result
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError, Problems
@@ -18,7 +21,7 @@ from evsite.inputs.readers.grids.own_tables import read_own_tables, sheets_of
 from evsite.inputs.readers.series.year import read_year
 from evsite.inputs.schema.base import Source, known_timezone
 from evsite.inputs.schema.planning import GridSection
-from evsite.inputs.snapshot import CASE_FILE
+from evsite.inputs.snapshot import CASE_FILE, write_files
 from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.year import Year
 from evsite.starter.case_text import Entry, Sections, as_toml, assumptions, grid_sections, render
@@ -75,7 +78,7 @@ def init(
         notes.append(f"From the example: the {' and the '.join(borrowed)}.")
 
     folder = Path(directory)
-    _write(folder, files | {CASE_FILE: text.encode()}, force)
+    notes += _write(folder, files | {CASE_FILE: text.encode()}, force)
     case = load_case(folder / CASE_FILE)
     summary = {
         "case": str(folder / CASE_FILE),
@@ -199,20 +202,23 @@ def _example_with(
     return heading + tomlkit.dumps(document)
 
 
-def _write(folder: Path, files: dict[str, bytes], force: bool) -> None:
-    try:
+def _write(folder: Path, files: dict[str, bytes], force: bool) -> list[str]:
+    """All files or none. Gives a note for each file that made way."""
+    with claiming(folder) as claim, writing(folder), claim.staging() as staged:
         # A file that is already there as it should be, such as the user's own, is left alone.
         changed = {
             name: data
             for name, data in files.items()
-            if name == CASE_FILE
-            or not ((folder / name).is_file() and (folder / name).read_bytes() == data)
+            if not ((folder / name).is_file() and (folder / name).read_bytes() == data)
         }
-        taken = [folder / name for name in changed if (folder / name).exists()]
+        check_free(folder, changed, [name for name in changed if is_plain_file(folder, name)])
+        taken = [folder / name for name in {*changed, CASE_FILE} if (folder / name).exists()]
         if taken and not force:
-            raise InputError(*(f"{path}: exists already; --force overwrites it" for path in taken))
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, data in changed.items():
-            (folder / name).write_bytes(data)
-    except OSError as error:
-        raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
+            raise InputError(
+                *(f"{path}: exists already; --force overwrites it" for path in sorted(taken))
+            )
+        write_files(changed, staged)
+        # Nothing tells whose these are, and a case is there to be edited.
+        copies = {path: keep_copy(path) for path in sorted(taken) if path.name in changed}
+        swap_in(staged, folder)
+    return [f"The earlier {path.name} is kept as {copy.name}." for path, copy in copies.items()]

@@ -3,9 +3,8 @@
 import numpy as np
 
 from evsite.opt.model.problem import Problem
-from evsite.opt.model.program import Builder, Program, Term, names
+from evsite.opt.model.program import Builder, Program, Term
 from evsite.opt.model.risk import weigh_paths
-from evsite.opt.solvers.glop import as_helper
 
 
 def stack_blocks(problem: Problem) -> Program:
@@ -33,13 +32,3 @@ def stack_blocks(problem: Problem) -> Program:
         for path, terms in enumerate(co2, 1):
             builder.rows(f"co2_cap{path}", (), *terms, high=case.economics.co2_cap_t)
     return builder.build()
-
-
-def as_mps(program: Program) -> str:
-    helper = as_helper(program, integers=True)
-    for index, name in enumerate(names(program.column_families)):
-        helper.set_var_name(index, name)
-    for index, name in enumerate(names(program.row_families)):
-        helper.set_constraint_name(index, name)
-    helper.set_name("evsite")
-    return str(helper.export_to_mps_string())

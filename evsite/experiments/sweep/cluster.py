@@ -7,6 +7,7 @@ run that crashes takes no worker with it, and a run that nobody waits for can be
 import asyncio
 import logging
 import pickle
+import platform
 import threading
 import time
 import uuid
@@ -54,6 +55,15 @@ class Cluster(Executor):
             raise ClusterLost(f"{self._name} had no workers for {MOST_WAIT_FOR_WORKERS_S} s")
         return count
 
+    def check_pythons(self) -> None:
+        with self._reaching():
+            workers = self._client.get_versions()["workers"]
+        for address, found in workers.items():
+            if theirs := found.get("host", {}).get("python"):
+                _check_python(
+                    f"{self._name}: the worker {address}", theirs, platform.python_version()
+                )
+
     def submit(self, fn: Callable[..., Answer], /, *args: Any, **kwargs: Any) -> Future[Answer]:
         future: Future[Answer] = Future()
 
@@ -66,7 +76,8 @@ class Cluster(Executor):
         # As bytes both ways, so that Dask neither looks inside nor imports what they need.
         call = pickle.dumps(partial(fn, *args, **kwargs))
         with self._reaching():
-            self._executor.submit(evsite_run, self._sweep, call).add_done_callback(settle)
+            task = self._executor.submit(evsite_run, self._sweep, call, platform.python_version())
+        task.add_done_callback(settle)
         return future
 
     def _answer(self, task: Future[bytes]) -> Any:
@@ -99,12 +110,22 @@ class Cluster(Executor):
 def open_cluster(address: str) -> Iterator[Cluster]:
     # Not `with client`, which would make it the default for the user's own Dask work.
     with _quiet_dask(), dask.config.set(CLIENT_CONFIG), closing(_connect(address)) as client:
-        yield Cluster(client, f"--scheduler {address}")
+        (cluster := Cluster(client, f"--scheduler {address}")).check_pythons()
+        yield cluster
 
 
-def evsite_run(sweep: str, call: bytes) -> bytes:
+def _check_python(worker: str, theirs: str, ours: str) -> None:
+    """A researcher's rule travels as bytecode, which each minor version of Python changes."""
+    theirs, ours = (".".join(version.split(".")[:2]) for version in (theirs, ours))
+    if theirs != ours:
+        raise InputError(f"{worker} has Python {theirs} and not {ours}; start it with {ours}")
+
+
+def evsite_run(sweep: str, call: bytes, python: str) -> bytes:
     """The Dask task. Dask cannot stop its thread, and only marks it as cancelled."""
     dask_worker = get_worker()
+    # It may have joined since the start.
+    _check_python(f"the worker {dask_worker.address}", platform.python_version(), python)
     task = dask_worker.state.tasks.get(dask_worker.get_current_task())
     with _idle_changed:
         own = next((own for own in _idle if _idle[own] == sweep), None) or Workers(1)
@@ -163,6 +184,7 @@ def _quiet_dask() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
+            warnings.filterwarnings("ignore", "Mismatched versions found")
             yield
     finally:
         logger.setLevel(level)

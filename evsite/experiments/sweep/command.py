@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from evsite.commands.record import versions
-from evsite.commands.result import Result
+from evsite.commands.result import NotSaved, Result
 from evsite.experiments.sweep.design import Design, design_sweep
 from evsite.experiments.sweep.dispatch import outcomes
 from evsite.experiments.sweep.one_run import Stage
@@ -41,14 +41,16 @@ def sweep(
     """Run each combination of `vary`, as in `{"fleet.size": [500, 1000]}`, on `seeds` seeds.
 
     `vary`, `seeds`, `stage` and `plan` default to the case's `[sweep]`. Each run is saved in
-    `out` as it ends, and the same call does only those that are left; `force` starts again.
+    `out` as it ends, and the same call does only those that are left; `force` starts again,
+    and replaces the earlier sweep once it has ended.
     The runs go to `workers` local processes, one a core by default, or to a Dask `scheduler`.
     """
     progress, started = progress or silent, time.perf_counter()
     cores = count_cores(workers)
     _check_scheduler(scheduler, workers)
     design = design_sweep(case, vary, seeds, stage, plan, progress)
-    store = Store(Path("runs", f"sweep-{design.digest[:12]}") if out is None else Path(out), design)
+    folder = Path("runs", f"sweep-{design.digest[:12]}") if out is None else Path(out)
+    store = Store(folder, design)
     with store.opened(force):
         checked = time.perf_counter()
         left = [run for run in design.runs_by_seed() if not store.has(run, keep_tables)]
@@ -65,11 +67,15 @@ def sweep(
                     for run, outcome in outcomes(executor, orders, tell):
                         store.save(run, outcome)
                         finished += 1
-        except ClusterLost as lost:
+        except ClusterLost as cause:
             status = "unfinished"
-            shortfalls = [f"The sweep stopped early: {lost}. The same command does the rest."]
+            shortfalls = [f"The sweep stopped early: {cause}. The same command does the rest."]
         except KeyboardInterrupt:
             status = "interrupted"
+        if status != "done" and store.folder != folder:
+            shortfalls.append(
+                f"{folder} keeps its earlier sweep until this one ends; resume it without --force."
+            )
         seconds = {"checking": checked - started, "runs": time.perf_counter() - checked}
         progress("Saving")
         ending = {
@@ -79,7 +85,12 @@ def sweep(
             "seconds": {name: round(value, 3) for name, value in seconds.items()},
         }
         result = _result(design, store, ending)
-        store.finish(result)
+        try:
+            store.finish(result)
+        except InputError as error:
+            lost = NotSaved(*error.problems, "Without --force, the same command resumes the sweep.")
+            lost.result = result
+            raise lost from None
     result.summary["out"] = str(store.folder)
     return result
 

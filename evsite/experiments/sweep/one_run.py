@@ -11,7 +11,7 @@ from evsite.analysis.results.folder import write_parquet
 from evsite.commands import pipeline
 from evsite.commands.record import versions
 from evsite.commands.result import Result
-from evsite.inputs.errors import InputError, WorkerDied
+from evsite.inputs.errors import OUT_OF_MEMORY, InputError, WorkerDied, is_out_of_memory
 from evsite.inputs.readers.case_file import load_case
 from evsite.inputs.snapshot import Snapshot
 
@@ -19,7 +19,7 @@ Stage = Literal["simulate", "plan", "run"]
 PLAN_FILE = "plan.csv"
 # Numbers in a summary that measure nothing.
 NOT_FIGURES = ("format_version", "seed", "drivers_seed")
-MACHINES_FAULTS = (MemoryError, OSError, ImportError, WorkerDied)
+MACHINES_FAULTS = (OSError, ImportError, WorkerDied)
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,8 @@ def carry_out(order: Order) -> Outcome:
         try:
             return _outcome(_run(order, folder), order, folder)
         except (Exception, SystemExit) as error:
+            if is_out_of_memory(error):
+                return Outcome("failed", OUT_OF_MEMORY, try_again=True)
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
             reason = _without_folder(f"{kind}{error}", folder)
             return Outcome("failed", reason, try_again=isinstance(error, MACHINES_FAULTS))

@@ -1,20 +1,28 @@
 """A sweep's folder, from which it resumes. Every file in it appears whole or not at all."""
 
 import json
-import os
 import re
-import shutil
-import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from evsite.analysis.results.claim import claiming, writing
 from evsite.analysis.results.folder import REPORT_FILE, SUMMARY_FILE
-from evsite.commands.result import Result
+from evsite.analysis.results.ownership import (
+    UNFINISHED_FOLDER,
+    check_free,
+    find_earlier,
+    has_own_report,
+    is_empty,
+    is_plain_file,
+    keep_edits,
+)
+from evsite.analysis.results.swap import is_inside, swap_in, write_whole
+from evsite.commands.result import REPORT_BYTES, Result, save_claimed
 from evsite.experiments.sweep.design import Design
 from evsite.experiments.sweep.one_run import Outcome
 from evsite.inputs.errors import InputError
@@ -22,31 +30,36 @@ from evsite.inputs.errors import InputError
 MANIFEST_FILE = "sweep.json"
 FINISHED_FOLDER = "finished"
 TABLES_FOLDER = "tables"
-SCRATCH_FOLDER = ".evsite-partial"
 PART_FILE = "part.parquet"
-RESULT_FILES = (SUMMARY_FILE, REPORT_FILE, "results.parquet", "effects.parquet")
+ROW = re.compile(r"run-\d+\.json")
+TABLE_FILES = ("results.parquet", "effects.parquet")
 
 
 class Store:
+    """A sweep that is to replace another works in a folder inside, until it has ended."""
+
     def __init__(self, folder: Path, design: Design) -> None:
-        self.folder, self._design, self._digest = folder, design, design.digest
-        self._scratch = folder / SCRATCH_FOLDER
+        self.folder, self._out, self._design, self._digest = folder, folder, design, design.digest
         manifest = {"evsite_sweep": 1, "inputs": design.inputs, "files": list(design.files)}
         self.manifest = json.dumps(manifest, indent=2).encode()
 
     @contextmanager
     def opened(self, force: bool) -> Iterator[None]:
-        with ExitStack() as stack:
-            with self._writing():
-                if self.folder.exists() and not self.folder.is_dir():
-                    raise InputError(f"{self.folder}: is a file, not a folder")
-                self.folder.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(_locked(self.folder))
-                self._claim(force)
-                shutil.rmtree(self._scratch, ignore_errors=True)
-                self._scratch.mkdir()
-                stack.callback(shutil.rmtree, self._scratch, ignore_errors=True)
-                self._write(MANIFEST_FILE, self.manifest)
+        with claiming(self._out) as self._claim, ExitStack() as self._claim_aside:
+            with writing(self._out):
+                aside = self._out / UNFINISHED_FOLDER
+                resumes_aside = self._changes(aside) == []
+                self._check(self._out, force or resumes_aside)
+                if resumes_aside or (force and _read_manifest(self._out)):
+                    if aside.is_symlink():
+                        check_free(self._out, [UNFINISHED_FOLDER], ())
+                    self._claim = self._claim_aside.enter_context(claiming(aside))
+                    self.folder = aside
+                    self._check(aside, force)
+                    if force:
+                        with self._claim.staging() as nothing:
+                            _replace_sweep(aside, nothing)
+            self._claim.check_room(REPORT_BYTES + sum(map(len, self._design.files.values())))
             yield
 
     def has(self, run: int, with_tables: bool) -> bool:
@@ -71,71 +84,42 @@ class Store:
     def save(self, run: int, outcome: Outcome) -> None:
         """The row goes last, so that a run with one is whole."""
         row = {"sweep": self._digest, "run": run, **vars(outcome), "tables": list(outcome.tables)}
-        with self._writing():
-            # The summary no longer covers all that is here.
-            (self.folder / SUMMARY_FILE).unlink(missing_ok=True)
+        with writing(self.folder):
+            if not (self.folder / MANIFEST_FILE).exists():
+                self._write(MANIFEST_FILE, self.manifest)
             for name, data in outcome.tables.items():
                 self._write(_part(name, run), data)
             self._write(_row(run), json.dumps(row).encode())
 
     def finish(self, result: Result) -> None:
-        with self._writing():
-            for dataset in (self.folder / TABLES_FOLDER).glob("*"):
-                self._even_out(sorted(dataset.glob(f"run=*/{PART_FILE}")))
-            (staged := self._scratch / "result").mkdir()
-            result.write_into(staged)
-            files = [file for file in staged.rglob("*") if file.is_file()]
-            for file in sorted(files, key=lambda file: file.name == SUMMARY_FILE):
-                self._write(file.relative_to(staged), file.read_bytes())
+        with writing(self.folder):
+            parts = [self.folder / name for name in _runs_files(self.folder) if PART_FILE in name]
+            for dataset in {part.parents[1] for part in parts}:
+                self._even_out(sorted(part for part in parts if part.parents[1] == dataset))
+            save_claimed(result, self._claim, also_ours=_own_files(self.folder))
+            if self.folder != self._out and result.summary["status"] == "done":
+                self._claim_aside.close()
+                _replace_sweep(self._out, self.folder)
+                self.folder = self._out
 
-    def _claim(self, force: bool) -> None:
-        earlier = self._read_manifest()
-        if earlier is None:
-            if any(path.name != SCRATCH_FOLDER for path in self.folder.iterdir()):
-                raise InputError(
-                    f"{self.folder}: holds files that are not a sweep's; choose another folder"
-                )
-            return
-        (inputs, files), now = earlier, self._design.inputs
-        changed = [name for name in now | inputs if now.get(name) != inputs.get(name)]
-        if changed and not force:
+    def _check(self, folder: Path, may_differ: bool) -> None:
+        changed = self._changes(folder)
+        if changed is None and not is_empty(folder):
+            raise InputError(f"{folder}: holds files that are not a sweep's; choose another folder")
+        if changed and not may_differ:
             raise InputError(
-                f"{self.folder}: holds a sweep of other inputs (changed: {', '.join(changed)}); "
+                f"{folder}: holds a sweep of other inputs (changed: {', '.join(changed)}); "
                 "choose another folder, or use --force to start again"
             )
-        for name in self._design.files:
-            if name not in files and (self.folder / name).exists():
-                raise InputError(
-                    f"{self.folder / name}: is not the sweep's, and would be overwritten; "
-                    "move it, or choose another folder"
-                )
-        if force:
-            self._clear(files)
+        names = [*self._design.files, *TABLE_FILES, SUMMARY_FILE, REPORT_FILE, _row(1)]
+        check_free(folder, names, _own_files(folder))
 
-    def _read_manifest(self) -> tuple[dict[str, str], list[str]] | None:
-        try:
-            manifest = json.loads((self.folder / MANIFEST_FILE).read_bytes())
-            files = [Path(name) for name in manifest["files"]]
-            is_inside = not any(file.anchor or ".." in file.parts for file in files)
-            if manifest["evsite_sweep"] and is_inside:
-                return dict(manifest["inputs"]), list(manifest["files"])
-        except (FileNotFoundError, ValueError, KeyError, TypeError):
-            pass
-        return None
-
-    def _clear(self, inputs: list[str]) -> None:
-        """File by file, so that whatever the user put here stays."""
-        rows = (self.folder / FINISHED_FOLDER).glob("*.json")
-        for file in (
-            *(self.folder / name for name in RESULT_FILES),
-            *(row for row in rows if re.fullmatch(r"run-\d+", row.stem)),
-            *(self.folder / TABLES_FOLDER).glob(f"*/run=*/{PART_FILE}"),
-            *(self.folder / name for name in inputs),
-        ):
-            file.unlink(missing_ok=True)
-            with suppress(OSError):
-                for parent in file.relative_to(self.folder).parents[:-1]:
-                    (self.folder / parent).rmdir()
+    def _changes(self, folder: Path) -> list[str] | None:
+        """The inputs in which the folder's sweep differs, if it holds one."""
+        if (manifest := _read_manifest(folder)) is None:
+            return None
+        then, now = manifest[0], self._design.inputs
+        return [name for name in now | then if now.get(name) != then.get(name)]
 
     def _even_out(self, parts: list[Path]) -> None:
         """Give all runs the same columns, since readers take them from the first file alone."""
@@ -155,21 +139,50 @@ class Store:
                 self._write(part.relative_to(self.folder), sink.getvalue().to_pybytes())
 
     def _write(self, name: str | Path, data: bytes) -> None:
-        # Not beside its place, where a reader of the dataset would trip over it.
-        with (partial := self._scratch / "file").open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
         (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
-        partial.replace(self.folder / name)
+        # Not by way of its own folder, where a reader of the dataset would trip over it.
+        write_whole(self.folder / name, data, self._claim.scratch)
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            cause = error.strerror or error
-            raise InputError(f"{self.folder}: cannot be written: {cause}") from None
+
+def _read_manifest(folder: Path) -> tuple[dict[str, str], list[str]] | None:
+    if not is_plain_file(folder, MANIFEST_FILE):
+        return None
+    try:
+        manifest = json.loads((folder / MANIFEST_FILE).read_bytes())
+        if manifest["evsite_sweep"] and all(map(is_inside, manifest["files"])):
+            return dict(manifest["inputs"]), list(manifest["files"])
+    except (ValueError, KeyError, TypeError):
+        pass
+    return None
+
+
+def _runs_files(folder: Path) -> list[str]:
+    found = (
+        *(row for row in folder.glob(f"{FINISHED_FOLDER}/*.json") if ROW.fullmatch(row.name)),
+        *folder.glob(f"{TABLES_FOLDER}/*/run=*/{PART_FILE}"),
+    )
+    return [file.relative_to(folder).as_posix() for file in found]
+
+
+def _own_files(folder: Path) -> set[str]:
+    if (manifest := _read_manifest(folder)) is None:
+        return set()
+    names = [MANIFEST_FILE, *_runs_files(folder), *[REPORT_FILE] * has_own_report(folder)]
+    if earlier := find_earlier(folder):
+        names += earlier.files
+    elif (folder / TABLE_FILES[0]).exists():  # release 0.1.0 deleted the summary when it resumed
+        names += [*TABLE_FILES, *manifest[1]]
+    return {name for name in names if is_plain_file(folder, name)}
+
+
+def _replace_sweep(folder: Path, staged: Path) -> None:
+    """File by file, so that whatever the user put there stays."""
+    ours = _own_files(folder)
+    new = (path for path in staged.rglob("*") if path.is_symlink() or not path.is_dir())
+    check_free(folder, (path.relative_to(staged).as_posix() for path in new), ours)
+    if earlier := find_earlier(folder):
+        keep_edits(folder, earlier)
+    swap_in(staged, folder, ours)
 
 
 def _row(run: int) -> str:
@@ -185,24 +198,3 @@ def _schema(part: Path) -> pa.Schema:
         return pq.read_schema(part)
     except pa.ArrowException:
         raise InputError(f"{part}: is damaged; delete it, and the sweep makes it again") from None
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """The system lets go of this lock however the command ends."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"{folder}: another sweep is running in it") from None
-        except OSError:
-            pass  # some network disks have no locks; each row still names its sweep
-        yield
-    finally:
-        os.close(handle)

@@ -114,7 +114,7 @@ def test_a_killed_and_then_interrupted_command_resumes(reference, case_file, tmp
     words = *EVSITE, "sweep", case_file, "--workers=1", "--json", "--out", out
     command = start(*words, env=gate.environment)
     worker = gate.held()
-    with pytest.raises(evsite.InputError, match="another sweep is running"):
+    with pytest.raises(evsite.InputError, match="another evsite command is writing"):
         evsite.sweep(evsite.load_case(case_file), out=out, force=True)
     command.kill()
     wait_for(lambda: has_ended(worker))
@@ -214,8 +214,12 @@ def test_changed_inputs_are_refused_and_force_spares_other_files(reference, tmp_
         if message == "Starting workers":
             raise KeyboardInterrupt
 
-    forced = sweep(seeds=1, force=True, progress=stop)
-    assert forced.summary["runs_done"] == 0 and evsite.load_results(out).results.empty
+    forced = sweep(seeds=1, force=True, progress=stop).summary
+    assert (forced["runs_done"], forced["out"]) == (0, str(out / "unfinished"))
+    assert_same(evsite.load_results(out), reference)
+    assert sweep(seeds=1).summary["out"] == str(out)
+    assert evsite.load_results(out).results["seed"].tolist() == [1, 1, 1, 1]
+    assert len(list(out.glob("finished/run-*"))) == 4 and not (out / "unfinished").exists()
     assert all(path.read_text() == "mine" for path in mine)
     assert not (out / "tables" / "sessions").exists()
 
