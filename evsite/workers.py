@@ -26,6 +26,7 @@ import loky
 from loky.backend.context import LokyContext
 
 from evsite.inputs.errors import WorkerDied, check_count
+from evsite.inputs.memory import with_spare_memory
 from evsite.inputs.progress import STOP_SIGNALS, Progress
 
 Answer = TypeVar("Answer")
@@ -221,6 +222,7 @@ def _import(module: str) -> None:
     gc.freeze()  # or each full collection would walk through all that was imported
 
 
+@with_spare_memory
 def _answer(call: Callable[[], object]) -> None:
     _to_parent.send((True, call()))
 

@@ -1,6 +1,5 @@
 """The errors that users meet, and a way to report all bad input at once."""
 
-import errno
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -8,14 +7,6 @@ from numbers import Integral
 from typing import Any
 
 MOST_PROBLEMS_SHOWN = 40
-OUT_OF_MEMORY = (
-    "Out of memory. A smaller fleet, fewer days or scenarios, or fewer --workers need less."
-)
-# How Python, the loader of libraries and C++ say so, where they raise no `MemoryError`.
-NO_MEMORY_WORDS = (
-    *("can't start new thread", "can't allocate lock", "failed to map segment"),
-    *("cannot allocate memory", "bad_alloc", "failed to launch worker thread"),
-)
 
 
 class InputError(ValueError):
@@ -76,17 +67,6 @@ class Problems:
     def raise_any(self) -> None:
         if self.found:
             raise InputError(*self.found)
-
-
-def is_out_of_memory(error: BaseException | None) -> bool:
-    """Also where a library has wrapped that in an error of its own."""
-    while error is not None:
-        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
-            return True
-        if any(words in str(error).lower() for words in NO_MEMORY_WORDS):
-            return True
-        error = error.__cause__ or error.__context__
-    return False
 
 
 def check_count(flag: str, count: object) -> int:

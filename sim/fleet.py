@@ -8,6 +8,7 @@ import pandas as pd
 from evsite.agents.logbook import CHARGED, NEED_FIELDS, OUTCOMES, VISIT_FIELDS
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
+from evsite.inputs.memory import with_spare_memory
 from evsite.inputs.progress import Progress, silent
 from evsite.inputs.schema.drivers import Charging
 from evsite.inputs.types.charging import ChargeCurve
@@ -27,6 +28,7 @@ class FleetRun:
     home_mw: Floats  # by zone and hour; likewise
 
 
+@with_spare_memory
 def simulate_fleet(
     case: Case,
     layout: Layout | None = None,

@@ -12,13 +12,8 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from evsite.cli.signals import Stops
 from evsite.cli.streams import Lasting
-from evsite.inputs.errors import (
-    OUT_OF_MEMORY,
-    InputError,
-    SolverError,
-    WorkerDied,
-    is_out_of_memory,
-)
+from evsite.inputs.errors import InputError, SolverError, WorkerDied
+from evsite.inputs.memory import OUT_OF_MEMORY, is_out_of_memory, with_spare_memory
 from evsite.inputs.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -78,7 +73,7 @@ def perform(
 
                     destination = stack.enter_context(Destination(command, out, force))
                 with stops.heeded():
-                    ending.result = work(progress, destination)
+                    ending.result = with_spare_memory(work)(progress, destination)
             except WorkerDied as error:
                 ending.result = error.result
             except (Exception, KeyboardInterrupt) as error:

@@ -11,7 +11,8 @@ from evsite.analysis.results.folder import write_parquet
 from evsite.commands import pipeline
 from evsite.commands.record import versions
 from evsite.commands.result import Result
-from evsite.inputs.errors import OUT_OF_MEMORY, InputError, WorkerDied, is_out_of_memory
+from evsite.inputs.errors import InputError, WorkerDied
+from evsite.inputs.memory import OUT_OF_MEMORY, is_out_of_memory
 from evsite.inputs.readers.case_file import load_case
 from evsite.inputs.snapshot import Snapshot
 

@@ -1,0 +1,45 @@
+"""Running out of memory, with enough left to say so."""
+
+import errno
+import mmap
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
+
+OUT_OF_MEMORY = (
+    "Out of memory. A smaller fleet, fewer days or scenarios, or fewer --workers need less."
+)
+# How Python, the loader of libraries and C++ say so, where they raise no `MemoryError`.
+NO_MEMORY_WORDS = (
+    *("can't start new thread", "can't allocate lock", "failed to map segment"),
+    *("cannot allocate memory", "bad_alloc", "failed to launch worker thread"),
+)
+SPARE_BYTES = 16_000_000
+
+
+def with_spare_memory(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """Memory that is set free as the function ends. Never touched, it counts only against a cap.
+
+    With not a byte left, Python may loop for ever on its way out of a long function.
+    """
+
+    @wraps(function)
+    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Answer:
+        with mmap.mmap(-1, SPARE_BYTES):
+            return function(*args, **kwargs)
+
+    return call
+
+
+def is_out_of_memory(error: BaseException | None) -> bool:
+    """Also where a library has wrapped that in an error of its own."""
+    while error is not None:
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            return True
+        if any(words in str(error).lower() for words in NO_MEMORY_WORDS):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
