@@ -18,13 +18,14 @@ from evsite.inputs.progress import silent
 from evsite.workers import Workers, in_threads, using_cores
 
 BUSY_SCRIPT = """
-import os, time
+import os, signal, time
 from evsite.workers import Workers
 
 def job(progress):
     progress(str(os.getpid()))
     time.sleep(600)
 
+signal.signal(signal.SIGHUP, signal.default_int_handler)
 try:
     with Workers(2) as workers:
         print("starting", flush=True)
@@ -78,6 +79,14 @@ def test_a_death_in_the_middle_of_an_answer_is_no_hang():
         workers.submit(die_while_answering).result(60)
 
 
+def test_a_signal_that_is_meant_for_the_command_spares_a_worker():
+    with Workers(1) as workers:
+        pid = workers.submit(os.getpid).result()
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            os.kill(pid, number)
+        assert workers.submit(os.getpid).result() == pid
+
+
 def test_threads_keep_to_the_cores_asked_for():
     def thread(_):
         time.sleep(0.01)
@@ -87,7 +96,7 @@ def test_threads_keep_to_the_cores_asked_for():
         assert len(set(in_threads(thread, range(4)))) == 1
 
 
-@pytest.mark.parametrize("stop", ["kill", "ctrl-c", "ctrl-c while they start"])
+@pytest.mark.parametrize("stop", ["kill", "ctrl-c", "ctrl-c while they start", "hang-up"])
 def test_nothing_outlives_a_script_and_nothing_is_printed(tmp_path, stop):
     (tmp_path / "script.py").write_text(BUSY_SCRIPT)
     (tmp_path / "work").mkdir()
@@ -110,6 +119,8 @@ def test_nothing_outlives_a_script_and_nothing_is_printed(tmp_path, stop):
         started = script.children()
         if stop == "kill":
             script.kill()
+        elif stop == "hang-up":
+            os.killpg(script.pid, signal.SIGHUP)
         else:
             os.killpg(script.pid, signal.SIGINT)
         printed, errors = script.communicate(timeout=60)

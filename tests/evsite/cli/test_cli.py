@@ -1,8 +1,15 @@
 """The command line, as a user runs it."""
 
+import errno
+import importlib.util
 import json
+import os
+import runpy
+import shutil
+import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pyarrow.parquet as pq
 import pytest
@@ -104,3 +111,67 @@ def test_all_of_a_plans_mistakes_are_named(command, tmp_path):
     assert done.exit_code == 2
     for words in ("line 2", "no bus 'Z'", "did you mean 'dc50'", "1.5"):
         assert words in done.stderr
+
+
+def test_a_late_failure_still_prints_the_plan(command, monkeypatch):
+    def full_disk(*_, **__):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(pq, "write_table", full_disk)
+    done = command("run", "case.toml", "--out", "out", "--quiet")
+    assert done.exit_code == 2 and "Build in period 1" in done.stdout
+    assert "Saved in" not in done.stdout and "The result is not saved" in done.stderr
+
+
+@pytest.mark.parametrize("name", ["run", "plan", "simulate", "scenarios", "study", "sweep"])
+@pytest.mark.parametrize("fault", ["full", "quota"])
+def test_a_disk_with_no_room_is_found_before_the_work(command, tmp_path, monkeypatch, name, fault):
+    def past_quota(_):
+        raise OSError(errno.EDQUOT, "Disk quota exceeded")
+
+    if fault == "full":
+        monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=300_000))
+    else:
+        monkeypatch.setattr(os, "fsync", past_quota)
+    done = command(name, "case.toml", "--out", "new/out")
+    assert done.exit_code == 2 and "new/out: cannot be written" in done.stderr
+    assert fault in done.stderr and "Reading" not in done.stderr
+    assert not (tmp_path / "new").exists()
+
+
+def test_a_new_disks_folder_is_used_where_it_is(command, tmp_path):
+    (tmp_path / "disk/lost+found").mkdir(parents=True)
+    before = (tmp_path / "disk").stat().st_ino, set(tmp_path.iterdir())
+    handlers = [signal.getsignal(number) for number in signal.valid_signals()]
+    assert command("plan", "case.toml", "--out", "disk").exit_code == 0
+    assert ((tmp_path / "disk").stat().st_ino, set(tmp_path.iterdir())) == before
+    assert [signal.getsignal(number) for number in signal.valid_signals()] == handlers
+
+
+@pytest.mark.parametrize("name", ["plan.csv", "inputs/lines.csv", "dispatch.parquet", "x.mps"])
+def test_a_users_file_in_the_way_is_found_before_the_work(command, tmp_path, name):
+    evsite.Result({}, files={"inputs/other.csv": b""}).save("out")
+    (tmp_path / "out" / name).write_text("mine")
+    done = command("plan", "case.toml", "--out", "out", "--force", "--mps", "out/x.mps")
+    assert done.exit_code == 2 and done.stderr.startswith(f"out/{name}: is not from evsite")
+
+
+@pytest.mark.parametrize(
+    ("table", "old", "new", "words", "key"),
+    [
+        ("loads", "0.8", "2000", "plan --set grid.load_growth=[501]", "grid.load_growth"),
+        ("scenarios", "0.12", "200", "plan --set horizon.ev_growth=[501]", "horizon.ev_growth"),
+        ("scenarios", "0.12", "200", "study --set study.ev_scales=[501]", "study.ev_scales"),
+    ],
+)
+def test_a_files_limits_hold_after_growth(command, tmp_path, table, old, new, words, key):
+    write_case(tmp_path, tables={table: FEEDER[table].replace(old, new)})
+    done = command(*words.split(), "case.toml")
+    assert done.exit_code == 2 and f"case.toml: {key}: grows" in done.stderr
+
+
+def test_a_clash_with_highspy_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "highspy", SimpleNamespace())
+    monkeypatch.setitem(sys.modules, "ortools.linear_solver.pywraplp", None)  # cannot be imported
+    with pytest.raises(ImportError, match="highspy was imported before evsite"):
+        runpy.run_path(importlib.util.find_spec("evsite.opt.solvers").origin)

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from types import SimpleNamespace
 
 import duckdb
 import pandas as pd
@@ -239,3 +240,21 @@ def test_a_cluster_keeps_nothing_of_finished_runs_and_no_idle_process(monkeypatc
         idle = psutil.Process(cluster.submit(os.getpid).result())
         assert len(pids) == 1 and not pids & {os.getpid(), idle.pid}
         wait_for(lambda: has_ended(idle), 10)
+
+
+def test_workers_with_another_python_are_refused(case_file, tmp_path, monkeypatch):
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as theirs:
+        address, real = theirs.scheduler_address, "{}.{}".format(*sys.version_info)
+        monkeypatch.setattr("platform.python_version", lambda: "3.99.0")
+        with pytest.raises(evsite.InputError, match=f"has Python {real} and not 3.99"):
+            evsite.sweep(evsite.load_case(case_file), scheduler=address, out=tmp_path / "out")
+        assert not (tmp_path / "out").exists()
+
+        monkeypatch.undo()
+        with open_cluster(address) as cluster:  # as if the worker had joined later
+            versions = iter([f"{real}.0", "3.99.0"])
+            stand_in = SimpleNamespace(python_version=lambda: next(versions))
+            monkeypatch.setattr("evsite.experiments.sweep.cluster.platform", stand_in)
+            with pytest.raises(evsite.InputError, match=f"has Python 3.99 and not {real}"):
+                cluster.submit(os.getpid).result()
