@@ -1,6 +1,6 @@
 """Real processes of the command, forked from one that has done the slow imports.
 
-As a script it reads one order a line, and answers with a process id and then an exit status.
+As a script it reads one order a line, and answers `started PID` and then `ended STATUS`.
 """
 
 import json
@@ -29,19 +29,21 @@ class Commands:
             (folder / name).unlink(missing_ok=True)
         order = {"folder": str(folder), "words": words.split(), **options}
         print(json.dumps(order), file=self._server.stdin, flush=True)
-        self.pid = int(self._server.stdout.readline())
+        self.pid = self._answer("started")
 
     def signal(self, number):
         """To all of its processes, as a terminal or a batch system does."""
-        with suppress(ProcessLookupError):
-            os.killpg(self.pid, number)
+        # Only ever to a child of the server: to `killpg`, 1 means every process on the machine.
+        if self.pid in [child.pid for child in psutil.Process(self._server.pid).children()]:
+            with suppress(ProcessLookupError):
+                os.killpg(self.pid, number)
 
     def let_go(self):
         (self._folder / "go").touch()
 
     def wait(self):
         """The exit status, and all that was printed."""
-        status, self.pid = int(self._server.stdout.readline()), None
+        status, self.pid = self._answer("ended"), None
         return status, (self._folder / "printed").read_text()
 
     def abandon(self):
@@ -51,6 +53,11 @@ class Commands:
 
     def close(self):
         self._server.communicate()
+
+    def _answer(self, expected):
+        word, number = self._server.stdout.readline().split()
+        assert word == expected, (self._folder / "printed").read_text()
+        return int(number)
 
 
 def held(function):
@@ -80,7 +87,7 @@ def carry_out(answers, folder, words, hold=(), ignore=(), terminal=None, spare_m
 
         cap_bytes = psutil.Process().memory_info().vms + spare_mb * 2**20
         resource.setrlimit(resource.RLIMIT_AS, (cap_bytes, cap_bytes))
-    os.write(answers, b"%d\n" % os.getpid())
+    os.write(answers, b"started %d\n" % os.getpid())
     sys.argv[1:] = words
     sys.modules["evsite.cli"].main()
 
@@ -94,4 +101,4 @@ if __name__ == "__main__":
     while line := sys.stdin.readline():
         if (pid := os.fork()) == 0:
             carry_out(answers, **json.loads(line))
-        os.write(answers, b"%d\n" % os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))
+        os.write(answers, b"ended %d\n" % os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))

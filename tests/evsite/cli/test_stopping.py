@@ -21,7 +21,7 @@ pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="needs fork, signals and a cap on memory"),
 ]
 RUN = "run case.toml --out out"
-AFTER_THE_PROOF = [("evsite.commands.pipeline", "try_paper_plan")]
+AFTER_THE_PROOF = [("evsite.commands.pipeline", "_compare_with_paper")]
 SMALL = "--set fleet.size=20 --set fleet.days=7 --set service.target_share=0.5"
 
 
@@ -52,6 +52,14 @@ def hold_after_the_checkpoint(command, tmp_path, words=RUN, where="out", **optio
     write_case(tmp_path, year=True)
     command.start(tmp_path, f"{words} {SMALL}", hold=AFTER_THE_PROOF, **options)
     wait_for(lambda: (tmp_path / "held").exists() and (tmp_path / where / "summary.json").exists())
+
+
+def test_a_command_that_fails_to_start_is_never_signalled(command, tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "killpg", lambda *_: pytest.fail("a signal was sent"))
+    with pytest.raises(AssertionError, match="no_such_function"):
+        command.start(tmp_path, RUN, hold=[("evsite.commands.pipeline", "no_such_function")])
+    assert command.pid is None
+    command.signal(signal.SIGKILL)
 
 
 def test_kills_at_random_moments(command, tmp_path, earlier):
