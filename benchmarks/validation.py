@@ -11,6 +11,7 @@ import numpy as np
 from measuring import print_table
 
 import evsite
+from evsite.analysis.service import need_costs
 from evsite.opt.model.investments import discounts, yearly_weights
 
 SEEDS = range(101, 106)
@@ -24,8 +25,8 @@ def simulate(folder, plan, period, settings):
     result = evsite.simulate(case, plan, period)
     needs = result.sessions
     batch = (needs["need_h"] / 24 * BATCHES // case.fleet.days).clip(upper=BATCHES - 1).astype(int)
-    hours = np.bincount(batch, (needs["travel_min"] + needs["wait_min"]) / 60)
-    yearly = hours * case.choice.value_of_time_per_h * 365 * BATCHES / case.fleet.days
+    costs = np.bincount(batch, sum(need_costs(needs, case).values()))
+    yearly = costs * 365 * BATCHES / case.fleet.days
     return result.summary["served_in_time_share"], yearly
 
 

@@ -12,6 +12,7 @@ from evsite.inputs.readers.files.foreign import refuse_markup
 from evsite.inputs.readers.files.sheets import is_text
 from evsite.inputs.readers.files.tables import Table, find_table
 from evsite.inputs.readers.files.text import read_text
+from evsite.inputs.readers.series.clock.changes import absent_rows
 from evsite.inputs.readers.series.clock.stamps import (
     HOUR_S,
     format_stamp,
@@ -147,6 +148,8 @@ def _describe_load(source: LoadSource, timezone: str | None) -> dict[str, Any]:
     wall_s, offset_s = load.times.wall_s, load.times.offset_s
     if timezone and load.local_s is not None:
         wall_s = load.local_s + load.step_s * load.ending
+    zone = (load.times.named and load.times.named.zone) or timezone
+    absent = absent_rows(load.times, load.step_s, zone, load.table.where)
     return {
         "series": load.series,
         "mean_mw": _mean(load.mw),
@@ -159,14 +162,15 @@ def _describe_load(source: LoadSource, timezone: str | None) -> dict[str, Any]:
         "needs_timezone": load.times.in_utc,
         "utc_offset_hours": None if offset_s is None else int(offset_s.min()) / HOUR_S,
         **_span(wall_s),
-        "notes": list(load.notes),
+        "notes": [*load.notes, *[f"{source.file.name}: {absent}"] * bool(absent)],
     }
 
 
 def _describe_weather(source: WeatherSource, timezone: str | None) -> dict[str, Any]:
     weather = read_weather(source, timezone)
     readings = weather.readings
-    notes = [f"{source.file.name}: {note}" for note in readings.notes]
+    absent = absent_rows(readings.times, weather.step_s, readings.zone or timezone, readings.where)
+    notes = [f"{source.file.name}: {note}" for note in (*readings.notes, absent) if note]
     unplaced = readings.times.in_utc and not readings.zone and readings.site_offset_h is None
     if timezone:
         year = int(years_of(weather.start_s).max())

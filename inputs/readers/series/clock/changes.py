@@ -12,6 +12,9 @@ from evsite.inputs.readers.series.clock.stamps import DAY_S, HOUR_S, format_stam
 from evsite.inputs.readers.series.clock.times import Times, to_minutes
 from evsite.inputs.readers.series.clock.zone_names import offset_label
 
+# Searching all zones for a clock change is slow, and a file with more gaps is named anyway.
+MOST_GAPS_SEARCHED = 50
+
 
 def in_zone(times: Times, zone: str, back_s: int = 0) -> Times:
     """The times with the zone's offsets. They end steps of `back_s`, if that is not 0."""
@@ -119,3 +122,28 @@ def unexplained(rows: list[int], times: Times, back_s: int, zone: str | None) ->
             wrong.append(row)
         before_s = at_s
     return wrong
+
+
+def absent_rows(times: Times, step_s: int, zone: str | None, where: Callable[[int], str]) -> str:
+    """A note on the steps that have no row, unless the zone's clocks skip them."""
+    moments_s, rows = np.unique(to_minutes(times.moments_s), return_index=True)
+    gaps_s, wall_s = np.diff(moments_s) - step_s, to_minutes(times.wall_s)[rows]
+    # The months of a typical year are from many years.
+    is_typical = len(rows) * step_s <= 367 * DAY_S and np.ptp(years_of(wall_s)) > 1
+    found = np.flatnonzero((gaps_s >= step_s) & ~(is_typical & (gaps_s >= DAY_S))).tolist()
+
+    def may_be_skipped(at: int) -> bool:
+        is_bare_hour = times.offset_s is None and gaps_s[at] == HOUR_S
+        edges_s = int(wall_s[at]), int(wall_s[at]) + step_s  # a time may end its step
+        return is_bare_hour and any(zones.goes_forward(edge_s, zone) for edge_s in edges_s)
+
+    skipped = [at for at in found[:MOST_GAPS_SEARCHED] if may_be_skipped(at)]
+    if absent := [at for at in found if at not in skipped]:
+        row, count = int(rows[absent[0] + 1]), int((gaps_s[absent] // step_s).sum())
+        told = f"the step before {as_written(times, row)} has no row ({count:,} missing in all)"
+    elif skipped and zone is None:
+        row = int(rows[skipped[0] + 1])
+        told = f"the hour before {as_written(times, row)} has no row; taken for a clock change"
+    else:
+        return ""
+    return f"{where(row).rpartition(': ')[2]}: {told}."

@@ -46,9 +46,9 @@ def goes_back(wall_s: int, zone: str | None) -> bool:
     return any(_change_s(wall_s, name) < 0 for name in ([zone] if zone else all_zones()))
 
 
-def goes_forward(wall_s: int) -> bool:
-    """Whether the clocks of any zone skip this time."""
-    return any(_change_s(wall_s, name) > 0 for name in all_zones())
+def goes_forward(wall_s: int, zone: str | None = None) -> bool:
+    """Whether the zone's clocks skip this time; without a zone, whether any do."""
+    return any(_change_s(wall_s, name) > 0 for name in ([zone] if zone else all_zones()))
 
 
 def day_length_s(midnight_s: int, zone: str) -> int:

@@ -169,7 +169,8 @@ def test_a_scheduler_and_workers_of_their_own(reference, tmp_path, start):
     def kill_a_worker():
         held.append(gate.held())
         # An orphan's parent would be some process that is not this test's.
-        assert (dask_worker := held[-1].parent()) in psutil.Process().children(recursive=True)
+        dask_worker = held[-1].parent()
+        assert dask_worker in psutil.Process().children(recursive=True)
         dask_worker.kill()
         wait_for(lambda: has_ended(held[-1]))
         gate.open()
