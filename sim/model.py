@@ -11,7 +11,7 @@ from evsite.agents.days import Diary
 from evsite.agents.driver import Driver
 from evsite.agents.rules import find_rules
 from evsite.agents.timing import Reserve
-from evsite.agents.world import World
+from evsite.agents.world import Process, World
 from evsite.inputs.case import Case
 from evsite.sim.stations import Layout, build_stations, connect
 
@@ -39,6 +39,7 @@ class FleetModel(mesa.Model):  # type: ignore[misc]
         diary, (low_soc, high_soc) = Diary(fleet, seed, days, weights), fleet.initial_soc
         shares = np.cumsum([vehicle.share for vehicle in fleet.vehicles])
         self.drivers: list[Driver] = []
+        self.running = True
         self.day, self._clocks, world = 0, [env], self.world
         for number in range(size):
             if not layout and number and number % DRIVERS_A_CLOCK == 0:
@@ -54,7 +55,16 @@ class FleetModel(mesa.Model):  # type: ignore[misc]
             home_zone = diary.zone(traits.home_zone) if has_plug else None
             driver = Driver(self, world, number, car, sees_queues, home_zone)
             self.drivers.append(driver)
-            world.env.process(driver.live(own_days))
+            world.env.process(self._unless_one_failed(driver.live(own_days)))
+
+    def _unless_one_failed(self, life: Process[None]) -> Process[None]:
+        """SimPy starts all drivers before it raises one's error. With no memory, that aborts."""
+        try:
+            if self.running:
+                yield from life
+        except BaseException:
+            self.running = False
+            raise
 
     def step(self) -> None:
         self.day += DAYS_A_STEP

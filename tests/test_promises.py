@@ -114,7 +114,18 @@ def test_released_results_open_whole_and_their_case_gives_them_again(folder, tmp
         now = evsite.simulate(case, then.tables.get("plan"))
     for name, table in then.tables.items():
         columns = table.columns.drop("gap", errors="ignore")  # a bound depends on the solver's path
-        pd.testing.assert_frame_equal(now.tables[name][columns], table[columns], rtol=1e-9)
+        again = now.tables[name][columns]
+        if folder.name == "sweep":
+            again, table = (without_corrected(one, then.results) for one in (again, table))
+        pd.testing.assert_frame_equal(again, table[again.columns], rtol=1e-9)
+
+
+def without_corrected(table, released_results):
+    """That release left slow plugs and lost trips out of the drivers' cost."""
+    if "figure" in table:
+        figures = released_results.columns.drop("driver_cost_per_year")
+        return table[table["figure"].isin(figures)].reset_index(drop=True)
+    return table.drop(columns="driver_cost_per_year")
 
 
 def test_a_later_format_is_refused_by_name(tmp_path):

@@ -32,7 +32,13 @@ def paper_plan(stages: Stages, beliefs: Beliefs, found: Solution) -> Solution:
     usable = zip(case.stations.chargers, beliefs.estimates.usable_kw.round(3).tolist(), strict=True)
     chargers = [charger.model_copy(update={"kw": kw}) for charger, kw in usable]
     spec = replace(beliefs, scenarios=scenarios, co2_cap_t=None).paper_spec()
-    return stages.solve(with_case(spec, "stations", chargers=chargers), roughly=True)
+    rough = stages.solve(with_case(spec, "stations", chargers=chargers), roughly=True)
+    if rough.built is None:
+        return rough
+    # As for the loop's plan, wind and PV are planned to the full gap around the stations.
+    fixed = {"plugs": rough.built.plugs, "stations": rough.built.stations}
+    fine = stages.solve(replace(rough.spec, fixed=fixed))
+    return replace(fine, bound=rough.bound) if fine.objective < rough.objective else rough
 
 
 def try_mean_path(stages: Stages, spec: ProblemSpec, found: Solution) -> MeanPath:

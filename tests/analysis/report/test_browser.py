@@ -14,7 +14,7 @@ BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 # What each first screen must say, and the least number of figures below it.
 EXPECTED = {
-    "run": ("The last choice of sites", 16),
+    "run": ("Other stations may be cheaper", 16),
     "uncertain plan with no coordinates": ("Expected present cost", 8),
     "simulate a plan": ("The target of 80% is missed", 9),
     "scenarios": ("8,760 hours", 7),

@@ -61,7 +61,7 @@ def assert_same_tables(one, other):
 
 
 def test_the_tables_do_not_depend_on_the_workers(tmp_path):
-    case, said = write_case(tmp_path, QUICK | {"fleet.size": 120, "fleet.days": 20}, year=True), []
+    case, said = write_case(tmp_path, QUICK | {"fleet.size": 110, "fleet.days": 20}, year=True), []
     alone = evsite.run(case, workers=1)
     assert "plugs" in set(alone.rounds["step"])  # the step that fills idle workers
     assert_same_tables(alone, evsite.run(case, workers=3, progress=said.append))

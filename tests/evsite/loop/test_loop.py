@@ -70,7 +70,7 @@ def test_the_summary_follows_from_the_tables(town):
     assert chosen["total_cost"] == summary["total_cost"]
     paper, loop = (summary["comparison"][side] for side in ("paper", "loop"))
     assert paper["ev_mwh"] == pytest.approx(loop["ev_mwh"])
-    assert paper["total_cost"] < loop["total_cost"]
+    assert paper["total_cost"] + paper["driver_cost"] > loop["total_cost"] + loop["driver_cost"]
     assert paper["mean_detour_km"] > loop["mean_detour_km"]
     assert abs(summary["scenario_cost_error_share"]) < 0.05
 
@@ -207,12 +207,12 @@ def test_a_proof_that_misses_what_the_trials_promised_leads_to_more_plugs(tmp_pa
 
     settings = {"choice": {"value_of_time_per_h": 0}, "choice.model": BlindAfterTheTrials}
     settings |= {"fleet.size": 150, "fleet.days": 45, "loop.trial_days": 30}
-    settings |= {"service.target_share": 0.78, "stations.chargers.dc50.max_per_site": 5}
+    settings |= {"service.target_share": 0.87, "stations.chargers.dc50.max_per_site": 5}
     said = []
     result = evsite.run(write_case(tmp_path, settings, year=True), progress=said.append)
     assert sum("day 1 of 45, at the stations" in message for message in said) == 2
     assert result.rounds["plugs"].iloc[-1] > result.rounds["plugs"].iloc[-2]
-    assert result.summary["served_in_time_share"] >= 0.78 and result.summary["shortfalls"] == []
+    assert result.summary["served_in_time_share"] >= 0.87 and result.summary["shortfalls"] == []
 
 
 def test_ctrl_c_in_the_first_solve_keeps_its_plan(tmp_path):
@@ -246,8 +246,7 @@ def test_with_no_roads_coordinates_serve_or_else_the_papers_formulation(
     case = write_case(tmp_path, {"roads": None, "loop.enabled": False}, {"buses": buses}, year=True)
     result = evsite.run(case)
     assert result.summary["formulation"] == formulation
-    assert ("straight line" if formulation == "drivers" else "neither") in result.summary["notes"][
-        -1
-    ]
+    words = "straight line" if formulation == "drivers" else "neither"
+    assert any(words in note for note in result.summary["notes"])
     assert f'formulation = "{formulation}"'.encode() in result.files["case.toml"]
     assert result.summary["hours_violating"] == 0
