@@ -52,7 +52,8 @@ def record_served_drivers(record: Record, proof: Proof) -> None:
     sessions = pd.concat([run.sessions for run in runs], ignore_index=True)
     _record_charges(record, sessions, runs)
     record.summary |= service.service_figures(sessions, case, sum(run.days for run in runs))
-    if (stranded := record.summary["stranded_share"]) > 0.01:
+    has_stations = all(period["plugs"] for period in periods)
+    if (stranded := record.summary["stranded_share"]) > 0.01 and has_stations:
         record.notes.append(
             f"{stranded:.0%} of needs can reach no station. More plugs will not help: check that "
             "every zone has a road to one, and that the roads' lengths are in km."

@@ -68,7 +68,7 @@ class SweepTables:
         self.results, self.effects = table, effects_table(settings, self.figures, self._values)
 
     def headline_figures(self) -> list[str]:
-        return [name for name in HEADLINES[self._design.stage] if name in self.figures][:4]
+        return [name for name in HEADLINES[self._design.stage] if name in self.figures][:5]
 
     def notes(self) -> Iterator[str]:
         design, table = self._design, self.results

@@ -181,7 +181,7 @@ def _describe_weather(source: WeatherSource, timezone: str | None) -> dict[str, 
     plane = "plane-of-array" if readings.tilted else "ghi"
     return {
         "format": readings.format,
-        "hourly_rows": len(hours.hour),
+        "hourly_rows": min(len(hours.hour), len(weather.start_s)),  # a row may straddle two
         "mean_irradiance_w_m2": _mean(readings.values.get("irradiance")),
         "mean_wind_m_s": _mean(readings.values.get("wind")),
         "mean_temperature_c": _mean(readings.values.get("temperature")),
