@@ -95,7 +95,7 @@ def carry_out(answers, folder, words, hold=(), ignore=(), terminal=None, spare_m
 if __name__ == "__main__":
     import evsite.analysis.report.page
     import evsite.cli.destination
-    import evsite.commands.pipeline  # noqa: F401
+    import evsite.experiments.study  # noqa: F401
 
     answers = os.dup(1)
     while line := sys.stdin.readline():

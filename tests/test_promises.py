@@ -29,8 +29,8 @@ RELEASED = {
     "check": ("case plan", "progress"),
     "study": ("case", "progress workers"),
     "sweep": ("case vary seeds", "stage plan workers scheduler keep_tables out force progress"),
-    "init": ("directory", "grid load weather series timezone force"),
-    "inspect": ("file", f"series timezone columns irradiance_unit {READING}"),
+    "init": ("directory", "grid load weather series timezone overrides force"),
+    "inspect": ("file", f"series timezone columns irradiance_unit wind_unit energy_unit {READING}"),
     "calibrate": ("log", f"timezone columns seed energy_unit swapped_dates progress {READING}"),
     "report": ("directory", ""),
 }
@@ -51,8 +51,8 @@ FLAGS = {
     "plan": f"{CASE_FLAGS} mps",
     "check": f"{CASE_FLAGS} plan",
     "sweep": f"{CASE_FLAGS} vary seeds stage plan workers scheduler keep-tables",
-    "init": "grid load weather series timezone force",
-    "inspect": f"{READING_FLAGS} series irradiance-unit",
+    "init": "grid load weather series timezone set force",
+    "inspect": f"{READING_FLAGS} series irradiance-unit wind-unit energy-unit",
     "calibrate": f"{READING_FLAGS} energy-unit swapped-dates no-swapped-dates out force seed",
     "report": "",
 }

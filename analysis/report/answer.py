@@ -162,6 +162,10 @@ def _cost(result: Contents) -> list[Tile]:
     cap_t = case_value(result, "economics.co2_cap_t")
     emitted = f"From all energy supplied over {over}, by {basis}."
     emitted += "" if cap_t is None else f" The cap is {whole(cap_t)} t."
+    if is_expected:
+        paths = summary.get("uncertainty", {}).get("paths", [])
+        most_t = max([summary.get("year_co2_t", co2_t), *(path["co2_t"] for path in paths)])
+        emitted += f" This is the expected figure; the highest path emits {whole(most_t)} t."
     tone: Tone = "bad" if cap_t is not None and summary.get("year_co2_t", 0) > cap_t else "plain"
     return [
         money_tile("Total cost", total, currency, detail),
@@ -190,7 +194,7 @@ def _service(summary: Summary) -> Tile:
 def _grid(summary: Summary) -> Tile:
     label = "The grid"
     if "hours_violating" not in summary:
-        detail = "It holds in the planner's linear model; no AC power flow was run."
+        detail = "It was planned on a linear model, and no year of AC power flow was run."
         return Tile(label, "Not checked", "", detail, "unknown")
     broken, hours = summary["hours_violating"], f"{summary['hours_checked']:,} hours"
     detail = f"In {broken:,} of {hours}" if broken else f"In all {hours}"

@@ -31,7 +31,7 @@ from evsite.inputs.snapshot import Snapshot
 # Both are less than any result needs, so that no disk with room enough is refused.
 LEAST_TABLE_BYTES = 20_000
 LEAST_BYTES_PER_DRIVER_DAY = 2
-CHECKPOINT_NOTE = "This is a checkpoint of an unfinished run: the best plan that it had proved."
+CHECKPOINT_NOTE = "This is a checkpoint of unfinished work: the best that it had found."
 
 _log = logging.getLogger("evsite")
 

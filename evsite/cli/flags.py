@@ -17,6 +17,7 @@ Out = Annotated[Path | None, Option(help="The results' folder. Default: a new on
 Force = Annotated[bool, Option("--force", help="Overwrite an earlier run.")]
 Series = Annotated[str | None, Option(help="Which series of a load file.")]
 Timezone = Annotated[str | None, Option(help="The local clock, such as Europe/Berlin.")]
+EnergyUnit = Annotated[str | None, Option(help="Of a charging log: Wh, kWh or MWh.")]
 Cores = Annotated[int | None, Option(help="Cores to use. Default: all.")]
 PLAN = Option("--plan", help="A plan.csv or plan.parquet.")
 

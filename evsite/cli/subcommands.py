@@ -92,9 +92,13 @@ def scenarios(case: "Case", progress: Progress) -> "Result":
 
 
 @command()
-def study(case: "Case", progress: Progress, workers: flags.Cores = None) -> "Result":
+def study(
+    case: "Case", progress: Progress, destination: "Destination", workers: flags.Cores = None
+) -> "Result":
     """The paper's Cases I to IV."""
-    return evsite.study(case, workers=workers, progress=progress)
+    from evsite.experiments.study import study_offering
+
+    return study_offering(case, workers, progress, destination.offer)
 
 
 @command()
@@ -128,7 +132,7 @@ def plan(
 
 @command()
 def check(case: "Case", progress: Progress, plan: Annotated[Path, flags.PLAN]) -> "Result":
-    """An AC power flow of a plan in every hour."""
+    """Judge a plan: its service, its cost, and an AC power flow in every hour."""
     return evsite.check(case, plan, progress=progress)
 
 
@@ -168,10 +172,19 @@ def init(
     weather: Annotated[Path | None, Option(help="A year of weather.")] = None,
     series: flags.Series = None,
     timezone: flags.Timezone = None,
+    settings: Annotated[
+        list[str] | None,
+        Option(
+            "--set", metavar="KEY=VALUE", help="A file's option, such as profiles.load.year=2023."
+        ),
+    ] = None,
     force: Annotated[bool, Option("--force", help="Overwrite an earlier case.")] = False,
 ) -> "Result":
     """Write a case to edit: the example, or one around your own files."""
-    files = {"grid": grid, "load": load, "weather": weather}
+    from evsite.inputs.readers.case_file import parse_setting
+
+    files: dict[str, Any] = {"grid": grid, "load": load, "weather": weather}
+    files |= {"overrides": dict(map(parse_setting, settings or []))}
     return evsite.init(directory, **files, series=series, timezone=timezone, force=force)
 
 
@@ -181,9 +194,12 @@ def inspect(
     reading: dict[str, Any],
     series: flags.Series = None,
     irradiance_unit: Annotated[str | None, Option(help="Such as W/m2, Wh/m2 or J/cm2.")] = None,
+    wind_unit: Annotated[str | None, Option(help="m/s, km/h, mph or kn.")] = None,
+    energy_unit: flags.EnergyUnit = None,
 ) -> "Result":
     """Say what a grid, load, weather, charging-log or road file holds."""
-    return evsite.inspect(file, series=series, irradiance_unit=irradiance_unit, **reading)
+    reading |= {"irradiance_unit": irradiance_unit, "wind_unit": wind_unit}
+    return evsite.inspect(file, series=series, energy_unit=energy_unit, **reading)
 
 
 @command()
@@ -191,7 +207,7 @@ def calibrate(
     log: Path,
     reading: dict[str, Any],
     progress: Progress,
-    energy_unit: Annotated[str | None, Option(help="Wh, kWh or MWh.")] = None,
+    energy_unit: flags.EnergyUnit = None,
     swapped_dates: Annotated[
         bool | None, Option(help="Whether day and month are swapped on days 1 to 12.")
     ] = None,

@@ -62,19 +62,21 @@ def _plan(summary: Summary) -> Iterator[str]:
 
 def _cost(summary: Summary) -> Iterator[str]:
     currency, year_cost = summary["currency"], summary.get("year_total_cost")
-    is_solved = summary.get("total_cost") is not None
+    is_solved, has_paths = summary.get("total_cost") is not None, "uncertainty" in summary
+    expected = ", expected" * has_paths
+    year = "over the AC year" + " of the largest fleet" * has_paths
     if is_solved:
-        yield f"Total cost   {summary['total_cost']:>14,.0f} {currency} on the scenarios"
+        yield f"Total cost   {summary['total_cost']:>14,.0f} {currency} on the scenarios{expected}"
         for term, cost in summary["costs"].items():
             yield f"  {term:<11}{cost:>14,.0f}"
     if year_cost is not None:
-        yield f"Total cost   {year_cost:>14,.0f} {currency} over the AC year"
+        yield f"Total cost   {year_cost:>14,.0f} {currency} {year}"
     if "driver_cost" in summary:
-        yield f"Drivers' cost{summary['driver_cost']:>14,.0f} {currency}"
+        yield f"Drivers' cost{summary['driver_cost']:>14,.0f} {currency}{expected}"
     if year_cost is not None:
-        yield f"CO2          {summary['year_co2_t']:>14,.0f} t over the AC year"
+        yield f"CO2          {summary['year_co2_t']:>14,.0f} t {year}"
     elif is_solved:
-        yield f"CO2          {summary['co2_t']:>14,.0f} t"
+        yield f"CO2          {summary['co2_t']:>14,.0f} t{expected}"
     if is_solved and summary["gap"] is not None:
         gap = f"{summary['gap']:.4%} ({summary['gap_cost']:,.0f} {currency})"
         yield f"Gap {gap}; status: {summary['status']}."

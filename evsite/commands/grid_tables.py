@@ -11,6 +11,7 @@ from evsite.inputs.arrays import Floats
 from evsite.inputs.types.year import UNKNOWN_ON
 from evsite.loop.grid_check import PeriodCheck, Verdict, year_co2_t, year_running_cost
 from evsite.opt.model.investments import investment
+from evsite.opt.solving.solution import Solution
 
 
 def record_grid(
@@ -84,17 +85,35 @@ def record_check(record: Record, checks: list[PeriodCheck]) -> None:
             f"more than economics.co2_cap_t = {case.economics.co2_cap_t:,.0f}."
         )
     if failing := record.summary["hours_violating"]:
-        period = int(np.argmax([check.breaches.worst.max() for check in checks]))
-        hour = int(np.argmax(checks[period].breaches.worst))
+        period, hour, breach = _worst(record, checks)
         assert record.inputs.year is not None
         when = pd.Timestamp(record.inputs.year.first_day) + pd.Timedelta(hours=hour)
         record.shortfalls.append(
             f"The AC check fails in {failing:,} of {len(table):,} hours. At worst, in hour {hour} "
-            f"({when.day} {when:%B, %H:%M}) of period {period + 1}, "
-            f"{checks[period].breaches.describe(hour, grid, checks[period].flows)}"
-            + " while the generators of unknown type are on" * bool(checks[period].unknown_on[hour])
-            + "."
+            f"({when.day} {when:%B, %H:%M}) of period {period + 1}, {breach}."
         )
+
+
+def scenarios_failure(record: Record, solution: Solution, checks: list[PeriodCheck]) -> str:
+    """A sentence, if the AC check of the scenarios finds what the linear grid has missed."""
+    if not any(check.violating.any() for check in checks):
+        return ""
+    (number, row, breach), case = _worst(record, checks), record.inputs.case
+    path, period = divmod(number, case.horizon.periods)
+    place = f"period {period + 1}, scenario '{solution.spec.scenarios['scenario'].iloc[row]}'"
+    place += f", growth path '{case.growth_paths[path].name}'" * bool(case.uncertainty)
+    return f"The plan holds on the linear grid, but not by AC power flow: in {place}, {breach}."
+
+
+def _worst(record: Record, checks: list[PeriodCheck]) -> tuple[int, int, str]:
+    """Which check, its hour, and what happens then."""
+    number = int(np.argmax([check.breaches.worst.max() for check in checks]))
+    check = checks[number]
+    hour = int(np.argmax(check.breaches.worst))
+    breach = check.breaches.describe(hour, record.inputs.grid, check.flows)
+    breach += " on the lowest growth path" * bool(check.fewest_cars[hour])
+    breach += " while the generators of unknown type are on" * bool(check.unknown_on[hour])
+    return number, hour, breach
 
 
 def _hours(period: int, check: PeriodCheck) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """What evsite understands of one file."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -45,12 +44,15 @@ def inspect(
     day_first: bool | None = None,
     sheet: str | None = None,
     irradiance_unit: str | None = None,
+    wind_unit: str | None = None,
+    energy_unit: str | None = None,
 ) -> Result:
     """Say what a grid, road, load, weather or charging-log file holds, judging by its content."""
     options = {"encoding": encoding, "decimal": decimal, "day_first": day_first, "sheet": sheet}
     source = with_options(Source, {"file": Path(file)}, **options)
+    units = {"irradiance_unit": irradiance_unit, "wind_unit": wind_unit, "energy_unit": energy_unit}
     summary = _grid_or_roads(source) or describe_series(
-        source, series=series, timezone=timezone, columns=columns, irradiance_unit=irradiance_unit
+        source, series=series, timezone=timezone, columns=columns, **units
     )
     return Result(summary, {})
 
@@ -74,15 +76,25 @@ def _grid_or_roads(source: Source) -> dict[str, Any] | None:
 
 
 def _kind_of_table(source: Source) -> str | None:
+    is_ours = False
+
     def kind(names: list[str]) -> str | None:
         keys = {name.replace("_", "") for name in names}
         marked = (kind for kind, marks in MARKS if marks <= keys and not keys & TIME_COLUMNS)
         return next(marked, None)
 
-    with suppress(InputError):  # the reader of time series will say what is wrong
-        if (table := find_table(source, lambda names: float(bool(kind(names))))) is not None:
-            return kind(table.columns)
-    return None
+    def fit(names: list[str]) -> float:
+        nonlocal is_ours
+        is_ours |= bool(kind(names))
+        return float(bool(kind(names)))
+
+    try:
+        table = find_table(source, fit)
+    except InputError:
+        if is_ours:
+            raise
+        return None  # the reader of time series will say what is wrong
+    return None if table is None else kind(table.columns)
 
 
 def _workbook(sheets: dict[str, Source]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from evsite.commands.driver_tables import record_served_drivers
-from evsite.commands.grid_tables import record_check
+from evsite.commands.grid_tables import record_check, scenarios_failure
 from evsite.commands.plan_tables import record_solution, solution_figures
 from evsite.commands.record import Record
 from evsite.commands.service_verdict import record_service, record_untried_service
@@ -31,10 +31,11 @@ def record_loop(record: Record, state: State) -> None:
         record.tables["rounds"], record.summary["rounds"] = table, len(table)
     if best.round:
         record.summary["chosen_round"] = best.round.number
-    if best.checks:
+    if best.checks and state.has_year:
         record_check(record, best.checks)
-    elif best.checks is not None:
-        record.notes.append("The case has no [profiles], so there was no AC check.")
+    elif best.checks:
+        record.notes.append("The case has no [profiles], so there was no AC check of a year.")
+        record.shortfalls += filter(None, [scenarios_failure(record, best.solution, best.checks)])
     if best.proof:
         record_served_drivers(record, best.proof)
         record_service(record, best.proof, best.rounds_left)

@@ -13,7 +13,7 @@ import numpy as np
 
 from evsite.analysis.scenarios import hourly_conditions
 from evsite.commands.driver_tables import record_demand, record_free_drivers, record_served_drivers
-from evsite.commands.grid_tables import record_check, record_grid
+from evsite.commands.grid_tables import record_check, record_grid, scenarios_failure
 from evsite.commands.loop_tables import record_comparison, record_loop
 from evsite.commands.mps_file import check_mps_file, write_mps_file
 from evsite.commands.plan_tables import record_paths, record_plan, record_solution, record_why_not
@@ -119,8 +119,14 @@ def plan(case: Case, mps: str | Path | None = None, *, progress: Progress | None
         if mps is not None:
             write_mps_file(spec, Path(mps))
         record_solution(record, solution := stages.solve(spec))
+        if mps is not None and solution.spec is not spec:  # the solve has added rows
+            write_mps_file(solution.spec, Path(mps))
         if solution.status == "infeasible":
-            record_why_not(record, *stages.explain(spec))
+            record_why_not(record, *stages.explain(solution.spec))
+        if solution.built:
+            checks = stages.check_scenarios(solution, record.inputs.limits)
+            if failure := scenarios_failure(record, solution, checks):
+                record.notes.append(f"{failure} `run` corrects a plan for that.")
         if solution.shortfall_share > 1e-6:
             record.shortfalls.append(
                 f"By Erlang's estimate the service target is missed by "

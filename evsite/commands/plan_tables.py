@@ -48,6 +48,8 @@ def _gap_basis(record: Record, solution: Solution) -> str:
         basis += ", for these stations"
     elif spec.drivers:
         basis += ", with the drivers' costs as estimated"
+    if spec.loss_allowance is not None:
+        basis += ", with high voltages lowered by this plan's losses"
     if (cap_t := spec.case.economics.co2_cap_t) != record.inputs.case.economics.co2_cap_t:
         basis += f", under a CO2 cap of {cap_t:,.0f} t"
     return basis

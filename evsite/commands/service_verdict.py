@@ -17,7 +17,7 @@ def record_service(record: Record, proof: Proof, rounds_left: int | None = None)
         record.summary["driver_cost"] = proof.driver_cost(case)
     if proof.worst_share >= case.service.target_share:
         return
-    period = min(proof.service, key=lambda p: proof.service[p]["served_in_time_share"])
+    period = proof.worst_period
     cause = _cause(record.inputs, proof, period, rounds_left)
     record.shortfalls.append(
         f"The service target is missed: in period {period + 1}, {proof.worst_share:.1%} of needs "

@@ -1,12 +1,13 @@
 """`evsite study`: the paper's four cases as tables, and what they show."""
 
 from collections import Counter
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import pandas as pd
 
-from evsite.commands.pipeline import demand_of
+from evsite.commands.pipeline import Offer, demand_of
 from evsite.commands.record import Record
 from evsite.commands.result import Result
 from evsite.experiments.study_plans import StudyPlan, solve_cases, with_best_frontier
@@ -24,6 +25,13 @@ def study(case: Case, *, workers: int | None = None, progress: Progress | None =
 
     `workers` is the number of cores to use, by default all. The tables do not depend on it.
     """
+    return study_offering(case, workers, progress, lambda _: None)
+
+
+def study_offering(
+    case: Case, workers: int | None, progress: Progress | None, offer: Offer
+) -> Result:
+    """`study`, which offers its plans to be saved as each is found."""
     record, plans, reasons = Record(case, "study", progress), list[StudyPlan](), {}
     with record.stages(workers) as stages:
         try:
@@ -33,8 +41,9 @@ def study(case: Case, *, workers: int | None = None, progress: Progress | None =
                 plans.append(plan)
                 if plan.solution.status == "infeasible":
                     reasons[number] = stages.explain(plan.solution.spec)[0]
+                offer(partial(_so_far, record.copy(stages), list(plans), dict(reasons)))
         finally:
-            _record_plans(record, dict(enumerate(with_best_frontier(plans), 1)), reasons)
+            _record_plans(record, plans, reasons)
         if plans[-1].case == "II" and len(plans) in reasons:
             record.summary |= {"status": "infeasible", "reason": reasons[len(plans)]}
         else:
@@ -49,7 +58,14 @@ def study(case: Case, *, workers: int | None = None, progress: Progress | None =
     return record.result()
 
 
-def _record_plans(record: Record, plans: dict[int, StudyPlan], reasons: dict[int, str]) -> None:
+def _so_far(record: Record, plans: list[StudyPlan], reasons: dict[int, str]) -> Result:
+    _record_plans(record, plans, reasons)
+    record.summary["status"] = "interrupted"
+    return record.result()
+
+
+def _record_plans(record: Record, found: list[StudyPlan], reasons: dict[int, str]) -> None:
+    plans = dict(enumerate(with_best_frontier(found), 1))
     for name in ("sessions", "drivers", "demand"):
         record.tables.pop(name, None)
     if units := [p.solution.plan.assign(plan=n) for n, p in plans.items() if p.solution.built]:

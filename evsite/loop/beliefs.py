@@ -73,7 +73,8 @@ class Beliefs:
         self, checks: Sequence[PeriodCheck], proof: Proof | None, shares: Floats | None
     ) -> "Beliefs":
         """With tighter limits, and the worst hours as scenarios that weigh nothing."""
-        assert self.demand.hours is not None
+        if self.demand.hours is None:
+            return replace(self, limits=checks[-1].limits)
         worst, added_mw = worst_hours(checks), self.added_mw
         hours = [hour for hour, _ in worst]
         rows = self.demand.hours.iloc[hours].assign(hours=0.0)

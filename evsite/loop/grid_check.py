@@ -11,7 +11,7 @@ from evsite.analysis.breaches import Breaches
 from evsite.analysis.powerflow import Flows, power_flow
 from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.case import Case
-from evsite.inputs.progress import Progress
+from evsite.inputs.progress import Progress, silent
 from evsite.inputs.types.grid import Grid, OperatingLimits
 from evsite.inputs.types.hourly import Dispatch, Existing, HourlyPeriod
 from evsite.inputs.types.inputs import Inputs
@@ -24,9 +24,11 @@ from evsite.loop.year_dispatch import (
     hourly_period,
     net_demand,
     price_year,
+    scenario_period,
 )
 from evsite.opt.model.investments import yearly_weights
 from evsite.opt.solving.redispatch import Redispatched, redispatch
+from evsite.opt.solving.solution import Solution
 
 MOST_TIGHTENINGS = 4
 # Shares of a tolerance: past the first an hour is dispatched again, past the second once more.
@@ -56,7 +58,8 @@ class PeriodCheck:
     yearly_co2_t: float
     # By hour: whether it is shown with the generators of unknown type on, since that is worse.
     unknown_on: Bools
-    extremes: Extremes  # with those generators off and on
+    fewest_cars: Bools  # likewise, on the lowest growth path
+    extremes: Extremes  # of all those ways
 
     @property
     def violating(self) -> Bools:
@@ -93,23 +96,46 @@ def check_plan(
     progress: Progress,
 ) -> list[PeriodCheck]:
     """Each period starts from the limits as the one before it tightened them."""
-    checks = []
-    for period in range(inputs.case.horizon.periods):
-        year = hourly_period(inputs, plan, hours, proof, period)
-        check = check_period(inputs.case, inputs.grid, limits, year, progress)
-        if inputs.grid.has("unknown"):
-            year = replace(year, unknown_share=1.0)
-            check = _worse_of(
-                check, check_period(inputs.case, inputs.grid, check.limits, year, progress)
-            )
+    checks, case = [], inputs.case
+    for period in range(case.horizon.periods):
+        first, *others = _ways_to_run(inputs, hourly_period(inputs, plan, hours, proof, period))
+        check = check_period(case, inputs.grid, limits, first, progress)
+        for year in others:
+            check = _worse_of(check, check_period(case, inputs.grid, check.limits, year, progress))
         checks.append(check)
-        limits = checks[-1].limits
+        limits = check.limits
     return checks
 
 
-def _worse_of(off: PeriodCheck, on: PeriodCheck) -> PeriodCheck:
-    """Hour by hour. The year's cost and CO2 count nothing on generators of unknown type."""
-    worse = on.breaches.worst > np.maximum(off.breaches.worst, 1)
+def _ways_to_run(inputs: Inputs, year: HourlyPeriod) -> list[HourlyPeriod]:
+    """Generators that cannot be cut may be at their worst with the fewest cars."""
+    ways, case = [year], inputs.case
+    lowest = min(path.ev_growth[year.period] for path in case.growth_paths)
+    if inputs.grid.generators and lowest < (highest := case.highest_growth[year.period]):
+        ev_mw, home_mw = (mw * lowest / highest for mw in (year.ev_mw, year.home_mw))
+        ways.append(replace(year, ev_mw=ev_mw, home_mw=home_mw, has_fewest_cars=True))
+    if inputs.grid.has("unknown"):
+        ways += [replace(way, unknown_share=1.0) for way in ways]
+    return ways
+
+
+def check_scenarios(
+    inputs: Inputs, solution: Solution, limits: OperatingLimits
+) -> list[PeriodCheck]:
+    """Each scenario as one hour, by growth path and then by period. It prices nothing."""
+    assert solution.dispatch is not None
+    checks = []
+    for _, dispatch in solution.dispatch.groupby(["path", "period"], sort=False):
+        hours = scenario_period(inputs, solution, dispatch)
+        check = check_period(inputs.case, inputs.grid, limits, hours, silent)
+        checks.append(replace(check, yearly_cost=0.0, yearly_co2_t=0.0))
+        limits = check.limits
+    return checks
+
+
+def _worse_of(first: PeriodCheck, second: PeriodCheck) -> PeriodCheck:
+    """Hour by hour. The year's cost and CO2 are the first's."""
+    worse = second.breaches.worst > np.maximum(first.breaches.worst, 1)
 
     def mixed(one: Any, other: Any) -> Any:
         if isinstance(one, dict):
@@ -118,14 +144,14 @@ def _worse_of(off: PeriodCheck, on: PeriodCheck) -> PeriodCheck:
             return np.where(worse, other.T, one.T).T
         return type(one)(**mixed(vars(one), vars(other)))
 
-    hourly = ("p_mw", "q_mvar", "curtailed_mw", "redispatched", "flows", "breaches")
-    lowest_pu = np.fmin(off.extremes.v_min_pu, on.extremes.v_min_pu)
+    hourly = ["p_mw", "q_mvar", "curtailed_mw", "redispatched", "flows", "breaches"]
+    hourly += ["unknown_on", "fewest_cars"]
+    lowest_pu = np.fmin(first.extremes.v_min_pu, second.extremes.v_min_pu)
     return replace(
-        off,
-        **{name: mixed(getattr(off, name), getattr(on, name)) for name in hourly},
-        limits=on.limits,
-        unknown_on=worse,
-        extremes=Extremes(lowest_pu, *map(np.fmax, off.extremes[1:], on.extremes[1:])),
+        first,
+        **{name: mixed(getattr(first, name), getattr(second, name)) for name in hourly},
+        limits=second.limits,
+        extremes=Extremes(lowest_pu, *map(np.fmax, first.extremes[1:], second.extremes[1:])),
     )
 
 
@@ -199,7 +225,8 @@ def check_period(
         breaches,
         limits,
         *price_year(case, co2_rates(case, grid), supplied_mw, *outputs_mwh),
-        unknown_on=np.full(len(every), bool(year.unknown_share)),
+        unknown_on=np.full(len(every), year.unknown_share, dtype=bool),
+        fewest_cars=np.full(len(every), year.has_fewest_cars),
         extremes=Extremes(np.fmin.reduce(flows.v_pu), *highest),
     )
 

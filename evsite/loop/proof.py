@@ -38,6 +38,10 @@ class Proof:
     def worst_share(self) -> float:
         return float(min(figures["served_in_time_share"] for figures in self.service.values()))
 
+    @property
+    def worst_period(self) -> int:
+        return min(self.service, key=lambda period: self.service[period]["served_in_time_share"])
+
     def driver_cost(self, case: Case) -> float:
         """Its present value."""
         yearly = [figures["driver_cost_per_year"] for figures in self.service.values()]

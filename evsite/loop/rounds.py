@@ -7,6 +7,7 @@ from evsite.loop.correction.step import correct_on_year
 from evsite.loop.stages import Stages
 from evsite.loop.state import State
 from evsite.loop.steps import (
+    add_plug_for_proof,
     check,
     mend_co2,
     mend_grid,
@@ -28,6 +29,9 @@ def improve(stages: Stages, state: State) -> Iterator[State]:
         state = prove(stages, state)
         if margin := wider_margin(stages, state):  # the proof missed the target: ask for more
             state = tune_plugs(stages, replace(state, margin=margin))
+            continue
+        if more := add_plug_for_proof(stages, state):
+            state = more
             continue
         state = check(stages, state)
         yield state

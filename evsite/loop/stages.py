@@ -17,7 +17,7 @@ from evsite.inputs.progress import Progress, silent
 from evsite.inputs.types.grid import OperatingLimits
 from evsite.inputs.types.inputs import Inputs
 from evsite.loop.demand import Demand, drive_freely, find_demand
-from evsite.loop.grid_check import PeriodCheck, check_plan
+from evsite.loop.grid_check import PeriodCheck, check_plan, check_scenarios
 from evsite.loop.jobs import Jobs, Simulation
 from evsite.loop.proof import Proof, derived_seed, drive_a_period
 from evsite.loop.trials import Trial, Trials
@@ -85,6 +85,10 @@ class Stages:
     ) -> list[PeriodCheck]:
         with self._timed("check"):
             return check_plan(self.inputs, plan, hours, proof, limits, self._progress)
+
+    def check_scenarios(self, solution: Solution, limits: OperatingLimits) -> list[PeriodCheck]:
+        with self._timed("check"):
+            return check_scenarios(self.inputs, solution, limits)
 
     @contextmanager
     def doing(self, stage: str, message: str) -> Iterator[None]:

@@ -39,7 +39,7 @@ class Best:
     solution: Solution
     round: Round | None = None
     proof: Proof | None = None
-    checks: list[PeriodCheck] | None = None  # empty where the case has no year to check
+    checks: list[PeriodCheck] | None = None  # of the scenarios, where the case has no year
     rounds_left: int = 0
     year_saving: float | None = None  # by correcting wind and PV, if that changed them
 
@@ -70,6 +70,10 @@ class State:
     @property
     def corrects_stations(self) -> bool:
         return self.beliefs.inputs.plans_for_drivers and self.most_rounds > 1
+
+    @property
+    def has_year(self) -> bool:
+        return self.beliefs.demand.hours is not None
 
     @property
     def verdict(self) -> Verdict:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from evsite.analysis.service import in_time
 from evsite.inputs.arrays import Ints
 from evsite.loop.grid_check import Verdict
 from evsite.loop.plug_search import PlugSearch
@@ -101,16 +102,38 @@ def prove(stages: Stages, state: State) -> State:
 
 def wider_margin(stages: Stages, state: State) -> float | None:
     """What to ask of the trials, if the proof missed a target that they met."""
+    miss = _miss_unseen_by_trials(stages, state)
+    return state.margin + max(2 * miss, state.margin) if miss and state.margin <= 1 else None
+
+
+def add_plug_for_proof(stages: Stages, state: State) -> State | None:
+    """Where the proof was latest, if it missed the target for a cause that no trial shows."""
+    proof, estimates, inputs = state.proof, state.beliefs.estimates, stages.inputs
+    if not (proof and estimates and _miss_unseen_by_trials(stages, state)):
+        return None
+    period, plugs = proof.worst_period, proof.plugs.copy()
+    needs = proof.runs[period].sessions
+    late = needs["bus"][~in_time(needs, inputs.case)].value_counts(sort=False).to_numpy()
+    has_room = plugs[-1] < inputs.sites.max_plugs
+    if not (late := late * has_room.any(axis=1)).any():
+        return None
+    site = int(late.argmax())
+    charger = next(kind for kind in estimates.ranked_chargers(inputs.case) if has_room[site, kind])
+    later = plugs[period:, site, charger]
+    later[:] = np.maximum(later, later[0] + 1)
+    more = _settle(stages, state, "plugs", plugs)
+    return more if more.current else None
+
+
+def _miss_unseen_by_trials(stages: Stages, state: State) -> float:
     if not (state.current and state.proof and state.corrects_stations and state.rounds_left):
-        return None
+        return 0.0
     miss = stages.inputs.case.service.target_share - state.proof.worst_share
-    if miss <= 0 or state.margin > 1 or stages.trials.shortfall(state.current.plugs, state.margin):
-        return None
-    return state.margin + max(2 * miss, state.margin)
+    return 0.0 if miss <= 0 or stages.trials.shortfall(state.current.plugs, state.margin) else miss
 
 
 def check(stages: Stages, state: State) -> State:
-    """The AC year. The plan becomes the answer, unless an earlier one fared better in it."""
+    """The AC year, or else the scenarios. The plan is the answer, unless another fared better."""
     assert state.current and state.best
     solution, earlier = state.current.solution, state.best.checks
     beliefs, checks = state.beliefs, []
@@ -118,6 +141,9 @@ def check(stages: Stages, state: State) -> State:
         checks = stages.check(solution.plan, hours, state.proof, beliefs.limits)
         state = replace(state, checks=tuple(checks))
         state = state.with_figures(hours_violating=state.verdict.hours_violating)
+    else:
+        checks = stages.check_scenarios(solution, beliefs.limits)
+        state = replace(state, checks=tuple(checks))
     if earlier and Verdict.of(stages.inputs.case, earlier) < state.verdict:
         return state
     if state.proof and state.corrects_stations and not stages.inputs.case.uncertainty:
@@ -139,8 +165,10 @@ def mend_grid(stages: Stages, state: State) -> LongStep:
         state = yield from plan_and_try(stages, state)
     if state.current is None:
         assert state.failure is not None
-        why = state.failure.why_short or stages.explain(state.beliefs.spec())[0]
-        return replace(state, dead_end=f"With its worst hours as scenarios: {why}")
+        spec = replace(state.beliefs.spec(), loss_allowance=state.failure.spec.loss_allowance)
+        why = state.failure.why_short or stages.explain(spec)[0]
+        told = "its worst hours as scenarios" if state.has_year else "limits that allow for that"
+        return replace(state, dead_end=f"With {told}: {why}")
     # Twice told more, and still the same plan: a cycle.
     is_cycle = failed.step == "grid" and state.current.solution.built == failed.solution.built
     return replace(state, current=None) if is_cycle else state

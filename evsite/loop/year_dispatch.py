@@ -11,7 +11,9 @@ from evsite.inputs.types.hourly import Dispatch, HourlyPeriod
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.plan import standing_mw, standing_plugs
 from evsite.inputs.types.topology import trees
+from evsite.inputs.types.year import UNKNOWN_ON
 from evsite.loop.proof import Proof
+from evsite.opt.solving.solution import Solution
 
 
 def hourly_period(
@@ -22,17 +24,45 @@ def hourly_period(
     if proof:
         ev_mw, home_mw = (over_year(mw, len(hours)).T for mw in proof.demand_mw(inputs, period))
     else:
-        charger_mw = np.array([charger.kw / 1000 for charger in case.stations.chargers])
-        power_mw, growth = np.zeros(len(grid.buses)), case.highest_growth[period]
-        plugs = standing_plugs(plan, case, inputs.sites)[period]
-        power_mw[grid.positions(inputs.sites.buses)] = plugs @ charger_mw
+        power_mw, growth = _plug_power_mw(inputs, plan, period), case.highest_growth[period]
         routable_mw = power_mw if power_mw.any() else None
         shares = power_mw / power_mw.sum() if power_mw.any() else grid.load_shares(period)
         ev_mw = growth * np.outer(hours["ev_mw"], shares)
         home_mw = growth * np.outer(hours["home_mw"], inputs.home_shares[period])
+    return HourlyPeriod(*_given(inputs, plan, hours, period), ev_mw, home_mw, routable_mw)
+
+
+def scenario_period(inputs: Inputs, solution: Solution, dispatch: pd.DataFrame) -> HourlyPeriod:
+    """The scenarios as hours, with the cars as one period's part of the `dispatch` has them."""
+    plan, rows, period = solution.plan, solution.spec.scenarios, int(dispatch["period"].iloc[0]) - 1
+    ev_mw, home_mw = (dispatch[mw].to_numpy().reshape(len(rows), -1) for mw in ("ev_mw", "home_mw"))
+    power_mw = _plug_power_mw(inputs, plan, period)
+    routable_mw = power_mw if solution.spec.operator_routes_cars and power_mw.any() else None
+    unknown_on = np.asarray(rows.get(UNKNOWN_ON, 0.0), dtype=np.float64)
+    return HourlyPeriod(
+        *_given(inputs, plan, rows, period), ev_mw, home_mw, routable_mw, unknown_on
+    )
+
+
+def _given(
+    inputs: Inputs, plan: pd.DataFrame, hours: pd.DataFrame, period: int
+) -> tuple[int, Floats, Floats, Floats, Floats, Floats]:
     demand, wind, pv = (hours[f"{name}_factor"].to_numpy() for name in ("demand", "wind", "pv"))
-    wind_mw, pv_mw = (standing_mw(plan, asset, case, grid)[period] for asset in ("wind", "pv"))
-    return HourlyPeriod(period, demand, wind, pv, wind_mw, pv_mw, ev_mw, home_mw, routable_mw)
+    wind_mw, pv_mw = (
+        standing_mw(plan, asset, inputs.case, inputs.grid) for asset in ("wind", "pv")
+    )
+    return period, demand, wind, pv, wind_mw[period], pv_mw[period]
+
+
+def _plug_power_mw(inputs: Inputs, plan: pd.DataFrame, period: int) -> Floats:
+    """By bus."""
+    charger_mw = np.array([charger.kw / 1000 for charger in inputs.case.stations.chargers])
+    power_mw, plugs = (
+        np.zeros(len(inputs.grid.buses)),
+        standing_plugs(plan, inputs.case, inputs.sites),
+    )
+    power_mw[inputs.grid.positions(inputs.sites.buses)] = plugs[period] @ charger_mw
+    return power_mw
 
 
 def full_output(year: HourlyPeriod) -> Dispatch:

@@ -1,6 +1,7 @@
 """A case to start from: the example, or one around the user's own files."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -41,10 +42,12 @@ def init(
     weather: str | Path | None = None,
     series: str | None = None,
     timezone: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
     force: bool = False,
 ) -> Result:
     """Write a case that runs, with its files. What is not given comes from the example.
 
+    `overrides` gives the files' options, as in `{"profiles.load.decimal": ","}`.
     Nothing is written unless all files can be read, nor overwritten without `force`.
     """
     example = load_case("bus24")
@@ -53,6 +56,7 @@ def init(
     if series is not None and load is None:
         raise InputError("series: chooses among the series of a load file; give that file too")
     sources = _profile_sources(example, given, series)
+    _set_options(sources, given, overrides or {})
     problems = Problems()
     with problems.collect():
         year = _read_year(example, sources, timezone)
@@ -107,6 +111,20 @@ def _profile_sources(
     return sources
 
 
+def _set_options(
+    sources: dict[str, dict[str, Any]], given: dict[str, Path], overrides: Mapping[str, Any]
+) -> None:
+    for key, value in overrides.items():
+        found = re.fullmatch(r"profiles\.(load|weather)\.(?!file$)(\w+)(?:\.(\w+))?", key)
+        if not (found and found[1] in given):
+            raise InputError(
+                f"--set {key}: `init` sets only the options of your own load or weather, such as "
+                "profiles.load.decimal; edit the rest in the case that it writes"
+            )
+        role, option, inner = found.groups()
+        sources[role][option] = sources[role].get(option, {}) | {inner: value} if inner else value
+
+
 def _read_year(example: Case, sources: dict[str, dict[str, Any]], timezone: str | None) -> Year:
     problems = Problems()
     for source in sources.values():
@@ -120,7 +138,11 @@ def _read_year(example: Case, sources: dict[str, dict[str, Any]], timezone: str 
     problems.raise_any()
     # Without wind and PV, so that weather with only one of them is not refused.
     settings = {"profiles": sources, "timezone": timezone, "wind": None, "pv": None}
-    return read_year(with_overrides(example, settings))
+    try:
+        return read_year(with_overrides(example, settings))
+    except InputError as error:
+        hint = "Give a file's option as --set profiles.load.NAME=VALUE, or profiles.weather.NAME."
+        raise InputError(*error.problems, *[hint] * ("option" in str(error))) from None
 
 
 def _read_grid(file: Path) -> tuple[Grid, bool]:

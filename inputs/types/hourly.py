@@ -18,7 +18,8 @@ class HourlyPeriod:
     home_mw: Floats
     # Chargers' power by bus, where the operator may move `ev_mw` among them.
     routable_mw: Floats | None = None
-    unknown_share: float = 0.0  # 1 while the generators of unknown type are on
+    unknown_share: Floats | float = 0.0  # 1 while the generators of unknown type are on
+    has_fewest_cars: bool = False  # it is the lowest of several growth paths
 
     @property
     def shares(self) -> Floats:

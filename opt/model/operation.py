@@ -19,7 +19,8 @@ from evsite.inputs.schema.planning import Generation
 from evsite.inputs.types.grid import KINDS, Grid, OperatingLimits
 from evsite.inputs.types.hourly import Existing
 from evsite.inputs.types.topology import trees
-from evsite.opt.model.pieces import Spans, reactive_share
+from evsite.opt.model.false_losses import add_drop_by_losses
+from evsite.opt.model.pieces import Spans, reactive_share, square_in_pieces
 from evsite.opt.model.program import Builder, Program
 
 
@@ -32,6 +33,7 @@ class Placement:
     pv: Ints
     home_shares: Floats  # by bus
     operator_routes_cars: bool  # equation (34)
+    bars_false_losses: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +51,11 @@ class Given:
     wind_available_mw: Ints
     wind_built_mw: Ints
     pv_available_mw: Ints
-    # The rest are the figures of `Existing`, where the grid has any.
+    # The next three are the figures of `Existing`, where the grid has any.
     running: Ints  # by part, and then by kind
     held_mvar: Ints
     surplus_mw: Ints
+    loss_allowance: Ints  # by bus, where false losses are barred
 
     @property
     def size(self) -> int:
@@ -88,6 +91,21 @@ class Operation:
     limits: list[Limit]
     # By column. Substations' trees are separate problems, unless the operator routes cars.
     part: Ints
+    spans: Spans
+    blocks: int
+
+    def voltages_and_currents(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """All squared, by hour: the answer's own, and the currents that its flows really need."""
+        spans = {"line_p": self.spans.p_mw, "line_q": self.spans.q_mvar}
+        real = np.zeros(1)
+        for name, span in spans.items():
+            forward, back = (values[:, way] for way in self.outputs[name].T)
+            real = real + square_in_pieces(forward - back, span, self.blocks)
+        return (
+            values[:, self.outputs["v_squared"]],
+            values[:, self.outputs["current_squared"]],
+            real,
+        )
 
     @property
     def parts(self) -> int:
@@ -107,6 +125,7 @@ class Block(Builder):
         sizes = [*[parts] * 4, stations, wind, wind, pv]
         sizes += [parts * len(KINDS) * bool(grid.generators), len(grid.held_buses)]
         sizes += [len(grid.substations.bus) * bool(grid.generators or (grid.load_mw < 0).any())]
+        sizes += [len(grid.buses) * placement.bars_false_losses]
         self.given = Given(
             *(self.columns(f.name, size) for f, size in zip(fields(Given), sizes, strict=True))
         )
@@ -134,6 +153,8 @@ def build_operation(
     run_existing(block)
     hold_voltages(block, limits)
     carry_flows(block, spans, limits)
+    if placement.bars_false_losses:
+        bar_false_losses(block, limits.v_max_pu)
     draw_shunts(block)
     supply_substations(block, limits, case.economics.export_price_per_mwh is not None)
     run_generators(block, "wind", case.wind, placement.wind, block.given.wind_available_mw)
@@ -141,7 +162,7 @@ def build_operation(
     if case.wind:
         limit_wind_capability(block, case.wind.capability_qp)
     serve_stations(block)
-    return price_operation(block, case)
+    return price_operation(block, case, spans)
 
 
 def serve_load(block: Block, period: int) -> None:
@@ -196,12 +217,23 @@ def carry_flows(block: Block, spans: Spans, limits: OperatingLimits) -> None:
         ("q", block.q_balance, lines.x_pu, spans.q_mvar),
     ):
         ways, signs = block.columns(f"line_{name}", (count, 2)), np.array([1, -1])
+        block.outputs[f"line_{name}"] = ways
         block.add(balance[lines.to_bus, None], ways, signs)
         block.add(balance[lines.from_bus, None], ways, -signs)
         block.add(balance[lines.from_bus], current, -impedance)
         block.add(drop[:, None], ways, -2 * impedance[:, None] * signs)
         last = add_square(block, f"line_{name}", squares, ways, span, spans.most_mva)
         block.limit("line_flow", last, every, spans.most_mva)
+
+
+def bar_false_losses(block: Block, v_max_pu: Floats) -> None:
+    grid, voltage = block.grid, block.outputs["v_squared"]
+    drop = add_drop_by_losses(block, grid, block.outputs["current_squared"])
+    fed = np.setdiff1d(np.arange(len(grid.buses)), grid.substations.bus)
+    real = block.columns("real_v_squared", len(fed), -np.inf, v_max_pu[fed] ** 2)
+    terms = (voltage[fed], 1), (drop[fed], 1), (block.given.loss_allowance[fed], -1), (real, -1)
+    block.equations("real_v_squared", len(fed), *terms)
+    block.limit("high_voltage", real, fed, 0.1)
 
 
 def add_square(block: Block, name: str, rows: Ints, ways: Ints, span: Floats, most: Floats) -> Ints:
@@ -305,7 +337,7 @@ def serve_stations(block: Block) -> None:
     block.limit("room", unserved, np.zeros(1, dtype=np.int64), 0.01)
 
 
-def price_operation(block: Block, case: Case) -> Operation:
+def price_operation(block: Block, case: Case, spans: Spans) -> Operation:
     """An hour's energy, upkeep and CO2: equations (4)-(6)."""
     program, economics, out = block.build(), case.economics, block.outputs
     energy, upkeep, co2_t = np.zeros((3, len(program.cost)))
@@ -319,8 +351,8 @@ def price_operation(block: Block, case: Case) -> Operation:
             upkeep[out[name]], co2_t[out[name]] = section.om_cost_per_mwh, section.co2_t_per_mwh
     costs = {"energy": energy, "upkeep": upkeep, "co2": co2_t * economics.co2_price_per_t}
     program.cost[:] = sum(costs.values())
-    part = _parts(block, program)
-    return Operation(program, block.placement, block.given, out, costs, co2_t, block.limits, part)
+    shape = block.limits, _parts(block, program), spans, block.blocks
+    return Operation(program, block.placement, block.given, out, costs, co2_t, *shape)
 
 
 def _parts(block: Block, program: Program) -> Ints:

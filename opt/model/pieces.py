@@ -75,6 +75,13 @@ def size_pieces(grid: Grid, period: int, peaks: Peaks, v_max_pu: float, by_ratin
     return Spans(span(p_mw), span(q_mvar), most)
 
 
+def square_in_pieces(flow: Floats, span: Floats, blocks: int) -> Floats:
+    """The function g of (10), with its pieces filled in order."""
+    width, size = span / blocks, np.abs(flow)
+    full = np.minimum(size // width, blocks - 1)
+    return np.asarray((2 * full + 1) * width * size - full * (full + 1) * width**2)
+
+
 def sum_downstream(grid: Grid, *by_bus: Floats) -> Floats:
     """For each branch, the sum of each figure over the buses that it feeds."""
     tree = trees(grid)

@@ -146,6 +146,7 @@ def operate(spec: ProblemSpec, period: int) -> Operation:
         grid.positions(case.pv.buses if case.pv else []),
         spec.home_shares[period],
         spec.operator_routes_cars,
+        spec.loss_allowance is not None,
     )
     growth = case.highest_growth[period]
     ev_mw = growth * scenarios["ev_mw"].max()
@@ -203,6 +204,8 @@ def _stage(
     base = np.zeros((len(spec.scenarios), given.size))
     factor = np.ones_like(base)
     given.put(spec.existing[period], base)
+    if spec.loss_allowance is not None:
+        base[:, given.loss_allowance] = spec.loss_allowance[path, period]
     base[:, given.demand_factor] = of("demand_factor")
     base[:, given.home_mw] = growth * of("home_mw")
     factor[:, given.wind_available_mw] = of("wind_factor")

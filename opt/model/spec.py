@@ -28,6 +28,8 @@ class ProblemSpec:
     # What fixed stations draw before `ev_growth`, by period, site and scenario.
     station_mw: Floats | None = None
     fixed: dict[str, Ints] = field(default_factory=dict)  # fields of `Built` that are settled
+    # By growth path, period, scenario and bus. See `false_losses`.
+    loss_allowance: Floats | None = None
 
     @property
     def operator_routes_cars(self) -> bool:

@@ -1,6 +1,6 @@
 """Dispatching single hours of a finished plan with the planner's own block."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.types.grid import Grid, OperatingLimits
 from evsite.inputs.types.hourly import Dispatch, Existing, HourlyPeriod
-from evsite.opt.model.operation import Placement, build_operation
+from evsite.opt.model.false_losses import MOST_SOLVES, better_allowance
+from evsite.opt.model.operation import Operation, Placement, build_operation
 from evsite.opt.model.pieces import Peaks, reactive_share, size_pieces
 from evsite.opt.solving.blocks import Blocks
 
@@ -52,29 +53,14 @@ def redispatch(
         existing,
     )
     spans = size_pieces(grid, year.period, peaks, case.grid.v_max_pu, by_rating=False)
-    operation = build_operation(case, grid, year.period, placement, spans, limits)
-
-    columns, given = operation.given, np.zeros((len(hours), operation.given.size))
-    columns.put(existing, given)
-    given[:, columns.demand_factor] = year.demand_factor[hours, None]
-    given[:, columns.wind_available_mw] = year.wind_factor[hours, None] * year.wind_mw[wind]
-    given[:, columns.wind_built_mw] = year.wind_mw[wind]
-    given[:, columns.pv_available_mw] = year.pv_factor[hours, None] * year.pv_mw[pv]
-    if routable is None:
-        given[:, columns.station_mw] = drawn[np.ix_(hours, stations)]
-    else:
-        given[:, columns.station_mw] = routable[stations]
-        given[:, columns.routed_ev_mw] = year.ev_mw[hours].sum(axis=1, keepdims=True)
-        given[:, columns.home_mw] = year.home_mw[hours].sum(axis=1, keepdims=True)
-
-    blocks, accepted = Blocks(operation), []
-    parts: dict[str, list[Floats]] = {name: [] for name in operation.outputs}
-    for first in range(0, len(hours), HOURS_AT_ONCE):
-        found = blocks.solve(given[first : first + HOURS_AT_ONCE], keep=True)
-        accepted.append(~found.broken)
-        for name, output in operation.outputs.items():
-            parts[name].append(np.asarray(found.solutions)[:, output])
-    values = {name: np.vstack(part) for name, part in parts.items()}
+    solvers = {}
+    for bars in (False, True):
+        placed = replace(placement, bars_false_losses=bars)
+        solvers[bars] = Blocks(build_operation(case, grid, year.period, placed, spans, limits))
+    given = _given(solvers[True].operation, year, hours, existing)
+    batches = np.split(given, range(HOURS_AT_ONCE, len(hours), HOURS_AT_ONCE))
+    accepted, parts = zip(*(_solve(solvers, grid, limits, batch) for batch in batches), strict=True)
+    values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     is_accepted = np.hstack(accepted)
 
     ev_mw = year.ev_mw[hours]
@@ -85,3 +71,40 @@ def redispatch(
     loading = np.sqrt(values["current_squared"].clip(0)) / grid.branches.rating_mva
     dispatch = Dispatch(wind_mw, pv_mw, mvar, ev_mw)
     return Redispatched(dispatch, is_accepted, np.sqrt(values["v_squared"]), loading)
+
+
+def _given(operation: Operation, year: HourlyPeriod, hours: Ints, existing: Existing) -> Floats:
+    columns, given = operation.given, np.zeros((len(hours), operation.given.size))
+    stations, wind, pv = (getattr(operation.placement, kind) for kind in ("stations", "wind", "pv"))
+    columns.put(existing, given)
+    given[:, columns.demand_factor] = year.demand_factor[hours, None]
+    given[:, columns.wind_available_mw] = year.wind_factor[hours, None] * year.wind_mw[wind]
+    given[:, columns.wind_built_mw] = year.wind_mw[wind]
+    given[:, columns.pv_available_mw] = year.pv_factor[hours, None] * year.pv_mw[pv]
+    if year.routable_mw is None:
+        given[:, columns.station_mw] = (year.ev_mw + year.home_mw)[np.ix_(hours, stations)]
+    else:
+        given[:, columns.station_mw] = year.routable_mw[stations]
+        given[:, columns.routed_ev_mw] = year.ev_mw[hours].sum(axis=1, keepdims=True)
+        given[:, columns.home_mw] = year.home_mw[hours].sum(axis=1, keepdims=True)
+    return given
+
+
+def _solve(
+    solvers: dict[bool, Blocks], grid: Grid, limits: OperatingLimits, given: Floats
+) -> tuple[Bools, dict[str, Floats]]:
+    """Which hours hold, and the outputs. `solvers` are by whether they bar false losses."""
+    allowance = None
+    for _ in range(MOST_SOLVES):
+        blocks = solvers[allowance is not None]
+        operation = blocks.operation
+        if allowance is not None:
+            given[:, operation.given.loss_allowance] = allowance
+        found = blocks.solve(given[:, : operation.given.size], keep=True)
+        values, held = np.asarray(found.solutions), ~found.broken
+        v_squared, current, real = operation.voltages_and_currents(values)
+        v_squared[~held] = 0  # no allowance would mend these
+        allowance = better_allowance(grid, limits.v_max_pu, v_squared, current, real, allowance)
+        if allowance is None:
+            break
+    return held, {name: values[:, columns] for name, columns in operation.outputs.items()}

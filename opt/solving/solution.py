@@ -7,6 +7,7 @@ import pandas as pd
 
 from evsite.inputs.arrays import Floats
 from evsite.inputs.types.plan import Built, plan_table
+from evsite.opt.model.false_losses import better_allowance
 from evsite.opt.model.problem import Problem, Stage
 from evsite.opt.model.risk import path_weights, probabilities
 from evsite.opt.model.spec import ProblemSpec
@@ -35,6 +36,7 @@ class Solution:
     setbacks: tuple[str, ...] = ()  # why solvers were given up
     # What the objective has risen by since the solve, for the sake of the whole year's cost.
     given_up: float = 0.0
+    better_allowance: Floats | None = None  # for another solve, if its losses are not real
 
     @property
     def total_cost(self) -> float:
@@ -91,7 +93,7 @@ def describe(problem: Problem, answer: Answer, pricing: Pricing) -> Solution:
     costs = problem.assets.costs(built, case.horizon)
     invested = sum(costs.values())
     running = {term: np.zeros(len(chances)) for term in ("energy", "upkeep", "co2")}
-    (co2_t, ev_mwh), tables = np.zeros((2, len(chances))), []
+    (co2_t, ev_mwh), tables, flows = np.zeros((2, len(chances))), [], {}
     for number, stage in enumerate(problem.stages):
         values = np.zeros((len(stage.hours), len(stage.operation.co2_t)))
         for weight, part in pricing.blends[stage.path]:
@@ -99,6 +101,7 @@ def describe(problem: Problem, answer: Answer, pricing: Pricing) -> Solution:
         for term, cost in stage.operation.costs.items():
             running[term][stage.path] += stage.cost_weight @ values @ cost
         co2_t[stage.path] += stage.co2_weight @ values @ stage.operation.co2_t
+        flows[stage.path, stage.period] = stage.operation.voltages_and_currents(values)
         tables.append(_dispatch_table(problem.spec, stage, values))
         ev_mw = tables[-1]["ev_mw"].to_numpy().reshape(len(values), -1).sum(axis=1)
         ev_mwh[stage.path] += stage.years * stage.hours @ ev_mw
@@ -122,7 +125,18 @@ def describe(problem: Problem, answer: Answer, pricing: Pricing) -> Solution:
         shortfall_share=float(shortfalls.max()),
         dispatch=pd.concat(tables, ignore_index=True),
         setbacks=answer.setbacks,
+        better_allowance=_better_allowance(problem.spec, [flows[at] for at in sorted(flows)]),
     )
+
+
+def _better_allowance(
+    spec: ProblemSpec, flows: list[tuple[Floats, Floats, Floats]]
+) -> Floats | None:
+    v_squared, current, real = map(np.vstack, zip(*flows, strict=True))
+    old = None if spec.loss_allowance is None else spec.loss_allowance.reshape(v_squared.shape)
+    new = better_allowance(spec.grid, spec.limits.v_max_pu, v_squared, current, real, old)
+    shape = -1, spec.case.horizon.periods, len(spec.scenarios), len(spec.grid.buses)
+    return None if new is None else new.reshape(shape)
 
 
 def _dispatch_table(spec: ProblemSpec, stage: Stage, values: Floats) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from evsite.inputs.errors import SolverError
 from evsite.inputs.progress import Progress, silent
+from evsite.opt.model.false_losses import MOST_SOLVES
 from evsite.opt.model.problem import Problem, build_problem
 from evsite.opt.model.spec import ProblemSpec
 from evsite.opt.solvers.answers import ROUNDING_SHARE, Answer, Effort, Watcher, in_turn
@@ -40,8 +41,20 @@ def solve(
 
     A rough solve may end further than that from its bound, which is true all the same.
     """
+    warm = warm or WarmStart()
+    for _ in range(MOST_SOLVES):
+        solution = _solve_once(spec, warm, progress, rough_gap, as_printed)
+        if solution.better_allowance is None or solution.why_short:
+            break
+        spec = replace(spec, loss_allowance=solution.better_allowance)
+    return solution
+
+
+def _solve_once(
+    spec: ProblemSpec, warm: WarmStart, progress: Progress, rough_gap: float, as_printed: bool
+) -> Solution:
     settings, currency = spec.case.solver, spec.case.economics.currency
-    problem, warm = build_problem(spec, as_printed=as_printed), warm or WarmStart()
+    problem = build_problem(spec, as_printed=as_printed)
     warm.fit(problem)
 
     def watch(best: float, bound: float) -> None:

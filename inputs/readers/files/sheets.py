@@ -23,6 +23,9 @@ from evsite.inputs.schema.base import Source
 Cell = str | float
 Row = tuple[int, list[Cell]]  # with its line number
 
+# In place of a formula that no spreadsheet has worked out, as in a workbook written by a script.
+UNSAVED = "#UNSAVED!"
+_UNSAVED_FORMULA = re.compile(rb"(?:</f>|<f [^>]*/>)\s*(?:<v\s*/>|<v></v>|</c>)")
 SEPARATORS = (",", ";", "\t", "|", " ")
 _INVISIBLE = re.compile("[\x00\u200b-\u200c\u200e\u200f\u2060\ufeff]")
 
@@ -104,8 +107,12 @@ def _workbook_sheets(source: Source) -> list[Sheet]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             refuse_foreign_zip(path, archive.namelist())
             _check_unpacked(path, sum(item.file_size for item in archive.infolist()))
+            parts = (name for name in archive.namelist() if "worksheets/" in name)
+            has_unsaved = any(_UNSAVED_FORMULA.search(archive.read(name)) for name in parts)
+        load = partial(openpyxl.load_workbook, read_only=True)
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            book = load(io.BytesIO(data), data_only=True)
+            formulas = load(io.BytesIO(data)) if has_unsaved else None
         pages = {page.title: page for page in book.worksheets}
     except InputError:
         raise
@@ -118,14 +125,30 @@ def _workbook_sheets(source: Source) -> list[Sheet]:
             hint = suggest(source.sheet, pages) or f"; it has {', '.join(pages)}"
             raise InputError(f"{path}: has no sheet '{source.sheet}'{hint}")
     places = {name: f"{path}: sheet '{name}', row" for name in names}
-    return [Sheet(at, partial(_page_rows, at, pages[name]), name) for name, at in places.items()]
+    return [
+        Sheet(at, partial(_page_rows, at, pages[name], formulas and formulas[name]), name)
+        for name, at in places.items()
+    ]
 
 
-def _page_rows(place: str, page: Any) -> Iterator[Row]:
+def _page_values(page: Any, formulas: Any) -> Iterator[Sequence[object]]:
+    page.reset_dimensions()  # some programs state a wrong size
+    if formulas is None:
+        yield from page.iter_rows(values_only=True)
+        return
+    formulas.reset_dimensions()
+    for saved, written in zip(page.iter_rows(), formulas.iter_rows(), strict=True):
+        # A formula that gave empty text has the type "str".
+        yield [
+            UNSAVED if (c.value, c.data_type, f.data_type) == (None, "n", "f") else c.value
+            for c, f in zip(saved, written, strict=True)
+        ]
+
+
+def _page_rows(place: str, page: Any, formulas: Any) -> Iterator[Row]:
     line = 0
     try:
-        page.reset_dimensions()  # some programs state a wrong size
-        for line, values in enumerate(page.iter_rows(values_only=True), 1):
+        for line, values in enumerate(_page_values(page, formulas), 1):
             row = [_as_cell(value) for value in values[:MAX_TABLE_COLUMNS]]
             if any(cell != "" for cell in row):
                 yield line, row

@@ -23,7 +23,7 @@ from evsite.inputs.readers.files.numerals import (
     parse_number,
     reads_both_ways,
 )
-from evsite.inputs.readers.files.sheets import Cell, Row, Sheet, open_sheets
+from evsite.inputs.readers.files.sheets import UNSAVED, Cell, Row, Sheet, open_sheets
 from evsite.inputs.schema.base import Source
 
 if TYPE_CHECKING:
@@ -32,7 +32,10 @@ if TYPE_CHECKING:
 # Text that a spreadsheet would run or a reader skip, behind any apostrophes that guard it.
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r]|#[ #]|```)")
 _NO_VALUE = re.compile(r"|-+|–|—|n/?a|n/e|n\.a\.|nan|null|none", re.IGNORECASE)
-_UNIT = re.compile(r"[kmg]?(?:wh?|va|var|v)|k?a|km|m|ohm|pu|h|min|c|deg_?c|m_s|km_h|w_m2")
+_UNIT = re.compile(
+    r"[kmg]?(?:wh?|va|var|v)|k?a|km|m|ohm|pu|h|min|c|deg_?c|m_s|km_h|w_m2"
+    r"|(?:ohms?_(?:per_)?|ω_)?(?:mi(?:les?)?|k?ft|feet)|(?:ohms?|ω)_(?:per_)?m"
+)
 _TOTALS = {"total", "totals", "grand_total", "sum", "summe", "gesamt", "totale", "totaal"}
 
 
@@ -224,7 +227,8 @@ class Table:
         if not units or numeric or not ((bracketed and (known or not any(names))) or evident):
             return
         for at, (column, unit) in enumerate(zip(self.columns, names, strict=False)):
-            if _UNIT.fullmatch(unit) and not column.endswith(unit.replace("deg", "").strip("_")):
+            word = unit.replace("deg", "").strip("_")
+            if _UNIT.fullmatch(unit) and not f"_{column}".endswith(f"_{word}"):
                 if "_" in column and _UNIT.fullmatch(column.rpartition("_")[2]):
                     raise InputError(f"{self.where(0)}: the unit {units[at]} is not {column}'s")
             elif not unit or _UNIT.fullmatch(unit):
@@ -271,6 +275,8 @@ def _is_blank(text: str, marks_too: bool) -> bool:
 
 
 def _error(text: str) -> str:
+    if text == UNSAVED:
+        return "is a formula with no saved value; open the workbook in a spreadsheet, and save it"
     return f"is {text}, a spreadsheet's error; mend its formula"
 
 
@@ -389,6 +395,16 @@ def read_columns(source: Source, required: Sequence[str], optional: Sequence[str
     if misspelt:
         raise InputError(*misspelt)
     return table
+
+
+def unread_columns(table: Table, known: Sequence[str]) -> list[str]:
+    """A note, if there are any. One of them may be a limit under a name of the user's own."""
+    keys = {"", *map(_key, known)}
+    unread = [
+        h for h, name in zip(table.headers, table.columns, strict=True) if _key(name) not in keys
+    ]
+    told = f"{table.source.file.name}: these columns are not read: {listing(unread)}."
+    return [told] * bool(unread)
 
 
 def write_csv(frame: "pd.DataFrame", path: Path) -> None:

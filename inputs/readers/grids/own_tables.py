@@ -7,7 +7,7 @@ import numpy as np
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.errors import InputError, Problems, listing
 from evsite.inputs.readers.files import columns
-from evsite.inputs.readers.files.tables import Table, read_columns
+from evsite.inputs.readers.files.tables import Table, read_columns, unread_columns
 from evsite.inputs.readers.grids.coordinates import Lines
 from evsite.inputs.readers.grids.draft import Branch, Draft
 from evsite.inputs.schema.base import Source
@@ -45,6 +45,8 @@ def read_own_tables(
     nominal_kv = _one_voltage(tables["buses"], sources["buses"], nominal_kv)
     buses = tables["buses"].labels("bus")
     draft = Draft(sources["lines"].file, buses, np.full(len(buses), nominal_kv))
+    for name, (required, optional) in COLUMNS.items():
+        draft.notes += unread_columns(tables[name], [*required, *optional])
     with problems.collect():
         _add_buses(draft, tables["buses"], sources["buses"])
     with problems.collect():

@@ -10,7 +10,7 @@ from evsite.inputs.arrays import Floats
 from evsite.inputs.errors import InputError, Problems
 from evsite.inputs.readers.files.columns import COORDINATES, coordinates, flags, numbers, repeats
 from evsite.inputs.readers.files.sheets import is_text
-from evsite.inputs.readers.files.tables import read_columns
+from evsite.inputs.readers.files.tables import read_columns, unread_columns
 from evsite.inputs.readers.files.text import read_bytes, read_text
 from evsite.inputs.readers.roads import graphml, tntp
 from evsite.inputs.readers.roads.network import LONGEST_LINK_KM, Network
@@ -131,7 +131,8 @@ def text_of(source: Source) -> str:
 
 
 def _read_road_table(source: Source) -> Network:
-    table, problems = read_columns(source, ROAD_COLUMNS, ("speed_kmh", "one_way")), Problems()
+    optional = "speed_kmh", "one_way"
+    table, problems = read_columns(source, ROAD_COLUMNS, optional), Problems()
     index: dict[str, int] = {}
     ends = np.zeros((len(table), 2), dtype=np.int64)
     for side, column in enumerate(ROAD_COLUMNS[:2]):
@@ -141,6 +142,6 @@ def _read_road_table(source: Source) -> Network:
     speed_kmh = numbers(table, "speed_kmh", problems, 1, 300, blank=math.nan)
     one_way = flags(table, "one_way", problems, blank=False)
     problems.raise_any()
-    return Network(
-        source.file, "table", tuple(index), ends, one_way, length_km, 60 * length_km / speed_kmh
-    )
+    links = ends, one_way, length_km, 60 * length_km / speed_kmh
+    notes = tuple(unread_columns(table, [*ROAD_COLUMNS, *optional]))
+    return Network(source.file, "table", tuple(index), *links, notes=notes)

@@ -1,6 +1,7 @@
 """Recognise load, weather or a charging log by its content, and say what it holds."""
 
 import re
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -45,7 +46,7 @@ def describe_series(
     series: str | None = None,
     timezone: str | None = None,
     columns: dict[str, str] | None = None,
-    irradiance_unit: str | None = None,
+    **units: str | None,
 ) -> dict[str, Any]:
     """What a load, weather or charging-log file holds, ready for JSON."""
     try:
@@ -54,14 +55,23 @@ def describe_series(
         raise InputError(f"{source.file}: timezone: {error}") from None
     kind = recognise_series(source, columns or {}, series)
     if kind == "load":
-        facts = _describe_load(
-            with_options(LoadSource, source, series=series, columns=columns), timezone
-        )
+        load = with_options(LoadSource, source, series=series, columns=columns)
+        try:
+            facts = _describe_load(load, timezone)
+        except InputError as error:
+            hint = [] if series or columns else _if_it_is_a_log(source)
+            raise InputError(*error.problems, *hint) from None
     elif kind == "weather":
-        options = {"columns": columns, "irradiance_unit": irradiance_unit}
+        options: dict[str, Any] = {key: units.get(key) for key in ("wind_unit", "irradiance_unit")}
+        options["columns"] = columns
         facts = _describe_weather(with_options(WeatherSource, source, **options), timezone)
     elif kind == "sessions":
-        facts = _describe_log(with_options(LogSource, source, timezone=timezone, columns=columns))
+        options = {
+            "timezone": timezone,
+            "columns": columns,
+            "energy_unit": units.get("energy_unit"),
+        }
+        facts = _describe_log(with_options(LogSource, source, **options))
     else:
         raise InputError(
             f"{source.file}: is not recognised as load, weather or a charging log, nor as a grid "
@@ -116,12 +126,24 @@ def recognise_series(source: Source, columns: dict[str, str], series: str | None
     if (has_log_columns(table.columns) and not _is_meter_export(table)) or looks_like_log(table):
         return "sessions"
     has_load = any(map(is_load_column, table.columns))
-    if any(map(is_weather_column, table.columns)) and not (has_load and series):
+    # Operators often give the temperature beside their load.
+    weathers = [name for name in table.columns if is_weather_column(name)]
+    if weathers and not (has_load and (series or all("temp" in name for name in weathers))):
         return "weather"
     if (has_load or series or not len(table)) and any(map(is_time_column, table.columns)):
         return "load"
     top = (cell for row in table.records()[:5] for cell in row)
     return "load" if any(map(looks_like_stamp, top)) else None
+
+
+def _if_it_is_a_log(source: Source) -> list[str]:
+    """A log whose energy has no known name passes for load, but has two times in a row."""
+    with suppress(InputError):
+        table = find_table(source, lambda names: float(len(names) > 2))
+        if table and sum(map(looks_like_stamp, table.first_row())) > 1:
+            way = "each charge needs its energy in a column; name that as `energy` in `columns`"
+            return [f"{source.file}: was read as load. If it is a charging log, {way}"]
+    return []
 
 
 def _is_meter_export(table: Table) -> bool:

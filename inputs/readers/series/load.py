@@ -39,6 +39,7 @@ _MAIN = re.compile(r"load(?:_[kmg]?wh?)?$|(?:gesamt_|total_)?(?:netzlast|grid_lo
 # The zones in the widely shared compilation of PJM's hourly load, whose times end the hour.
 _PJM = re.compile(r"(?:aep|comed|dayton|deok|dom|duq|ekpc|fe|ni|pjm[ew]|pjm_load)(?:_mw)?")
 _NUMBERED_STEP = re.compile(r"(?:h|he|hr|hour)?_?\d\d?(?:_\d\d)+|(?:h|he|hr|hour)_?\d\d?")
+_RUNNING_TOTAL = re.compile(r"reading|register|cumul|counter|index|stand|running")
 _MOST_LISTED = 30
 
 
@@ -96,6 +97,7 @@ def read_load(source: LoadSource, case_zone: str | None = None) -> Load:
     back_s = step_s * ending
     scale = _to_mw(table, column, times, step_s, source, notes)
     if not source.keep_outliers:
+        _check_not_running_total(table, column, values[np.argsort(times.moments_s)], notes)
         mend_load(Series("a load", values, times.moments_s, step_s, table.where, notes))
     _check_repeats(table, times, values, back_s, zone, case_zone, notes)
 
@@ -251,6 +253,16 @@ def _to_mw(
             "needs one step throughout"
         )
     return scale * HOUR_S / step_s
+
+
+def _check_not_running_total(table: Table, column: str, values: Floats, notes: list[str]) -> None:
+    rises = np.diff(values[~np.isnan(values)])
+    if len(rises) < 48 or (rises < 0).mean() > 0.001 or (rises > 0).mean() < 0.5:
+        return
+    cause = f"{table.header(column)} only rises, as a meter's running total does"
+    if _RUNNING_TOTAL.search(normalise(column)):
+        raise InputError(f"{table.header_place}: {cause}; give each step's own energy")
+    notes.append(f"{cause}; it is read as the load of each step.")
 
 
 def _check_repeats(

@@ -13,10 +13,14 @@ from evsite.inputs.readers.series.readings import QUANTITIES
 
 FALSE_LEAP = 4.0  # a load that leaps by this factor and straight back is no load
 ODD_LEAP = 1.8  # a peak that leaps by this factor is kept, and named
-MOST_RUNS = 24  # what happens more often is the series' own way
+MOST_RUNS = 24  # what happens more often may be the series' own way
+RARE_SHARE = 0.02
+UNIT_LEAP = 100.0  # no load steps up by so much and stays there
+# The ends of 16- and 32-bit integers and floats, and NetCDF's fill value.
+_LARGEST = r"-?(?:3276[78]|65535|214748364[78]|4294967295|1e\+[23]0|9\.969\d*e\+36|3\.402\d*e\+38)"
 LONGEST_LOAD_RUN_S = 6 * HOUR_S
 LONGEST_WEATHER_RUN_S = 3 * HOUR_S
-_NINES = re.compile(r"-?9{3,}(?:\.9+)?|-?99\.9+|-99|-9900")
+_FILLER = re.compile(rf"-?9{{3,}}(?:\.9+)?|-?99\.9+|-99|-9900|{_LARGEST}")
 _OPTION = "option `keep_outliers`"
 
 
@@ -46,8 +50,8 @@ class Series:
 
 
 def is_filler(values: Floats) -> Bools:
-    """Where a value is all nines, as loggers write for no reading."""
-    kinds = [value for value in np.unique(values).tolist() if _NINES.fullmatch(f"{value:.12g}")]
+    """Where a value is all nines or the largest of its type, as loggers write for no reading."""
+    kinds = [value for value in np.unique(values).tolist() if _FILLER.fullmatch(f"{value:.12g}")]
     return np.isin(values, kinds)
 
 
@@ -67,7 +71,12 @@ def mend_load(load: Series) -> None:
     rare = 0 < zero.sum() <= max(1, 0.01 * len(values)) < len(known)
     if rare and known.min() > 0.1 * np.median(known):
         load.drop(np.flatnonzero(zero), "of 0 counts as missing")
+    elif len(known) > 24 and known.min() > 0.1 * np.median(known):
+        stretches = _stretches(load.in_order(~np.isnan(values)), zero)
+        if 0 < len(stretches) <= MOST_RUNS:
+            load.note(np.flatnonzero(zero), f"is 0 in {zero.sum():,} readings, and is kept")
     if np.count_nonzero(values > 0) >= 12:
+        _mend_far_above(load, load.in_order(values > 0))
         _mend_leaps(load, load.in_order(values > 0))
     if np.count_nonzero(values > 0) >= 5:
         _name_odd_peak(load, load.in_order(values > 0))
@@ -94,6 +103,48 @@ def _runs(levels: Floats, least: float, sign: int) -> list[slice]:
         for at in range(len(edges) - 1)
         if rises[at] and not rises[at + 1] and edges[at + 1] - edges[at] <= len(levels) // 4
     ]
+
+
+def _stretches(rows: Ints, inside: Bools) -> list[Ints]:
+    """Those of `rows` that are `inside`, in unbroken runs."""
+    edges = np.flatnonzero(np.diff(inside[rows], prepend=False, append=False))
+    return [rows[start:end] for start, end in edges.reshape(-1, 2).tolist()]
+
+
+def _far_above(load: Series, rows: Ints) -> tuple[list[Ints], float]:
+    """Runs of readings that stand apart from all the rest, and by what factor."""
+    values = load.values[rows]
+    ordered = np.sort(values)[len(rows) // 10 :]
+    if len(gaps := np.flatnonzero(ordered[1:] >= FALSE_LEAP * ordered[:-1])):
+        below, above = ordered[gaps[0] : gaps[0] + 2]
+        return _stretches(rows, load.values >= above), above / below
+    spikes = [rows[run] for run in _runs(np.log(values), np.log(FALSE_LEAP), 1)]
+    if len(spikes) > MOST_RUNS:
+        rest = load.values[np.setdiff1d(rows, np.concatenate(spikes))]
+        if values.max() >= FALSE_LEAP * rest.max():
+            return spikes, FALSE_LEAP
+    return [], 1.0
+
+
+def _mend_far_above(load: Series, rows: Ints) -> None:
+    """As the peak, they would shrink every other hour. A few short ones are `_mend_leaps`'s."""
+    runs, factor = _far_above(load, rows)
+    if not runs:
+        return
+    far, what = np.concatenate(runs), f"is over {int(factor):,} times above the readings around it"
+    are_short = max(map(len, runs)) * load.step_s <= LONGEST_LOAD_RUN_S
+    starts_h = load.moments_s[[run[0] for run in runs]] // HOUR_S % 24
+    if len(runs) > MOST_RUNS and np.bincount(starts_h).max() >= len(runs) / 2:
+        return  # by the clock, as a factory's shift is
+    if len(runs) > MOST_RUNS and are_short and len(far) <= RARE_SHARE * len(rows):
+        _replace(load, far, what)
+    elif not are_short and factor >= UNIT_LEAP:
+        raise InputError(
+            f"{load.where(far[0])}: for {len(far):,} readings from here, {load.name} {what}; give "
+            f"them all one unit, or set the {_OPTION} if they are true"
+        )
+    elif len(runs) > MOST_RUNS or not are_short:
+        load.note(far, f"{what}, and is kept")
 
 
 def _mend_leaps(load: Series, rows: Ints) -> None:
@@ -167,10 +218,12 @@ def mend_weather(weather: Series) -> None:
             dark = (values[sides] if sign > 0 else values[run]).max() <= 0
             if span_s <= LONGEST_WEATHER_RUN_S and (dark or weather.name != "irradiance"):
                 runs.append(rows[run])
-        if 0 < len(runs) <= MOST_RUNS:
+        if runs:
             what = f"is over {leap:g} {QUANTITIES[weather.name].unit} {word} the readings around it"
             if weather.name == "irradiance" and sign < 0:  # satellites' series have such hours
                 weather.note(np.concatenate(runs), "is 0 between sunny hours, and is kept")
+            elif len(runs) > MOST_RUNS:
+                weather.note(np.concatenate(runs), f"{what}, {len(runs):,} times, and is kept")
             else:
                 _replace(weather, np.concatenate(runs), what)
             values = weather.values[rows]

@@ -28,8 +28,8 @@ _ENERGIES = {
 _UNITS = {
     "wind": {
         "m_?s(?:_1)?|mps": (1.0, 0.0),
-        "km_?h|kph": (1 / 3.6, 0.0),
-        "mp_?h": (0.44704, 0.0),
+        "km_?(?:p|per_)?h(?:r|our)?(?:_1)?|kph": (1 / 3.6, 0.0),
+        "mp_?h|mi(?:les)?_(?:per_)?h(?:r|our)?(?:_1)?": (0.44704, 0.0),
         "kn|kts?|knots": (1852 / 3600, 0.0),
         "ft_s|fps": (0.3048, 0.0),
     },
@@ -73,6 +73,7 @@ _SUMS = (
 )
 _ZENITH = re.compile(r"(?:(?:solar|apparent)_)?zenith(?:_angle)?(?:_deg(?:rees?)?)?|sza")
 _HEIGHT = re.compile(r"(?<![\d])(\d+)_?m(?:_|$)(?!s(?:_|$))")
+_HEIGHT_FT = re.compile(r"(\d+)_?(?:ft|feet)(?:_|$)(?!s(?:_|$))")
 _STRANGE_UNIT = re.compile(r"(?i)[(\[]([^)\]]+/[^)\]]+|bft|beaufort|lux|langleys?|ly)[)\]]")
 _FRACTION_OF_UNIT = re.compile(r"[(\[](?:in )?(0[.,]0*1) ?[^\d)\]]")
 _NEAR_NAMES = {
@@ -113,6 +114,8 @@ def read_columns(table: Table, source: WeatherSource, readings: Readings) -> Non
                 readings.sun_at_stamp = "_instant" in name
             elif kind == "wind":
                 height = known["height"] if known else (_HEIGHT.findall(name) or [""])[0]
+                if feet := _HEIGHT_FT.search(name):
+                    height = f"{0.3048 * int(feet[1]):.1f}"
                 if height and float(height):
                     readings.wind_height_m, readings.states_height = float(height), True
     if np.isnan(readings.values.get("irradiance", math.nan)).all():
@@ -213,7 +216,7 @@ def _read(
         ours = values * (factor / step_s if unit in _ENERGIES else factor) + shift
         # 999 W/m² can be true, and so can 99.9 °F; a wind of 99.9 m/s cannot.
         unreal = (ours < real.low) | (ours > (90 if kind == "wind" else real.high))
-        fillers = np.flatnonzero(is_filler(values) & (unreal | (values <= -999)))
+        fillers = np.flatnonzero((is_filler(values) | (values == 99)) & (unreal | (values <= -999)))
         if len(fillers):
             series = Series(
                 header, ours, readings.times.moments_s, step_s, table.where, readings.notes

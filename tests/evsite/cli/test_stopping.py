@@ -146,3 +146,13 @@ def test_running_out_of_memory_is_one_line(command, tmp_path):
     status, printed = command.wait()
     assert (status, printed.count("\n")) == (1, 1) and printed.startswith("Out of memory")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_killed_study_leaves_the_plans_that_it_had_found(command, tmp_path):
+    hold = [("evsite.experiments.study", "findings")]
+    command.start(tmp_path, "study case.toml --workers 1 --out out", hold=hold)
+    wait_for(lambda: (tmp_path / "held").exists() and (tmp_path / "out/summary.json").exists())
+    command.signal(signal.SIGKILL)
+    command.wait()
+    left = evsite.load_results(tmp_path / "out")
+    assert left.summary["status"] == "interrupted" and left.results["total_cost"].notna().any()

@@ -215,6 +215,12 @@ def test_a_proof_that_misses_what_the_trials_promised_leads_to_more_plugs(tmp_pa
     assert result.summary["served_in_time_share"] >= 0.87 and result.summary["shortfalls"] == []
 
 
+def test_a_rush_on_the_first_day_which_no_trial_counts_gets_its_plugs(tmp_path):
+    fleet = {"size": 150, "days": 14, "home_charging_share": 1, "home_arrival_h": [23, 24]}
+    summary = evsite.run(write_case(tmp_path, {"fleet": fleet}, year=True)).summary
+    assert summary["served_in_time_share"] >= 0.95 and summary["shortfalls"] == []
+
+
 def test_ctrl_c_in_the_first_solve_keeps_its_plan(tmp_path):
     def interrupt_at_first_plan(message):
         if "gap" in message:

@@ -27,7 +27,8 @@ def agree(spec, master="scip", as_printed=False):
     direct = solve(with_case(spec, "solver", method="direct", name="highs"), as_printed=as_printed)
     assert fast.status == direct.status
     if fast.status == "optimal":
-        slack = 1e-6 * abs(direct.objective)
+        # Where false losses are barred, each method has settled on an allowance of its own.
+        slack = (1e-6 if fast.spec.loss_allowance is None else 3e-5) * abs(direct.objective)
         assert fast.objective == pytest.approx(direct.objective, rel=GAP)
         assert fast.bound <= direct.objective + slack
         assert direct.bound <= fast.objective + slack

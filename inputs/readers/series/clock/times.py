@@ -38,7 +38,7 @@ _SAYS_END = re.compile(r"(?:^|_)(?:end|ende|ending|bis|he|to|hourending)(?:_|$)"
 _ZONE_AFTER_STAMP = re.compile(r"\d\d(?: ?[AaPp][Mm]\b)? ?[(\[]?([A-Za-z][A-Za-z_/ ]+)[)\]]?$")
 _ZONE_COLUMNS = ("time_zone", "tz", "utc_offset", "gmt_offset", "utc_offset_hours")
 _ZONE_IN_TITLE = re.compile(
-    r"(?i)(?:time ?zone|zeitzone|\btime(?:stamp)?s? (?:are |is )?(?:given )?in)\b"
+    r"(?i)(?:time ?zone|zeitzone|\btime(?:stamp)?s? (?:(?:are |is )?(?:given )?in|are|is))\b"
     r"[ :=]*([^,;]{1,40})"
 )
 

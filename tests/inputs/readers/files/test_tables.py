@@ -178,3 +178,22 @@ def test_a_remark_beside_a_row_is_left_out_but_half_a_number_is_not(tmp_path):
     path.write_text("bus,cost\n1,20\n2,30,5,by the school\n", encoding="utf-8")
     with pytest.raises(InputError, match="line 3: has more values"):
         read_table(Source(file=path), ["bus", "cost"])
+
+
+@pytest.mark.parametrize(
+    ("column", "unit"),
+    [("length_km", "m"), ("length_km", "mi"), ("r_ohm_per_km", "ohm/kft"), ("energy_kwh", "Wh")],
+)
+def test_a_row_of_units_that_contradicts_a_name_is_refused(tmp_path, column, unit):
+    (path := tmp_path / "table.csv").write_text(f"bus,{column}\n,{unit}\nA,1\n")
+    with pytest.raises(InputError, match=f"line 2: the unit {unit} is not {column}'s"):
+        read_table(Source(file=path), ["bus", column])
+
+
+def test_a_formula_that_was_never_worked_out_is_not_an_empty_cell(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["bus", "max_current_a"], ["A", None], ["B", "=2*150"]):
+        book.active.append(row)
+    book.save(path := tmp_path / "table.xlsx")
+    with pytest.raises(InputError, match="row 3: max_current_a is a formula with no saved value"):
+        read_table(Source(file=path), ["bus"]).numbers("max_current_a", blank=1e9)

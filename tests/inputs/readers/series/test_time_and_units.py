@@ -178,3 +178,46 @@ def test_cet_has_summer_time_where_an_empty_row_stands_for_the_skipped_hour(save
     path = save("load.csv", {"Time (CET)": clocks, "load_mw": load_mw})
     days = year_of("Europe/Helsinki", load=path).load_mw.reshape(-1, 24)
     assert set(days.argmax(axis=1)) == {18}
+
+
+@pytest.mark.parametrize("false", [lambda mw: 10 * mw, lambda mw: 32767.0], ids=["spike", "filler"])
+def test_many_false_readings_are_not_the_loads_own_pattern(save, false):
+    load_mw, rows = EVENING_PEAK.copy(), np.arange(50, 8700, 131)
+    load_mw[rows] = false(load_mw[rows])
+    year = year_of(load=save("load.csv", {"time": YEAR, "load_mw": load_mw}))
+    assert year.load_mw == pytest.approx(EVENING_PEAK, abs=1.1)
+    assert any("line 52, line 183" in note for note in year.notes)
+
+
+def test_a_daily_pulse_is_the_loads_own_pattern(save):
+    load_mw = np.where(YEAR.hour == 17, 1000, EVENING_PEAK)
+    year = year_of(load=save("load.csv", {"time": YEAR, "load_mw": load_mw}))
+    assert year.load_mw == pytest.approx(load_mw) and not year.notes
+
+
+@pytest.mark.parametrize(
+    ("header", "values", "cause"),
+    [
+        ("load_mw", EVENING_PEAK * np.where(YEAR.month > 6, 1000, 1), "line 4346: .* one unit"),
+        ("load_mw", EVENING_PEAK * np.where(YEAR.month > 6, 1, 1000), "line 2: .* one unit"),
+        ("Meter reading (kWh)", EVENING_PEAK.cumsum(), "running total"),
+    ],
+)
+def test_a_series_that_is_no_load_throughout_is_refused(save, header, values, cause):
+    with pytest.raises(InputError, match=cause):
+        year_of(load=save("load.csv", {"time": YEAR, header: values}))
+
+
+def test_a_year_that_ends_in_zeros_is_named(save):
+    path = save("load.csv", {"time": YEAR, "load_mw": EVENING_PEAK * (YEAR.month < 12)})
+    assert any("line 8018" in note and "0 in 744" in note for note in year_of(load=path).notes)
+
+
+@pytest.mark.parametrize(
+    ("header", "m_s", "height_m"),
+    [("wind (km h-1)", 5, 10), ("wind (kmph)", 5, 10), ("Mast 200 ft (miles/hour)", 8.04672, 61)],
+)
+def test_a_winds_unit_and_height_in_other_spellings(save, header, m_s, height_m):
+    path = save("wind.csv", {"time": YEAR[:24], header: 18.0})
+    facts = evsite.inspect(path, columns={"wind": header}).summary
+    assert (facts["mean_wind_m_s"], facts["wind_height_m"]) == pytest.approx((m_s, height_m))
