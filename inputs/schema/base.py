@@ -1,5 +1,6 @@
 """What all sections of the case file are made of."""
 
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 from zoneinfo import available_timezones
@@ -30,7 +31,8 @@ class Section(BaseModel):
 def _as_label(value: object) -> object:
     if isinstance(value, int) and not isinstance(value, bool):
         return str(value)
-    return value.strip() if isinstance(value, str) else value
+    # Tables are read in this form, and a Mac may write an accent apart from its letter.
+    return unicodedata.normalize("NFC", value.strip()) if isinstance(value, str) else value
 
 
 def _ordered(pair: list[float]) -> list[float]:

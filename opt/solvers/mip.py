@@ -21,6 +21,7 @@ CP_SAT_LARGEST = 1e12
 SCIP_SETTINGS = """
 misc/catchctrlc = FALSE
 limits/absgap = {gap}
+limits/solutions = -1
 presolving/maxrestarts = 0
 separating/maxroundsroot = 5
 separating/maxrounds = 0
@@ -56,10 +57,32 @@ def solve_master(
         return solve_in_worker(worker, program, effort)
     if effort.solver == "cp-sat":
         return _solve_on_grid(program, effort, hint)
-    proto = as_proto(program, integers=True)
+    return _solve_here(_in_scip(program, branch_first), SCIP_SETTINGS, effort, hint)
+
+
+def _loaded(name: str, proto: MPModelProto) -> pywraplp.Solver:
+    solver = pywraplp.Solver.CreateSolver(name)
+    if error := solver.LoadModelFromProto(proto):
+        raise SolverError(f"{name} refused the model: {error}")
+    return solver
+
+
+def _in_scip(program: Program, branch_first: Ints | None) -> pywraplp.Solver:
+    """OR-Tools hands SCIP a row's entries in the order of their addresses, so answers would vary.
+
+    Entries that are set after a solve go straight to SCIP, so the rows are first solved empty.
+    """
+    proto = as_proto(replace(program, matrix=sparse.csr_array(program.matrix.shape)), integers=True)
     for column in [] if branch_first is None else branch_first.tolist():
         proto.variable[column].branching_priority = 1
-    return _solve_here(proto, "SCIP", SCIP_SETTINGS, effort, hint)
+    solver = _loaded("SCIP", proto)
+    solver.SetSolverSpecificParametersAsString("misc/catchctrlc = FALSE\nlimits/solutions = 0")
+    solver.Solve()
+    rows, columns, entries = solver.constraints(), solver.variables(), program.matrix.tocoo()
+    places = (indices.tolist() for indices in entries.coords)
+    for row, column, value in zip(*places, entries.data.tolist(), strict=True):
+        rows[row].SetCoefficient(columns[column], value)
+    return solver
 
 
 def _solve_on_grid(program: Program, effort: Effort, hint: Floats | None) -> Answer:
@@ -74,17 +97,15 @@ def _solve_on_grid(program: Program, effort: Effort, hint: Floats | None) -> Ans
         integer=np.ones_like(program.integer),
     )
     start = None if hint is None else np.ceil(hint / step - 1e-6)
-    answer = _solve_here(as_proto(whole, integers=True), "CP_SAT", CP_SAT_SETTINGS, effort, start)
+    solver = _loaded("CP_SAT", as_proto(whole, integers=True))
+    answer = _solve_here(solver, CP_SAT_SETTINGS, effort, start)
     rounding = np.abs(whole.cost[step != 1]).sum()
     return Answer(answer.status, answer.bound - rounding, [x * step for x in answer.solutions])
 
 
 def _solve_here(
-    proto: MPModelProto, name: str, settings: str, effort: Effort, hint: Floats | None
+    solver: pywraplp.Solver, settings: str, effort: Effort, hint: Floats | None
 ) -> Answer:
-    solver = pywraplp.Solver.CreateSolver(name)
-    if error := solver.LoadModelFromProto(proto):
-        raise SolverError(f"{effort.solver} refused the model: {error}")
     solver.SetSolverSpecificParametersAsString(settings.format(gap=effort.absolute_gap))
     solver.SetTimeLimit(max(int(effort.time_limit_s * 1000), 1))
     if hint is not None:

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r]|#[ #]|```)")
 _NO_VALUE = re.compile(r"|-+|–|—|n/?a|n/e|n\.a\.|nan|null|none", re.IGNORECASE)
 _UNIT = re.compile(
-    r"[kmg]?(?:wh?|va|var|v)|k?a|km|m|ohm|pu|h|min|c|deg_?c|m_s|km_h|w_m2"
+    r"[kmg]?(?:wh?|va|var|v)|k?a|km|m|ohm|pu|h|min|c|deg_?c|m_s|km_h|w_m2|usd|eur"
     r"|(?:ohms?_(?:per_)?|ω_)?(?:mi(?:les?)?|k?ft|feet)|(?:ohms?|ω)_(?:per_)?m"
 )
 _TOTALS = {"total", "totals", "grand_total", "sum", "summe", "gesamt", "totale", "totaal"}

@@ -117,3 +117,8 @@ def test_a_misspelt_column_of_sites_is_not_ignored(tmp_path, column):
 def test_a_voltage_in_volts_is_refused_and_traced_to_its_setting():
     with pytest.raises(evsite.InputError, match=r"grid.nominal_kv: .*as set for this run"):
         evsite.load_case("bus24", {"grid.nominal_kv": 20000})
+
+
+def test_a_name_is_the_same_however_its_accents_are_written():
+    case = evsite.load_case("bus24", {"stations.buses": ["Mu\u0308hle"]})
+    assert case.stations.buses == ["M\u00fchle"]
