@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from measuring import print_table
 
 import evsite
@@ -23,7 +24,8 @@ def simulate(folder, plan, period, settings):
     """The share served in time, and drivers' yearly cost by batch of days."""
     case = evsite.load_case(Path(folder, "case.toml"), settings)
     result = evsite.simulate(case, plan, period)
-    needs = result.sessions
+    kinds = pd.CategoricalDtype([vehicle.name for vehicle in case.fleet.vehicles])
+    needs = result.sessions.astype({"vehicle": kinds})
     batch = (needs["need_h"] / 24 * BATCHES // case.fleet.days).clip(upper=BATCHES - 1).astype(int)
     costs = np.bincount(batch, sum(need_costs(needs, case).values()))
     yearly = costs * 365 * BATCHES / case.fleet.days

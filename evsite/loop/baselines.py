@@ -35,10 +35,11 @@ def paper_plan(stages: Stages, beliefs: Beliefs, found: Solution) -> Solution:
     rough = stages.solve(with_case(spec, "stations", chargers=chargers), roughly=True)
     if rough.built is None:
         return rough
-    # As for the loop's plan, wind and PV are planned to the full gap around the stations.
-    fixed = {"plugs": rough.built.plugs, "stations": rough.built.stations}
-    fine = stages.solve(replace(rough.spec, fixed=fixed))
-    return replace(fine, bound=rough.bound) if fine.objective < rough.objective else rough
+    if found.built:  # it must not lose for a rougher choice of wind and PV than the loop's
+        fixed = vars(replace(rough.built, wind=found.built.wind, pv=found.built.pv))
+        if (other := stages.solve(replace(rough.spec, fixed=fixed))).objective < rough.objective:
+            return replace(other, bound=rough.bound)
+    return rough
 
 
 def try_mean_path(stages: Stages, spec: ProblemSpec, found: Solution) -> MeanPath:

@@ -8,6 +8,7 @@ import numpy as np
 from evsite.inputs.arrays import Ints
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.plan import has_station
+from evsite.inputs.types.year import HOURS_IN_YEAR
 from evsite.loop.trials import Trials
 from evsite.opt.model.estimates import DriverEstimates, cost_unit
 from evsite.opt.model.investments import Assets, yearly_weights
@@ -15,6 +16,8 @@ from evsite.opt.model.investments import Assets, yearly_weights
 MOST_SWEEPS = 50
 # A move that lost more than this share of a plug's price is not tried again on the same station.
 CLEAR_LOSS_SHARE = 0.25
+# A gain under this share of a move's price is far within the trials' sampling error.
+LEAST_GAIN_SHARE = 0.05
 
 
 class Move(NamedTuple):
@@ -40,6 +43,7 @@ class PlugSearch:
         self.assets = Assets.of(self.case, inputs.grid, self.sites)
         self.chargers = estimates.ranked_chargers(self.case)
         self.slow_cost = estimates.slow_h * self.case.choice.value_of_time_per_h
+        self.charge_h = estimates.charge_h
         self.lost: set[tuple[Move, bytes]] = set()
 
     def investment(self, plugs: Ints) -> float:
@@ -81,7 +85,8 @@ class PlugSearch:
         likely_next = (moved for _, moved, _ in self._worth_trying(plugs, later, change, now))
         self.trials.prepare([moved for _, moved, _ in options], likely_next)
         for move, moved, price in options:
-            if (score := self.score(moved)) < least:
+            score, needed = self.score(moved), now.cost - LEAST_GAIN_SHARE * max(price, 0)
+            if score < least and score < (now.shortfall, needed):
                 best, least = moved, score
             if score.cost - now.cost > CLEAR_LOSS_SHARE * abs(price):
                 self.lost.add((move, plugs[:, site].tobytes()))
@@ -106,7 +111,10 @@ class PlugSearch:
         for period in range(move.first, move.last + 1):
             trial = self.trials.of(plugs, period)
             as_slow = trial.share[move.site] * self.slow_cost[move.charger]
-            each = trial.queue_cost[move.site] + max(trial.slow_cost[move.site] - as_slow, 0)
+            # One plug has time for only so many of the station's cars.
+            busy_h = trial.needs_per_year * trial.share[move.site] * self.charge_h[move.charger]
+            sped_up = max(trial.slow_cost[move.site] - as_slow, 0) / max(busy_h / HOURS_IN_YEAR, 1)
+            each = trial.queue_cost[move.site] + sped_up
             worth += yearly_weights(self.case.horizon)[period] * trial.needs_per_year * each
         return 1.5 * worth > price
 

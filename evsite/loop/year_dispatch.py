@@ -57,10 +57,8 @@ def _given(
 def _plug_power_mw(inputs: Inputs, plan: pd.DataFrame, period: int) -> Floats:
     """By bus."""
     charger_mw = np.array([charger.kw / 1000 for charger in inputs.case.stations.chargers])
-    power_mw, plugs = (
-        np.zeros(len(inputs.grid.buses)),
-        standing_plugs(plan, inputs.case, inputs.sites),
-    )
+    plugs = standing_plugs(plan, inputs.case, inputs.sites)
+    power_mw = np.zeros(len(inputs.grid.buses))
     power_mw[inputs.grid.positions(inputs.sites.buses)] = plugs[period] @ charger_mw
     return power_mw
 
