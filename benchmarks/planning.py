@@ -33,12 +33,13 @@ def one_solve(settings, solver, as_printed=False, copies=1):
     """`copies` splits each scenario into that many, each a few percent from it."""
     record = Record(evsite.load_case("bus24", settings | {"solver": solver}), "plan", None)
     with record.stages() as stages:
-        spec = Beliefs.first(record.inputs, demand_of(record, stages)).spec()
+        beliefs = Beliefs.first(record.inputs, demand_of(record, stages))
     if copies > 1:
-        scenarios = pd.concat([spec.scenarios] * copies, ignore_index=True)
+        scenarios = pd.concat([beliefs.scenarios] * copies, ignore_index=True)
         varied = ["demand_factor", "ev_mw", "wind_factor", "pv_factor"]
         scenarios[varied] *= np.random.default_rng(1).uniform(0.95, 1, (len(scenarios), 4))
-        spec = replace(spec, scenarios=scenarios.assign(hours=scenarios["hours"] / copies))
+        beliefs = replace(beliefs, scenarios=scenarios.assign(hours=scenarios["hours"] / copies))
+    spec = beliefs.spec()
     start = time.perf_counter()
     found = solve(spec, as_printed=as_printed)
     return {"seconds": time.perf_counter() - start, "cost": found.objective, "bound": found.bound}
