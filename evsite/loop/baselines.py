@@ -33,9 +33,7 @@ def paper_plan(stages: Stages, beliefs: Beliefs, found: Solution) -> Solution:
     chargers = [charger.model_copy(update={"kw": kw}) for charger, kw in usable]
     spec = replace(beliefs, scenarios=scenarios, co2_cap_t=None).paper_spec()
     rough = stages.solve(with_case(spec, "stations", chargers=chargers), roughly=True)
-    if rough.built is None:
-        return rough
-    if found.built:  # it must not lose for a rougher choice of wind and PV than the loop's
+    if rough.built and found.built:  # it must not lose for rougher wind and PV than the loop's
         fixed = vars(replace(rough.built, wind=found.built.wind, pv=found.built.pv))
         if (other := stages.solve(replace(rough.spec, fixed=fixed))).objective < rough.objective:
             return replace(other, bound=rough.bound)

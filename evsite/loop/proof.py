@@ -36,7 +36,7 @@ class Proof:
 
     @property
     def worst_share(self) -> float:
-        return float(min(figures["served_in_time_share"] for figures in self.service.values()))
+        return float(self.service[self.worst_period]["served_in_time_share"])
 
     @property
     def worst_period(self) -> int:

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from evsite.inputs.errors import InputError, Problems
+from evsite.inputs.limits import MAX_SCENARIO_EV_MW
 from evsite.inputs.readers.files.tables import read_columns
 from evsite.inputs.schema.base import Source
 from evsite.inputs.types.year import CONDITIONS
@@ -10,10 +11,10 @@ from evsite.inputs.types.year import CONDITIONS
 HIGHEST = {
     "hours": 8784,
     "demand_factor": 10,
-    "ev_mw": 1e5,
+    "ev_mw": MAX_SCENARIO_EV_MW,
     "wind_factor": 1,
     "pv_factor": 1.5,
-    "home_mw": 1e5,
+    "home_mw": MAX_SCENARIO_EV_MW,
 }
 
 

@@ -26,6 +26,13 @@ def as_proto(program: Program, *, integers: bool = False) -> linear_solver_pb2.M
     return model_builder_helper.to_mpmodel_proto(as_helper(program, integers=integers))
 
 
+def loaded(name: str, proto: linear_solver_pb2.MPModelProto) -> pywraplp.Solver:
+    solver = pywraplp.Solver.CreateSolver(name)
+    if error := solver.LoadModelFromProto(proto):
+        raise SolverError(f"{name} refused the model: {error}")
+    return solver
+
+
 def read_solution(solver: pywraplp.Solver) -> Floats:
     response = linear_solver_pb2.MPSolutionResponse()
     solver.FillSolutionResponseProto(response)
@@ -38,9 +45,7 @@ class Lp:
         self._given, self._own_rows = np.zeros(0), len(program.row_low)
 
     def _load(self, proto: linear_solver_pb2.MPModelProto, name: str = "GLOP") -> None:
-        self._solver, self._name = pywraplp.Solver.CreateSolver(name), name
-        if error := self._solver.LoadModelFromProto(proto):
-            raise SolverError(f"{name} refused the model: {error}")
+        self._solver, self._name = loaded(name, proto), name
         self._configure(WARM)
         self._columns: dict[int, pywraplp.Variable] = {}
 

@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 from ortools.linear_solver import pywraplp
-from ortools.linear_solver.linear_solver_pb2 import MPModelProto
 from scipy import sparse
 
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.errors import SolverError
 from evsite.opt.model.program import Program
 from evsite.opt.solvers.answers import Answer, Effort, Status
-from evsite.opt.solvers.glop import as_proto, read_solution
+from evsite.opt.solvers.glop import as_proto, loaded, read_solution
 from evsite.opt.solvers.mathopt import solve_in_worker
 from evsite.workers import Workers
 
@@ -60,13 +59,6 @@ def solve_master(
     return _solve_here(_in_scip(program, branch_first), SCIP_SETTINGS, effort, hint)
 
 
-def _loaded(name: str, proto: MPModelProto) -> pywraplp.Solver:
-    solver = pywraplp.Solver.CreateSolver(name)
-    if error := solver.LoadModelFromProto(proto):
-        raise SolverError(f"{name} refused the model: {error}")
-    return solver
-
-
 def _in_scip(program: Program, branch_first: Ints | None) -> pywraplp.Solver:
     """OR-Tools hands SCIP a row's entries in the order of their addresses, so answers would vary.
 
@@ -75,7 +67,7 @@ def _in_scip(program: Program, branch_first: Ints | None) -> pywraplp.Solver:
     proto = as_proto(replace(program, matrix=sparse.csr_array(program.matrix.shape)), integers=True)
     for column in [] if branch_first is None else branch_first.tolist():
         proto.variable[column].branching_priority = 1
-    solver = _loaded("SCIP", proto)
+    solver = loaded("SCIP", proto)
     solver.SetSolverSpecificParametersAsString("misc/catchctrlc = FALSE\nlimits/solutions = 0")
     solver.Solve()
     rows, columns, entries = solver.constraints(), solver.variables(), program.matrix.tocoo()
@@ -97,7 +89,7 @@ def _solve_on_grid(program: Program, effort: Effort, hint: Floats | None) -> Ans
         integer=np.ones_like(program.integer),
     )
     start = None if hint is None else np.ceil(hint / step - 1e-6)
-    solver = _loaded("CP_SAT", as_proto(whole, integers=True))
+    solver = loaded("CP_SAT", as_proto(whole, integers=True))
     answer = _solve_here(solver, CP_SAT_SETTINGS, effort, start)
     rounding = np.abs(whole.cost[step != 1]).sum()
     return Answer(answer.status, answer.bound - rounding, [x * step for x in answer.solutions])

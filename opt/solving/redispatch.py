@@ -1,6 +1,8 @@
 """Dispatching single hours of a finished plan with the planner's own block."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -53,13 +55,17 @@ def redispatch(
         existing,
     )
     spans = size_pieces(grid, year.period, peaks, case.grid.v_max_pu, by_rating=False)
-    solvers = {}
-    for bars in (False, True):
-        placed = replace(placement, bars_false_losses=bars)
-        solvers[bars] = Blocks(build_operation(case, grid, year.period, placed, spans, limits))
-    given = _given(solvers[True].operation, year, hours, existing)
+
+    @cache
+    def blocks_of(bars_false_losses: bool) -> Blocks:
+        placed = replace(placement, bars_false_losses=bars_false_losses)
+        return Blocks(build_operation(case, grid, year.period, placed, spans, limits))
+
+    given = _given(blocks_of(False).operation, year, hours, existing)
     batches = np.split(given, range(HOURS_AT_ONCE, len(hours), HOURS_AT_ONCE))
-    accepted, parts = zip(*(_solve(solvers, grid, limits, batch) for batch in batches), strict=True)
+    accepted, parts = zip(
+        *(_solve(blocks_of, grid, limits, batch) for batch in batches), strict=True
+    )
     values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     is_accepted = np.hstack(accepted)
 
@@ -91,16 +97,16 @@ def _given(operation: Operation, year: HourlyPeriod, hours: Ints, existing: Exis
 
 
 def _solve(
-    solvers: dict[bool, Blocks], grid: Grid, limits: OperatingLimits, given: Floats
+    blocks_of: Callable[[bool], Blocks], grid: Grid, limits: OperatingLimits, given: Floats
 ) -> tuple[Bools, dict[str, Floats]]:
-    """Which hours hold, and the outputs. `solvers` are by whether they bar false losses."""
+    """Which hours hold, and the outputs. An allowance is the last of the given columns."""
     allowance = None
     for _ in range(MOST_SOLVES):
-        blocks = solvers[allowance is not None]
+        blocks = blocks_of(allowance is not None)
         operation = blocks.operation
-        if allowance is not None:
-            given[:, operation.given.loss_allowance] = allowance
-        found = blocks.solve(given[:, : operation.given.size], keep=True)
+        found = blocks.solve(
+            given if allowance is None else np.hstack([given, allowance]), keep=True
+        )
         values, held = np.asarray(found.solutions), ~found.broken
         v_squared, current, real = operation.voltages_and_currents(values)
         v_squared[~held] = 0  # no allowance would mend these

@@ -6,6 +6,7 @@ import numpy as np
 
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.errors import InputError, Problems, listing
+from evsite.inputs.limits import MAX_BUS_LOAD_MW
 from evsite.inputs.readers.files import columns
 from evsite.inputs.readers.files.tables import Table, read_columns, unread_columns
 from evsite.inputs.readers.grids.coordinates import Lines
@@ -144,8 +145,8 @@ def _generator_types(table: Table, buses: Ints, p_mw: Floats, problems: Problems
 def _add_loads(draft: Draft, table: Table, source: Source, periods: int | None) -> None:
     problems = Problems()
     buses = columns.positions(table, "bus", draft.index, "the buses' table", problems)
-    p_mw = columns.numbers(table, "p_mw", problems, -1e6, 1e6)
-    q_mvar = columns.numbers(table, "q_mvar", problems, -1e6, 1e6)
+    p_mw = columns.numbers(table, "p_mw", problems, -MAX_BUS_LOAD_MW, MAX_BUS_LOAD_MW)
+    q_mvar = columns.numbers(table, "q_mvar", problems, -MAX_BUS_LOAD_MW, MAX_BUS_LOAD_MW)
     period = np.ones(len(table), dtype=np.int64)
     if by_period := table.has("period"):
         with problems.collect():

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evsite.inputs.arrays import Bools, Floats, Ints
+from evsite.inputs.arrays import Floats, Ints, runs_of
 from evsite.inputs.errors import InputError
 from evsite.inputs.readers.series.clock.stamps import HOUR_S, format_stamp, years_of
 from evsite.inputs.schema.profiles import SeriesSource
@@ -86,7 +86,7 @@ def fill_year(
         values, dates = np.delete(values, _LEAP_DAY), np.delete(dates, _LEAP_DAY)
     missing = np.isnan(values)
     if missing.any():
-        gaps = _gaps(missing)
+        gaps = runs_of(missing)
         days = [format_stamp(dates[at].astype(np.int64) * HOUR_S)[5:] for at, _ in gaps]
         _refuse_long_gaps(gaps, [f"{year}-{day}" for day in days], source, name)
         values = _interpolate(values, gaps)
@@ -113,12 +113,6 @@ def _by_date(hours: Hours, year: int) -> tuple[Floats, int]:
     values = np.full(8784, np.nan)
     values[slots] = hours.value[nearest_first[first]]
     return values, int((~own[nearest_first[first]]).sum())
-
-
-def _gaps(missing: Bools) -> list[tuple[int, int]]:
-    """The first hour and the length of each run of missing hours."""
-    edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).tolist()
-    return [(start, end - start) for start, end in zip(edges[::2], edges[1::2], strict=True)]
 
 
 def _refuse_long_gaps(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evsite.inputs.arrays import Bools, Floats, Ints
+from evsite.inputs.arrays import Bools, Floats, Ints, runs_of
 from evsite.inputs.errors import InputError, listing
 from evsite.inputs.readers.series.clock.stamps import DAY_S, HOUR_S
 from evsite.inputs.readers.series.readings import QUANTITIES
@@ -107,8 +107,7 @@ def _runs(levels: Floats, least: float, sign: int) -> list[slice]:
 
 def _stretches(rows: Ints, inside: Bools) -> list[Ints]:
     """Those of `rows` that are `inside`, in unbroken runs."""
-    edges = np.flatnonzero(np.diff(inside[rows], prepend=False, append=False))
-    return [rows[start:end] for start, end in edges.reshape(-1, 2).tolist()]
+    return [rows[start : start + length] for start, length in runs_of(inside[rows])]
 
 
 def _far_above(load: Series, rows: Ints) -> tuple[list[Ints], float]:
