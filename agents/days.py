@@ -8,12 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsite.inputs.arrays import Floats
+from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.schema.drivers import WEEKDAYS, Fleet
 
 DAYS_AT_ONCE = 64
 # Steps of a Kronecker sequence, which fills a share far more evenly than independent draws do.
-STRIDES = np.array([(math.sqrt(5) - 1) / 2, math.sqrt(2) - 1, math.sqrt(3) - 1])
+STRIDES = {
+    "vehicle": (math.sqrt(5) - 1) / 2,
+    "sees_queues": math.sqrt(2) - 1,
+    "home_plug": math.sqrt(3) - 1,
+    "group": math.sqrt(7) - 2,
+    "habits": math.sqrt(13) - 3,
+    "home": math.sqrt(6) - 2,
+    "inbound": math.sqrt(11) - 3,
+    "work_plug": math.sqrt(21) - 4,
+}
 DAY = Struct("ddqdddd")
 
 
@@ -27,37 +36,39 @@ class Day(NamedTuple):
     spare_draw: float
 
 
-class Traits(NamedTuple):
-    """Uniform draws that stay with a driver."""
+def even_draws(seed: int, trait: str, ranks: Ints) -> Floats:
+    """Uniform, and spread evenly over any run of ranks."""
+    offsets = np.random.default_rng(seed).random(len(STRIDES))
+    return np.asarray((offsets[list(STRIDES).index(trait)] + ranks * STRIDES[trait]) % 1)
 
-    vehicle: float
-    sees_queues: float
-    home_plug: float
-    initial_soc: float
-    home_zone: float
+
+def deal(draws: Floats, weights: Floats | list[float]) -> Ints:
+    """The position among `weights` that each draw falls on."""
+    totals = np.cumsum(weights)
+    return np.asarray(totals.searchsorted(draws * totals[-1], side="right"))
+
+
+def is_weekend(fleet: Fleet, days: Ints) -> Bools:
+    return (days + WEEKDAYS.index(fleet.first_weekday or "monday")) % 7 > 4
 
 
 class Diary:
-    """Turns uniform draws into days."""
+    """Turns uniform draws into the days of the paper's drivers."""
 
     def __init__(self, fleet: Fleet, seed: int, days: int, zone_weights: Floats) -> None:
         self.fleet, self.seed, self.days = fleet, seed, days
-        self._offsets = np.random.default_rng(seed).random(len(STRIDES))
         self._zones = _cumulative(zone_weights)
         self._weekday = _cumulative(np.array(fleet.arrival_shares))
         self._weekend = _cumulative(np.array(fleet.weekend_arrival_shares or fleet.arrival_shares))
-        self._is_weekend = (
-            np.arange(days) + WEEKDAYS.index(fleet.first_weekday or "monday")
-        ) % 7 > 4
+        self._is_weekend = is_weekend(fleet, np.arange(days))
 
-    def of(self, driver: int) -> tuple[Traits, Iterator[Day]]:
+    def of(self, driver: int) -> tuple[float, int, Iterator[Day]]:
+        """A draw for the first SOC, the home zone, and the days."""
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(driver,)))
-        even = (self._offsets + driver * STRIDES) % 1
+        soc_draw, zone_draw = rng.random(2).tolist()
         chunks = (self._draw_days(rng, first) for first in range(0, self.days, DAYS_AT_ONCE))
-        return Traits(*even.tolist(), *rng.random(2).tolist()), chain.from_iterable(chunks)
-
-    def zone(self, draw: float) -> int:
-        return int(self._zones.searchsorted(draw, side="right")) - 1
+        home_zone = int(self._zones.searchsorted(zone_draw, side="right")) - 1
+        return soc_draw, home_zone, chain.from_iterable(chunks)
 
     def _draw_days(self, rng: np.random.Generator, first: int) -> Iterator[Day]:
         (least_km, most_km), (early_h, late_h) = self.fleet.daily_km, self.fleet.home_arrival_h

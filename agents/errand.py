@@ -3,7 +3,6 @@
 from math import nan
 
 from evsite.agents.car import Car
-from evsite.agents.days import Day
 from evsite.agents.need import Need
 from evsite.agents.world import Stop, World
 from evsite.inputs.errors import InputError
@@ -21,12 +20,9 @@ class Errand:
             remembered = [0.0] * len(network.stations)
             need.expected_wait_min = network.live_wait_min if sees_queues else remembered
 
-    def start_day(self, day: Day) -> None:
-        self.need._start_day(day.choice_draw, day.spare_draw)
-
-    def target_before(self, day: Day) -> float | None:
-        """The SOC that the charging rule wants before the day's trip, if the car has less."""
-        target_soc = self._world.charging.target_soc(self._car, day.km, day.target_draw)
+    def target_before(self, km: float, draw: float) -> float | None:
+        """The SOC that the charging rule wants before these km, if the car has less."""
+        target_soc = self._world.charging.target_soc(self._car, km, draw)
         if target_soc is None or target_soc <= self._car.soc:
             return None
         if not target_soc <= 1:
@@ -51,14 +47,19 @@ class Errand:
         if tried or range_km < routes.farthest_km:
             km = routes.distance_km
             stations = [s for s in stations if km[s.index] <= range_km and s not in tried]
-        if not stations or len(tried) >= world.case.choice.attempts:
+        if len(tried) >= world.case.choice.attempts or not (stations := self._weigh(stations)):
             return None
-        need.time_h, need.travel_min = world.env.now, routes.travel_min
+        need.time_h = world.env.now
         need.energy_kwh = (need.target_soc - car.soc) * car.battery_kwh
         chosen = world.choice.choose(need, stations)
         if chosen not in stations:
             raise self._broken_rule("choice.model", f"{chosen!r}, not one of the stations offered")
         return chosen  # pyright: ignore[reportReturnType]
+
+    def _weigh(self, stations: list[Stop]) -> list[Stop]:
+        """Put the driving that each station takes into the need, and give those that are of use."""
+        self.need.travel_min = self._routes.travel_min
+        return stations
 
     def route_to(self, station: Stop) -> tuple[float, float]:
         """Minutes and km from where the driver is."""

@@ -19,12 +19,12 @@ class Logbook:
     """Tell it of a charge before the car's SOC rises."""
 
     def __init__(self, world: World, driver: int, car: Car) -> None:
-        self._rows, self._home_rows = world.rows, world.home_rows
+        self._rows, self._parked_rows = world.rows, world.parked_rows
         self._driver, self._car = driver, car
         self.initial_soc, self.rescue_kwh, self.cancelled_km = car.soc, 0.0, 0.0
 
     def charged_steadily(self, start_h: float, end_h: float, soc: float, at_home: bool) -> None:
-        rows = self._home_rows if at_home else self._rows
+        rows = self._parked_rows if at_home else self._rows
         rows += CHARGE_ROW.pack(self._driver, start_h, start_h, end_h, self._car.soc, soc)
 
     def charged_at_station(self, errand: Errand, plug: Plug, start_h: float, end_h: float) -> None:

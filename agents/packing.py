@@ -19,6 +19,7 @@ import numpy as np
 from evsite.agents.rules import find_rules, run_source
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
+from evsite.inputs.groups import groups_of
 from evsite.inputs.rule_files import rule_file
 
 INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
@@ -29,8 +30,11 @@ BOOKKEEPING = ("_abc_impl", "__dict__", "__weakref__", "__slotnames__", "__first
 def pack_rules(case: Case) -> tuple[bytes, dict[str, str]]:
     """Those that no file beside the case holds: pickled, and with a hash that depends only on
     what each does."""
-    rules, classes, hashes = find_rules(case), {}, {}
-    named = {case.choice.model: rules.choice, case.fleet.charging_rule: rules.charging}
+    named: dict[str, type] = {}
+    for group in groups_of(case):
+        own, rules = group.case, find_rules(group.case, group.name)
+        named |= {own.choice.model: rules.choice, own.fleet.charging_rule: rules.charging}
+    classes, hashes = {}, {}
     by_value: set[ModuleType] = set()
     try:
         for name, rule in named.items():

@@ -13,6 +13,7 @@ from evsite.agents.timing import ChargingRule, Reserve
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError, Problems, suggest
 from evsite.inputs.rule_files import rule_file
+from evsite.inputs.schema.travel import BASE_GROUP
 
 Rule = TypeVar("Rule", ChoiceRule, ChargingRule)
 
@@ -23,16 +24,16 @@ class Rules:
     charging: type[ChargingRule]
 
 
-def find_rules(case: Case) -> Rules:
-    problems = Problems()
+def find_rules(case: Case, group: str = BASE_GROUP) -> Rules:
+    """`case` is the group's own."""
+    problems, within = Problems(), "" if group == BASE_GROUP else f"fleet.groups.{group}.set: "
     with problems.collect():
         known: dict[str, type[ChoiceRule]] = {"logit": Logit, "nearest": Nearest}
-        choice = _find(case, "choice.model", case.choice.model, known, "choose")
+        choice = _find(case, f"{within}choice.model", case.choice.model, known, "choose")
     with problems.collect():
         timing: dict[str, type[ChargingRule]] = {"reserve": Reserve}
-        charging = _find(
-            case, "fleet.charging_rule", case.fleet.charging_rule, timing, "target_soc"
-        )
+        key, name = f"{within}fleet.charging_rule", case.fleet.charging_rule
+        charging = _find(case, key, name, timing, "target_soc")
     problems.raise_any()
     return Rules(choice, charging)
 

@@ -10,7 +10,9 @@ from evsite.agents.choice import ChoiceRule
 from evsite.agents.need import Station
 from evsite.agents.timing import ChargingRule
 from evsite.inputs.case import Case
+from evsite.inputs.schema.drivers import Vehicle
 from evsite.inputs.types.charging import ChargeCurve
+from evsite.inputs.types.town import Town
 
 Outcome = TypeVar("Outcome")
 # Something that takes time on the SimPy clock, and ends in an outcome.
@@ -40,6 +42,13 @@ class Routes(NamedTuple):
     farthest_km: float  # of those that are connected
 
 
+class Onward(NamedTuple):
+    """From each station to one district."""
+
+    travel_min: list[float]
+    distance_km: list[float]
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     stations: Sequence[Stop]
@@ -48,15 +57,22 @@ class Network:
     from_station: list[Routes]
     live_wait_min: list[float]  # by station; the stations keep it up to date
     min_per_kwh: list[list[float]]  # by kind of car and station
+    onward: list[Onward]  # by district, with `[travel]`
 
 
 @dataclass(frozen=True, eq=False)
 class World:
+    """Each group has its own."""
+
     case: Case
     env: simpy.Environment
     choice: ChoiceRule
     charging: ChargingRule
     fallback: ChargingRule  # for a stop that the battery forces, whatever `charging` would say
     network: Network | None  # None: a plug is wherever a driver needs one
+    town: Town | None
+    vehicles: list[Vehicle]  # by kind of car
+    idle_h: float  # on a station's plug
     rows: bytearray  # all drivers' logbooks write here
-    home_rows: bytearray
+    parked_rows: bytearray
+    is_watched: bool = False  # so drivers keep a track

@@ -12,7 +12,7 @@ from evsite.inputs.case import Case
 from evsite.inputs.types.grid import Grid, running
 from evsite.inputs.types.hourly import Existing
 from evsite.inputs.types.topology import surplus_mw
-from evsite.inputs.types.year import UNKNOWN_ON
+from evsite.inputs.types.year import CHARGING, UNKNOWN_ON
 
 
 def existing_in(scenarios: pd.DataFrame, grid: Grid, period: int) -> Existing:
@@ -42,7 +42,7 @@ def with_unknown_on(
 ) -> pd.DataFrame:
     """Add, with no weight and no cars, the `rows` that generators of unknown type make hardest."""
     off = scenarios.assign(**{UNKNOWN_ON: False})
-    on = rows.assign(hours=0.0, ev_mw=0.0, home_mw=0.0, **{UNKNOWN_ON: True})
+    on = rows.assign(hours=0.0, **dict.fromkeys(CHARGING, 0.0), **{UNKNOWN_ON: True})
     both = pd.concat([off, on], ignore_index=True)[off.columns]
     kept = list(range(len(off)))
     added = {row: f"{name}-unknown-on" for name, row in hardest(case, grid, both, kept)}
@@ -76,7 +76,7 @@ def _shares(rows: pd.DataFrame) -> Floats:
 def _strains(case: Case, grid: Grid, period: int, rows: pd.DataFrame) -> dict[str, Floats]:
     """By row, in the AC check's tolerances. Cars are spread like the load."""
     assert case.grid is not None
-    cars_mw = case.highest_growth[period] * (rows["ev_mw"] + rows["home_mw"]).to_numpy()
+    cars_mw = case.highest_growth[period] * rows[CHARGING].to_numpy().sum(axis=1)
     factor, added_mw = rows["demand_factor"].to_numpy(), np.outer(cars_mw, grid.load_shares(period))
     flows = flow_as_built(grid, period, factor, _shares(rows), added_mw)
     breaches = Breaches.of(flows, grid, case.grid, np.inf)

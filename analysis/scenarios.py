@@ -12,7 +12,7 @@ from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.schema.planning import PvCurve, WindCurve
 from evsite.inputs.types.grid import Grid
-from evsite.inputs.types.year import CONDITIONS, USUAL_AIR_C, Year
+from evsite.inputs.types.year import CHARGING, CONDITIONS, PARKED, USUAL_AIR_C, Year
 
 NORTHERN_SUMMER = [4, 5, 6, 7, 8, 9]
 SOUTHERN_SUMMER = [10, 11, 12, 1, 2, 3]
@@ -25,7 +25,8 @@ def over_year(mw: Floats, hours: int) -> Floats:
     return mw[..., np.arange(hours) % mw.shape[-1]]
 
 
-def hourly_conditions(case: Case, year: Year, ev_mw: Floats, home_mw: Floats) -> pd.DataFrame:
+def hourly_conditions(case: Case, year: Year, ev_mw: Floats, parked_mw: Floats) -> pd.DataFrame:
+    """`parked_mw` is by place and hour."""
     hours = len(year.load_mw)
     wind, pv = np.zeros((2, hours))
     if year.wind_m_s is not None:
@@ -33,7 +34,7 @@ def hourly_conditions(case: Case, year: Year, ev_mw: Floats, home_mw: Floats) ->
     if year.irradiance_w_m2 is not None:
         air_c = np.full(hours, USUAL_AIR_C) if year.temperature_c is None else year.temperature_c
         pv = pv_factor(year.irradiance_w_m2, air_c, case.pv or PvCurve())
-    columns = _scaled(year.load_mw), over_year(ev_mw, hours), wind, pv, over_year(home_mw, hours)
+    columns = _scaled(year.load_mw), over_year(ev_mw, hours), wind, pv, *over_year(parked_mw, hours)
     return pd.DataFrame({"hour": np.arange(hours), **dict(zip(CONDITIONS, columns, strict=True))})
 
 
@@ -47,7 +48,9 @@ def make_scenarios(
         if not names[hour]:
             names[hour] = name
             order.append(name)
-    features, clusters = _scaled(hours[CONDITIONS].to_numpy()), []
+    # A column of zeros would move the point at which k-means stops.
+    used = [name for name in CONDITIONS if name not in PARKED[1:] or hours[name].any()]
+    features, clusters = _scaled(hours[used].to_numpy()), []
     for block, inside in _blocks(case, year, len(hours)):
         members = np.flatnonzero(inside & (names == ""))
         labels = _cluster(features[members], case.scenarios.clusters, case.seed)
@@ -94,7 +97,7 @@ def _blocks(case: Case, year: Year, count: int) -> Iterator[tuple[str, Bools]]:
 def _extremes(case: Case, hours: pd.DataFrame, grid: Grid | None) -> Iterator[tuple[str, int]]:
     """Where the case has no grid to give the load a size, it counts as much as the cars."""
     peak_load_mw = float(grid.load_mw.sum(axis=1).max()) if grid else None
-    cars_mw = (hours["ev_mw"] + hours["home_mw"]).to_numpy()
+    cars_mw = hours[CHARGING].to_numpy().sum(axis=1)
     load = _scaled(
         hours["demand_factor"].to_numpy() * (peak_load_mw or cars_mw.max() or 1) + cars_mw
     )
@@ -105,6 +108,10 @@ def _extremes(case: Case, hours: pd.DataFrame, grid: Grid | None) -> Iterator[tu
         "peak-load": int(np.argmax(np.where(still, load, -np.inf))),
         "peak-surplus": int(np.argmax(generation - load)),
     }
+    # Each falls on buses of its own, so the peak of their sum does not stand for it.
+    for name in PARKED if case.travel else ():
+        if hours[name].any():
+            kept[f"peak-{name.removesuffix('_mw')}"] = int(np.argmax(hours[name]))
     yield from kept.items()
     if grid:
         yield from hardest(case, grid, hours, list(kept.values()))

@@ -1,17 +1,23 @@
 """Figures of what drivers did, and of how well they were served."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from evsite.inputs.arrays import Bools, Floats
+from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.case import Case
-from evsite.inputs.types.charging import ChargeCurve, hours_to_charge
+from evsite.inputs.groups import groups_of, vehicles_of
+from evsite.inputs.types.charging import ChargeCurve, hours_to_charge, idle_h
+from evsite.inputs.types.diaries import PLACES
+from evsite.inputs.types.places import Places
+from evsite.inputs.types.town import Town
 from evsite.inputs.types.year import DAYS_IN_YEAR
 
 MOST_BATCHES = 40
+GROUP_FIGURES = ("served_in_time_share", "unserved_share", "mean_wait_min")
 
 
 def completed(sessions: pd.DataFrame) -> pd.DataFrame:
@@ -25,23 +31,51 @@ def in_time(sessions: pd.DataFrame, case: Case) -> Bools:
 
 def stay_h(sessions: pd.DataFrame, case: Case, plug_kw: float = np.inf) -> Floats:
     """How long each of these charges would hold such a plug; by default, at the car's own limit."""
-    curves = np.array([ChargeCurve.of(car, plug_kw, case.charging) for car in case.fleet.vehicles])
+    curves = np.array([ChargeCurve.of(car, plug_kw, case.charging) for car in vehicles_of(case)])
     socs = sessions["soc_start"].to_numpy(), sessions["soc_end"].to_numpy()
     hours = hours_to_charge(*socs, curves[sessions["vehicle"].cat.codes.to_numpy()])
-    return hours + case.charging.handling_min / 60
+    return hours + _by_group(sessions, case, lambda own: idle_h(own.fleet, own.charging))
+
+
+def _by_group(
+    sessions: pd.DataFrame, case: Case, figure: Callable[[Case], float]
+) -> Floats | float:
+    """For each need, the figure of its driver's group."""
+    if "group" not in sessions:
+        return figure(case)
+    figures = np.array([figure(group.case) for group in groups_of(case)], dtype=np.float64)
+    return np.asarray(figures[sessions["group"].cat.codes.to_numpy()])
 
 
 def need_costs(sessions: pd.DataFrame, case: Case) -> dict[str, Floats]:
     """What each need cost its driver, by cause."""
-    per_h, is_lost = case.choice.value_of_time_per_h, (sessions["outcome"] != "charged").to_numpy()
+    per_h = _by_group(sessions, case, lambda own: own.choice.value_of_time_per_h)
+    per_lost_trip = _by_group(sessions, case, lambda own: own.choice.cost_per_lost_trip)
+    is_lost = (sessions["outcome"] != "charged").to_numpy()
     slow_h = (sessions["end_h"] - sessions["start_h"]).to_numpy() - stay_h(sessions, case)
     return {
         "travel": per_h * sessions["travel_min"].to_numpy() / 60,
         "waiting": per_h * sessions["wait_min"].to_numpy() / 60,
         # A plug that is as strong as the car leaves only the clock's rounding.
         "slow_plugs": per_h * np.where(slow_h > 1e-9, slow_h, 0),
-        "lost_trips": case.choice.cost_per_lost_trip * is_lost,
+        "lost_trips": per_lost_trip * is_lost,
     }
+
+
+def ways_to_sites(sessions: pd.DataFrame, places: Places, town: Town | None) -> tuple[Ints, Floats]:
+    """Needs on the same way share a row. Gives each one's row, and the minutes that each site
+    adds by row: from the zone, or on the way from it to the trip's other end."""
+    zone, zones = sessions["zone"].cat.codes.to_numpy(np.int64), len(places.zones)
+    if not (town and (distances := town.distances)):
+        return zone, places.travel_min[:zones]
+    to_zone = sessions["to_zone"].cat.codes.to_numpy(np.int64)
+    end = np.append(distances.district + 1, 0)[to_zone]
+    pairs, way = np.unique(end * zones + zone, return_inverse=True)
+    zone, district = pairs % zones, pairs // zones - 1
+    direct, minutes = distances.travel_min[zone, district], places.travel_min[zone]
+    goes_on = (district >= 0) & np.isfinite(direct)
+    minutes[goes_on] += distances.travel_min[zones:, district[goes_on]].T - direct[goes_on, None]
+    return way, minutes.clip(0)
 
 
 def charge_figures(sessions: pd.DataFrame, peak_mw: float) -> dict[str, Any]:
@@ -92,6 +126,31 @@ def share_with_margin(served: Bools, need_h: Floats) -> tuple[float, float]:
     excess = np.bincount(batch, served - share, count)
     error = np.sqrt(count / (count - 1) * np.square(excess).sum()) / len(served)
     return share, float(stdtrit(count - 1, 0.975) * error)
+
+
+def energy_by_place_mwh(drivers: pd.DataFrame) -> dict[str, float]:
+    """Into the batteries. `away` is all that is off the map or off the grid."""
+    columns = {place: f"{place}_kwh" for place in PLACES}
+    columns |= {"station": "charged_kwh", "away": "away_kwh"}
+    return {place: float(np.sum(drivers.get(kwh, 0))) / 1000 for place, kwh in columns.items()}
+
+
+def groups_table(
+    drivers: pd.DataFrame, sessions: pd.DataFrame, case: Case, days: int
+) -> pd.DataFrame:
+    """A group with no needs has no share served."""
+    rows = []
+    for name, own in drivers.groupby("group", observed=True):
+        needs = sessions[sessions["group"] == name]
+        row = {"group": name, "drivers": len(own), "needs": len(needs)}
+        row["km_per_year"] = own["driven_km"].mean() * DAYS_IN_YEAR / days
+        row |= {f"{place}_mwh": mwh for place, mwh in energy_by_place_mwh(own).items()}
+        if "outcome" in sessions:
+            figures = service_figures(needs, case, days)
+            row |= {figure: figures[figure] if len(needs) else np.nan for figure in GROUP_FIGURES}
+            row["driver_cost_per_year"] = figures["driver_cost_per_year"]
+        rows.append(row)
+    return pd.DataFrame(rows, columns=None if rows else ["group", "drivers", "needs"])
 
 
 def stations_table(

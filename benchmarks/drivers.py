@@ -9,7 +9,7 @@ from measuring import in_child, print_table
 
 from evsite import load_case
 from evsite.commands.case_files import read_inputs
-from evsite.sim.fleet import simulate_fleet
+from evsite.sim.fleet import set_up, simulate_fleet
 from evsite.sim.stations import Layout
 
 # Plugs by bus: about what the loop builds for 1,000 drivers.
@@ -23,7 +23,7 @@ def fleet(scale, at_stations, days=365):
         plugs = np.array([[scale * PLUGS.get(bus, 0), 0] for bus in inputs.sites.buses])
         layout = Layout(inputs.places, inputs.sites, 0, plugs)
     start = time.perf_counter()
-    needs = len(simulate_fleet(case, layout).sessions)
+    needs = len(simulate_fleet(set_up(case, layout)).sessions)
     return {"seconds": time.perf_counter() - start, "needs": needs}
 
 

@@ -1,6 +1,7 @@
 """Where and when to build EV charging stations, wind and PV on a distribution grid.
 
-The names here, in `evsite.agents` and in `evsite.analysis` are public. All else may change.
+The names here and in `evsite.agents`, `evsite.analysis` and `evsite.sim` are public. All else may
+change.
 """
 
 from lazy_loader import attach
@@ -18,5 +19,5 @@ _HOMES = {
     "starter.command": ["init"],
 }
 # Each is imported when first used, so that `--help` answers at once. Editors read __init__.pyi.
-__getattr__, __dir__, _ = attach(__name__, ["agents", "analysis"], _HOMES)
+__getattr__, __dir__, _ = attach(__name__, ["agents", "analysis", "sim"], _HOMES)
 __all__ = sorted(name for names in _HOMES.values() for name in names)

@@ -1,5 +1,6 @@
 import evsite.agents as _agents
 import evsite.analysis as _analysis
+import evsite.sim as _sim
 from evsite.commands.calibrate import calibrate as calibrate
 from evsite.commands.inspect import inspect as inspect
 from evsite.commands.pipeline import check as check
@@ -20,3 +21,4 @@ from evsite.starter.command import init as init
 
 agents = _agents
 analysis = _analysis
+sim = _sim

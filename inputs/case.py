@@ -2,16 +2,26 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field, PrivateAttr
 
 from evsite.inputs.limits import MAX_DRIVER_DAYS, MAX_FLEET_SIZE
 from evsite.inputs.schema import planning
 from evsite.inputs.schema.base import Section, Timezone
-from evsite.inputs.schema.drivers import Charging, Choice, Fleet, Loop, Roads, Service
+from evsite.inputs.schema.drivers import (
+    PAPER_KEYS,
+    TRAVEL_KEYS,
+    Charging,
+    Choice,
+    Fleet,
+    Loop,
+    Roads,
+    Service,
+)
 from evsite.inputs.schema.experiments import GrowthPath, Study, Sweep, Uncertainty
 from evsite.inputs.schema.profiles import Profiles, Scenarios
+from evsite.inputs.schema.travel import Travel
 
 
 class Case(Section):
@@ -31,6 +41,7 @@ class Case(Section):
     wind: planning.Wind | None = None
     pv: planning.Pv | None = None
     fleet: Fleet = Fleet()
+    travel: Travel | None = None
     charging: Charging = Charging()
     profiles: Profiles | None = None
     scenarios: Scenarios = Scenarios()
@@ -69,6 +80,11 @@ class Case(Section):
         return self.model.pieces or ("rating" if by_rating else "flow")
 
     @property
+    def unused_fleet_keys(self) -> tuple[str, ...]:
+        """Those of the other kind of driver."""
+        return PAPER_KEYS if self.travel else TRAVEL_KEYS
+
+    @property
     def growth_paths(self) -> list[GrowthPath]:
         """The paths of EV uptake; one, unless the case is uncertain."""
         if self.uncertainty:
@@ -81,6 +97,12 @@ class Case(Section):
         """The largest fleet of each period, on which a plan is proved."""
         by_period = zip(*(path.ev_growth for path in self.growth_paths), strict=True)
         return [max(growths) for growths in by_period]
+
+
+def as_document(case: Case, unless_set: tuple[str, ...]) -> dict[str, Any]:
+    """With every default written out, but for these keys of `[fleet]`."""
+    unset = set(unless_set) - case.fleet.model_fields_set
+    return case.model_dump(exclude_none=True, exclude={"fleet": unset})
 
 
 def without_rule_classes(case: Case) -> Case:

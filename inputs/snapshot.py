@@ -7,8 +7,9 @@ from typing import Any
 
 import tomlkit
 
-from evsite.inputs.case import Case
+from evsite.inputs.case import Case, as_document
 from evsite.inputs.errors import InputError
+from evsite.inputs.groups import rule_names
 from evsite.inputs.rule_files import rule_file
 
 CASE_FILE = "case.toml"
@@ -24,12 +25,12 @@ class Snapshot:
     @classmethod
     def of(cls, case: Case) -> "Snapshot":
         files: dict[str, bytes] = {}
-        document = case.model_dump(exclude_none=True)
+        document = as_document(case, case.unused_fleet_keys)
         document["model"] = {"formulation": case.formulation, "pieces": case.pieces} | document[
             "model"
         ]
         document["horizon"].setdefault("ev_growth", [1.0] * case.horizon.periods)
-        for rule in (case.choice.model, case.fleet.charging_rule):
+        for rule in rule_names(case):
             if file := rule_file(case, rule):
                 files[file.name] = file.read_bytes()
         text = tomlkit.dumps(_pack(document, files))

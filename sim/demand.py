@@ -36,3 +36,16 @@ def drawn_mw(
 def nameplate_mw(start_h: Floats, kw: Floats, hours: int) -> Floats:
     """Each charge at its full power, in the hour that it starts."""
     return np.bincount(start_h.astype(np.int64) % hours, kw, hours)[None] / 1000
+
+
+def add_steady_mw(mw: Floats, place: Ints, start_h: Floats, end_h: Floats, kwh: Floats) -> None:
+    """Add charges of constant power to `mw`, which is by place and hour."""
+    first = np.floor(start_h)
+    spans = (np.floor(end_h) - first).astype(np.int64) + 1
+    charge = np.repeat(np.arange(len(spans)), spans)
+    hour = first[charge] + np.arange(len(charge)) - (spans.cumsum() - spans)[charge]
+    inside_h = np.minimum(end_h[charge], hour + 1) - np.maximum(start_h[charge], hour)
+    whole_h = (end_h - start_h)[charge]
+    shares = np.divide(inside_h, whole_h, out=np.ones(len(charge)), where=whole_h > 0)
+    cells = place[charge] * mw.shape[1] + hour.astype(np.int64) % mw.shape[1]
+    np.add.at(mw.reshape(-1), cells, shares * kwh[charge] / 1000)

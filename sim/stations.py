@@ -8,13 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 import simpy
 
-from evsite.agents.world import Network, Plug, Process, Routes, Stop
+from evsite.agents.world import Network, Onward, Plug, Process, Routes, Stop
 from evsite.inputs.arrays import Ints
 from evsite.inputs.case import Case
+from evsite.inputs.groups import vehicles_of
 from evsite.inputs.types.charging import ChargeCurve
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.places import Places
 from evsite.inputs.types.sites import Sites
+from evsite.inputs.types.town import Town
 
 FIRST_GUESS_STAY_MIN = 30.0
 # The weight of the latest stay in a station's running mean.
@@ -29,12 +31,13 @@ class Layout:
     sites: Sites
     period: int  # counted from 0
     plugs: Ints  # by site and charger
+    town: Town | None = None
 
     @classmethod
     def of(cls, inputs: Inputs, plugs: Ints, period: int) -> "Layout":
         """`plugs` are those of all periods."""
         assert inputs.places is not None
-        return cls(inputs.places, inputs.sites, period, plugs[period])
+        return cls(inputs.places, inputs.sites, period, plugs[period], inputs.town)
 
     @property
     def open_sites(self) -> Ints:
@@ -60,6 +63,10 @@ class ChargingStation:
 
     def __repr__(self) -> str:
         return f"Station(bus={self.bus!r}, plugs={self.plugs})"
+
+    @property
+    def waiting(self) -> int:
+        return len(self._queue)
 
     def wait_for_plug(self, car_kw: float, patience_h: float) -> Process[Plug | None]:
         """The weakest free plug that gives the car all it can take, or else the strongest."""
@@ -89,9 +96,8 @@ class ChargingStation:
 
 def build_stations(env: simpy.Environment, case: Case, layout: Layout) -> list[ChargingStation]:
     chargers, sites, live = case.stations.chargers, layout.sites, [0.0] * len(layout.open_sites)
-    curves = [
-        [ChargeCurve.of(v, c.kw, case.charging) for v in case.fleet.vehicles] for c in chargers
-    ]
+    cars = vehicles_of(case)
+    curves = [[ChargeCurve.of(car, c.kw, case.charging) for car in cars] for c in chargers]
     stations = []
     for index, site in enumerate(layout.open_sites):
         kinds = np.repeat(np.arange(len(chargers)), layout.plugs[site])
@@ -110,6 +116,11 @@ def connect(stations: list[ChargingStation], case: Case, layout: Layout) -> Netw
         farthest_km = float(km[np.isfinite(minutes)].max(initial=0))
         return Routes(minutes.tolist(), km.tolist(), connected, farthest_km)
 
+    onward = []
+    if distances := layout.town and layout.town.distances:
+        rows = len(places.zones) + open_sites
+        ways = distances.travel_min[rows].T.tolist(), distances.distance_km[rows].T.tolist()
+        onward = list(map(Onward, *ways))
     return Network(
         stations=stations,
         zones=places.zones,
@@ -118,6 +129,7 @@ def connect(stations: list[ChargingStation], case: Case, layout: Layout) -> Netw
         live_wait_min=stations[0]._live_wait_min if stations else [],
         min_per_kwh=[
             [sum(60 / min(p.kw, car.max_kw) for p in s.all_plugs) / s.plugs for s in stations]
-            for car in case.fleet.vehicles
+            for car in vehicles_of(case)
         ],
+        onward=onward,
     )

@@ -39,6 +39,7 @@ PLOTS += " soc station_use sweep voltages waits"
 NAMES = {
     "evsite": f"Case InputError Result WorkerDied {' '.join(RELEASED)}",
     "evsite.agents": "Car ChargingRule ChoiceRule Logit Nearest Need Reserve Station",
+    "evsite.sim": "FleetModel",
     "evsite.analysis": " ".join(f"plot_{name}" for name in PLOTS.split()),
 }
 CASE_FLAGS = "out force seed set"

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from evsite.analysis.results.schemas import SCHEMAS
 from evsite.inputs.case import Case
-from evsite.inputs.readers.case_file import section_types
+from evsite.inputs.keys import section_types
 from evsite.inputs.schema.base import Source
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"

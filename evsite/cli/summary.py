@@ -26,8 +26,9 @@ def troubles(summary: Summary) -> list[str]:
 def describe(summary: Summary, result: Result) -> str:
     command = summary.get("command")
     if command in ("run", "plan", "simulate", "scenarios", "check"):
-        parts = [_plan(summary), _cost(summary), _drivers(summary), _scenarios(summary)]
-        parts += [_grid(summary), _comparison(summary), _uncertainty(summary)]
+        parts = [_plan(summary), _cost(summary), _drivers(summary), _places(summary)]
+        parts += [_table(pd.DataFrame(summary.get("groups", [])), GROUP_COLUMNS)]
+        parts += [_scenarios(summary), _grid(summary), _comparison(summary), _uncertainty(summary)]
     elif command == "study":
         parts = [_table(result.tables.get("results"), STUDY_COLUMNS), _findings(summary)]
     elif command == "sweep":
@@ -41,6 +42,7 @@ def describe(summary: Summary, result: Result) -> str:
 
 
 STUDY_COLUMNS = ["case", "ev_scale", "status", "total_cost", "co2_t", "cost_per_t_avoided"]
+GROUP_COLUMNS = ["period", "group", "drivers", "km_per_year", "needs", "served_in_time_share"]
 FIT_KEYS = ["fitted", "left_out", "simulated"]
 UNSHOWN_KEYS = ("format_version", "notes", "command", "out", "versions", "seconds", "input_hashes")
 
@@ -88,6 +90,9 @@ def _cost(summary: Summary) -> Iterator[str]:
 
 def _drivers(summary: Summary) -> Iterator[str]:
     for period in summary.get("periods", []):
+        if period["served_in_time_share"] is None:
+            yield f"Period {period['period']}: no driver needs a station."
+            continue
         low, high = period["served_in_time_interval"]
         yield (
             f"Period {period['period']}: {period['served_in_time_share']:.1%} of needs start "
@@ -117,6 +122,16 @@ def _drivers(summary: Summary) -> Iterator[str]:
             )
         if summary.get("mean_stay_min"):
             yield f"The mean stay is {summary['mean_stay_min']:.0f} min."
+
+
+def _places(summary: Summary) -> Iterator[str]:
+    if "slow_plugs" not in summary:
+        return
+    if total_mwh := sum((by_place := summary["energy_by_place_mwh"]).values()):
+        shares = (f"{place} {mwh / total_mwh:.0%}" for place, mwh in by_place.items() if mwh)
+        yield f"Of {total_mwh:,.1f} MWh charged: {', '.join(shares)}."
+    if counts := [f"{place} {most:,}" for place, most in summary["slow_plugs"].items() if most]:
+        yield f"Slow plugs in use at each zone's peak: {', '.join(counts)}."
 
 
 def _scenarios(summary: Summary) -> Iterator[str]:

@@ -20,7 +20,7 @@ from evsite.inputs.readers.series.logs import Charges, read_log
 from evsite.inputs.schema.drivers import Fleet
 from evsite.inputs.schema.profiles import LogSource
 from evsite.inputs.snapshot import Snapshot
-from evsite.sim.fleet import simulate_fleet
+from evsite.sim.fleet import set_up, simulate_fleet
 
 _FITTED_KEYS = (
     "initial_soc",
@@ -88,7 +88,7 @@ def calibrate(
 
 def _sessions(fleet: Fleet, seed: int) -> pd.DataFrame:
     case = Case(seed=seed, fleet=fleet.model_copy(update={"first_weekday": "monday"}))
-    return simulate_fleet(case).sessions
+    return simulate_fleet(set_up(case)).sessions
 
 
 def _compare(logged: Charges, simulated: Charges) -> dict[str, float]:

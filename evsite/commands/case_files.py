@@ -1,5 +1,6 @@
 """Reading all the files that a command needs, before any long work."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -7,21 +8,24 @@ import numpy as np
 from evsite.agents.rules import find_rules
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError, Problems, listing
+from evsite.inputs.groups import groups_of, unused_keys
 from evsite.inputs.limits import MAX_BUS_LOAD_MW, MAX_SCENARIO_EV_MW
+from evsite.inputs.readers.diaries import DiaryFile, read_diaries
 from evsite.inputs.readers.grids.formats import read_grid
 from evsite.inputs.readers.plan import PlanSource, read_plan
 from evsite.inputs.readers.roads.places import read_places
+from evsite.inputs.readers.roads.town import read_town, town_without_map
 from evsite.inputs.readers.scenarios import read_scenarios
 from evsite.inputs.readers.series.year import read_year
 from evsite.inputs.readers.sites import read_sites
 from evsite.inputs.schema.base import Source
 from evsite.inputs.schema.drivers import WEEKDAYS, Roads
-from evsite.inputs.types.grid import Grid, Kind
+from evsite.inputs.types.diaries import Diaries
+from evsite.inputs.types.grid import Kind
 from evsite.inputs.types.inputs import Inputs
-from evsite.inputs.types.places import Places
 from evsite.inputs.types.plan import station_buses
-from evsite.inputs.types.sites import Sites
-from evsite.inputs.types.year import DAYS_IN_YEAR, HOURS_IN_YEAR
+from evsite.inputs.types.sites import Sites, no_sites
+from evsite.inputs.types.year import CHARGING, DAYS_IN_YEAR, HOURS_IN_YEAR, USUAL_AIR_C
 
 Command = Literal["simulate", "scenarios", "plan", "check", "run", "study"]
 
@@ -32,23 +36,70 @@ def read_inputs(case: Case, command: Command, plan: PlanSource | None = None) ->
         raise TypeError("expected a case: give the result of evsite.load_case(path)")
     inputs, problems = Inputs(case), Problems()
     with problems.collect():
-        find_rules(case)
+        for group in reversed(groups_of(case)):  # a fault of the case's own is named as that
+            find_rules(group.case, group.name)
+    with problems.collect():
+        diaries, notes = _read_diaries(case)
+        inputs = inputs.plus(*_unused_note(case), *notes)
     solves = command in ("plan", "run", "study")
     if solves and case.scenarios.file:
         with problems.collect():
             inputs = _with_ready_scenarios(inputs, case.scenarios.file)
     needs_year = command in ("scenarios", "check") or (solves and not case.scenarios.file)
-    needs_weekday = case.fleet.weekend_arrival_shares and not case.fleet.first_weekday
-    if needs_year or (case.profiles and (command == "run" or needs_weekday)):
+    has_weekends = any(group.case.fleet.weekend_arrival_shares for group in groups_of(case))
+    needs_weekday = has_weekends and not case.fleet.first_weekday
+    if needs_year or (case.profiles and (command == "run" or needs_weekday or case.travel)):
         with problems.collect():
             inputs = _with_year(inputs, command)
-    if solves or plan is not None or (command == "scenarios" and case.grid):
+    if solves or plan is not None or (case.grid and (command == "scenarios" or case.travel)):
         with problems.collect():
             inputs = _with_network(inputs, command, plan)
     with problems.collect():
         _check_grown(inputs, command)
+    if case.travel and inputs.town is None and not problems.found:
+        town, notes = town_without_map(case.travel.places, inputs.maybe_grid)
+        inputs = inputs.plus(*notes, town=town)
     problems.raise_any()
-    return inputs
+    return _with_days(inputs, diaries, command) if case.travel else inputs
+
+
+def _unused_note(case: Case) -> list[str]:
+    if not (keys := unused_keys(case)):
+        return []
+    users = "the paper's drivers" if case.travel else "drivers with [travel]"
+    return [f"Only {users} use these keys, so they do nothing here: {listing(keys)}."]
+
+
+def _read_diaries(case: Case) -> tuple[dict[str, Diaries], list[str]]:
+    """By group, where it has a file; and notes."""
+    files: dict[str, DiaryFile] = {}
+    found, problems = {}, Problems()
+    for group in groups_of(case):
+        if (travel := group.case.travel) and (source := travel.file):
+            with problems.collect():
+                files[repr(source)] = files.get(repr(source)) or read_diaries(source)
+                diaries = found[group.name] = files[repr(source)].diaries
+                if travel.inbound_share and not diaries.weight @ diaries.goes_to_work:
+                    raise InputError(
+                        f"{case.path}: travel.inbound_share: those drivers come in to work, but "
+                        f"no trip in {source.file.name} goes to `work`"
+                    )
+    problems.raise_any()
+    return found, [note for file in files.values() for note in file.notes]
+
+
+def _with_days(inputs: Inputs, diaries: dict[str, Diaries], command: Command) -> Inputs:
+    """The town with its diaries and its weather. A few days that stand for a year sample it."""
+    assert inputs.town is not None
+    town, days = replace(inputs.town, diaries=diaries), inputs.case.fleet.days
+    if inputs.year is None or (air_c := inputs.year.temperature_c) is None:
+        note = f"The case has no temperatures, so cars drive in air of {USUAL_AIR_C:g} °C."
+        return inputs.plus(note, town=town)
+    town = replace(town, air_c=air_c)
+    if command == "simulate" or days >= DAYS_IN_YEAR:
+        return inputs.plus(town=town)
+    note = f"For consumption, the {days} days take their weather from all over the year."
+    return inputs.plus(note, town=town.with_weather_in(days))
 
 
 def _check_grown(inputs: Inputs, command: Command) -> None:
@@ -63,7 +114,7 @@ def _check_grown(inputs: Inputs, command: Command) -> None:
             )
     if scenarios is not None:
         key = "uncertainty.paths" if case.uncertainty else "horizon.ev_growth"
-        largest_mw = scenarios[["ev_mw", "home_mw"]].max(axis=None) * max(case.highest_growth)
+        largest_mw = scenarios[CHARGING].max(axis=None) * max(case.highest_growth)
         if command == "study" and largest_mw <= MAX_SCENARIO_EV_MW:
             key, largest_mw = "study.ev_scales", largest_mw * max(case.study.ev_scales)
         if largest_mw > MAX_SCENARIO_EV_MW:
@@ -93,7 +144,7 @@ def _with_year(inputs: Inputs, command: Command) -> Inputs:
         fleet = case.fleet.model_copy(update={"first_weekday": WEEKDAYS[year.first_day.weekday()]})
         case = case.model_copy(update={"fleet": fleet})
     inputs = inputs.plus(*year.notes, case=case, year=year)
-    if case.fleet.days < DAYS_IN_YEAR:
+    if case.fleet.days < DAYS_IN_YEAR and command != "simulate":
         return inputs.plus(f"The {case.fleet.days} simulated days are repeated to fill the year.")
     return inputs
 
@@ -105,18 +156,20 @@ def _with_network(inputs: Inputs, command: Command, source: PlanSource | None) -
     grid = read_grid(case.grid, case.horizon.periods)
     _check_band(inputs.plus(maybe_grid=grid))
     inputs = _with_weather_for(inputs.plus(*grid.notes, maybe_grid=grid))
-    if command == "scenarios":
-        return inputs
+    has_map = bool(case.roads) or grid.xy is not None
+    if command == "scenarios" or (command == "simulate" and source is None):
+        is_wanted = case.travel and has_map
+        return _on_map(inputs, no_sites(case.stations), with_places=False) if is_wanted else inputs
     sites = read_sites(case, grid)
     if source is not None:
         plan = read_plan(source, case, grid)
         sites = sites.with_buses(station_buses(plan), case.stations)
     inputs, for_drivers = inputs.plus(maybe_sites=sites, plan=plan), case.formulation == "drivers"
-    if case.roads or grid.xy is not None:
+    if has_map:
         tries_roads = case.roads is not None and command in ("run", "check")
-        if command == "simulate" or (len(sites) and (for_drivers or tries_roads)):
-            places = _read_places(case, grid, sites)
-            return inputs.plus(*places.notes, places=places)
+        tries_sites = command == "simulate" or bool(len(sites) and (for_drivers or tries_roads))
+        if tries_sites or case.travel:
+            return _on_map(inputs, sites, with_places=tries_sites)
     elif command == "simulate":
         raise InputError(
             f"{case.path}: roads: is missing, and the buses have no coordinates; "
@@ -159,9 +212,14 @@ def _with_weather_for(inputs: Inputs) -> Inputs:
     return inputs
 
 
-def _read_places(case: Case, grid: Grid, sites: Sites) -> Places:
+def _on_map(inputs: Inputs, sites: Sites, *, with_places: bool) -> Inputs:
+    case, roads, town = inputs.case, inputs.case.roads or Roads(), None
     try:
-        return read_places(case.roads or Roads(), grid, sites.nodes, sites.buses)
+        if case.travel:
+            town, places = read_town(roads, case.travel.places, inputs.grid, sites)
+        else:
+            places = read_places(roads, inputs.grid, sites.nodes, sites.buses)
     except InputError as error:
         named = (f"{case.path}: {p}" if p.startswith("roads: ") else p for p in error.problems)
         raise InputError(*named) from None
+    return inputs.plus(*places.notes, town=town, places=places if with_places else None)

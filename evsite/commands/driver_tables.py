@@ -1,14 +1,23 @@
 """What drivers did, and the scenarios made from it, as results."""
 
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from evsite.analysis import service
 from evsite.analysis.scenarios import scenario_errors
 from evsite.commands.record import Record
+from evsite.inputs.case import Case
+from evsite.inputs.types.diaries import PLACES
+from evsite.inputs.types.year import PARKED
 from evsite.loop.demand import Demand
 from evsite.loop.proof import Proof
-from evsite.sim.fleet import FleetRun
+from evsite.sim.tables import FleetRun
+
+NO_NEEDS = "There were no station needs: no driver came to a station, so service is not tested."
 
 
 def record_demand(record: Record, demand: Demand) -> None:
@@ -21,37 +30,42 @@ def record_demand(record: Record, demand: Demand) -> None:
 
 def record_free_drivers(record: Record, run: FleetRun) -> None:
     """Drivers who charge wherever they are."""
-    demand = {"hour": np.arange(24 * run.days), "ev_mw": run.ev_mw[0], "home_mw": run.home_mw[0]}
-    record.tables |= {"demand": pd.DataFrame(demand), "drivers": run.drivers}
+    demand = {"hour": np.arange(24 * run.days), "ev_mw": run.ev_mw[0]}
+    demand |= zip(PARKED, run.total_parked_mw, strict=True)
+    record.tables |= {"demand": pd.DataFrame(demand), **_own_tables(record, run)}
     _record_charges(record, run.sessions, [run])
 
 
 def record_served_drivers(record: Record, proof: Proof) -> None:
     """Drivers at a plan's stations. Figures cover all of the periods simulated."""
     case, sites, grid = record.inputs.case, record.inputs.sites, record.inputs.grid
-    parts: dict[str, list[pd.DataFrame]] = {"drivers": [], "stations": [], "demand": []}
+    parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
     periods = []
     for period, run in proof.runs.items():
         counts = proof.plugs[period].sum(axis=1).tolist()
         plugs = {bus: count for bus, count in zip(sites.buses, counts, strict=True) if count}
-        ev_mw, home_mw = proof.demand_mw(record.inputs, period)
-        used = np.union1d(grid.positions(list(plugs)), np.flatnonzero(home_mw.any(axis=1)))
+        ev_mw, parked_mw = proof.demand_mw(record.inputs, period)
+        used = np.union1d(grid.positions(list(plugs)), np.flatnonzero(parked_mw.any(axis=(0, 2))))
         demand = {
             "bus": np.repeat(np.array(grid.buses, dtype=object)[used], 24 * run.days),
             "hour": np.tile(np.arange(24 * run.days), len(used)),
             "ev_mw": ev_mw[used].ravel(),
-            "home_mw": home_mw[used].ravel(),
+            **dict.fromkeys(PARKED, 0.0),
+            **{name: mw[used].ravel() for name, mw in zip(PARKED, parked_mw, strict=False)},
         }
         stations = service.stations_table(run.sessions, case, plugs, run.days)
-        for name, table in zip(parts, (run.drivers, stations, pd.DataFrame(demand)), strict=True):
+        tables = {"stations": stations, "demand": pd.DataFrame(demand), **_own_tables(record, run)}
+        for name, table in tables.items():
             parts[name].append(table.assign(period=period + 1))
-        figures = proof.service[period]
+        figures = as_claimed(proof.service[period], case)
         periods.append({"period": period + 1, "plugs": sum(counts), **figures})
     record.tables |= {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}
     runs = list(proof.runs.values())
     sessions = pd.concat([run.sessions for run in runs], ignore_index=True)
     _record_charges(record, sessions, runs)
-    record.summary |= service.service_figures(sessions, case, sum(run.days for run in runs))
+    days = sum(run.days for run in runs)
+    record.summary |= as_claimed(service.service_figures(sessions, case, days), case)
+    record.notes += _groups_left_behind(record)
     has_stations = all(period["plugs"] for period in periods)
     if (stranded := record.summary["stranded_share"]) > 0.01 and has_stations:
         record.notes.append(
@@ -66,6 +80,32 @@ def record_served_drivers(record: Record, proof: Proof) -> None:
     }
 
 
+def as_claimed(figures: dict[str, Any], case: Case) -> dict[str, Any]:
+    """Where no driver with trips came to a station, the stations have proved nothing."""
+    untested = dict.fromkeys(("served_in_time_share", "served_in_time_interval"))
+    return figures | untested if case.travel and not figures["needs"] else figures
+
+
+def _own_tables(record: Record, run: FleetRun) -> dict[str, pd.DataFrame]:
+    case, tables = record.inputs.case, {"drivers": run.drivers, **run.travel}
+    if "group" in run.drivers:
+        tables["groups"] = service.groups_table(run.drivers, run.sessions, case, run.days)
+    return tables
+
+
+def _groups_left_behind(record: Record) -> Iterator[str]:
+    """The target is on all needs together, which can hide a group that is badly served."""
+    groups, wanted = record.tables.get("groups"), record.inputs.case.service
+    if groups is None or groups["group"].nunique() < 2:
+        return
+    short = groups[groups["served_in_time_share"] < wanted.target_share]
+    for row in short.sort_values("served_in_time_share").drop_duplicates("group").itertuples():
+        yield (
+            f"In period {row.period} the group '{row.group}' is under the service target: "
+            f"{row.served_in_time_share:.1%} of its {row.needs:,} needs start in time."
+        )
+
+
 def _record_charges(record: Record, sessions: pd.DataFrame, runs: list[FleetRun]) -> None:
     day, peak_day = service.day_table(runs[-1].ev_mw.sum(axis=0))
     record.tables |= {"sessions": sessions, "soc": service.soc_table(sessions), "day": day}
@@ -75,3 +115,16 @@ def _record_charges(record: Record, sessions: pd.DataFrame, runs: list[FleetRun]
     home_mwh = sum(run.drivers["home_kwh"].sum() for run in runs) / 1000
     record.summary |= {"home_energy_mwh": home_mwh, "peak_day": peak_day, "days": runs[-1].days}
     record.summary["cancelled_km"] = sum(run.drivers["cancelled_km"].sum() for run in runs)
+    drivers = record.tables["drivers"]
+    record.summary["energy_by_place_mwh"] = service.energy_by_place_mwh(drivers)
+    if record.inputs.case.fleet.groups:
+        record.summary["groups"] = record.tables["groups"].to_dict("records")
+    if (slow_plugs := runs[-1].travel.get("slow_plugs")) is not None:
+        counts = slow_plugs.groupby("place")["peak_plugged_in"].sum()
+        record.summary["slow_plugs"] = counts.reindex(PLACES, fill_value=0).to_dict()
+        by_hour = [[*run.total_parked_mw, run.ev_mw.sum(axis=0)] for run in runs]
+        peaks_mw = [*np.max(by_hour, axis=(0, 2)), np.sum(by_hour, axis=1).max()]
+        names = [*PLACES, "station", "total"]
+        record.summary["peak_by_place_mw"] = dict(zip(names, peaks_mw, strict=True))
+    record.notes = [note for note in record.notes if note != NO_NEEDS]
+    record.notes += [NO_NEEDS] * (not len(sessions))

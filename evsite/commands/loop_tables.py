@@ -39,6 +39,8 @@ def record_loop(record: Record, state: State) -> None:
     if best.proof:
         record_served_drivers(record, best.proof)
         record_service(record, best.proof, best.rounds_left)
+        if record.summary["served_in_time_share"] is None:
+            record.tables["rounds"]["served_in_time_share"] = np.nan
     elif best.checks and best.round and state.beliefs.demand.hours is not None:
         record_untried_service(record, best.round.plugs, state.beliefs.demand.hours)
     if state.dead_end:
@@ -63,6 +65,9 @@ def record_comparison(
 def _side(solution: Solution, proof: Proof) -> dict[str, Any]:
     periods = proof.service.values()
     needs = np.array([figures["needs"] for figures in periods]) + 1e-9
+    means = {name: np.average([f[name] for f in periods], weights=needs) for name in MEANS}
+    if solution.spec.case.travel and needs.sum() < 1:
+        means["served_in_time_share"] = np.nan
     return {
         "total_cost": solution.total_cost,
         "gap_cost": solution.gap_cost,
@@ -70,7 +75,7 @@ def _side(solution: Solution, proof: Proof) -> dict[str, Any]:
         "ev_mwh": solution.ev_mwh,
         "stations": proof.plugs[-1].any(axis=1).sum(),
         "plugs": proof.plugs[-1].sum(),
-        **{name: np.average([f[name] for f in periods], weights=needs) for name in MEANS},
+        **means,
         "days": proof.runs[0].days,
     }
 

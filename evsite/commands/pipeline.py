@@ -13,7 +13,8 @@ import numpy as np
 
 from evsite.analysis.scenarios import hourly_conditions
 from evsite.commands.driver_tables import record_demand, record_free_drivers, record_served_drivers
-from evsite.commands.grid_tables import record_check, record_grid, scenarios_failure
+from evsite.commands.fleet_model import record_simulation, simulation_of
+from evsite.commands.grid_tables import record_check, scenarios_failure
 from evsite.commands.loop_tables import record_comparison, record_loop
 from evsite.commands.mps_file import check_mps_file, write_mps_file
 from evsite.commands.plan_tables import record_paths, record_plan, record_solution, record_why_not
@@ -21,11 +22,11 @@ from evsite.commands.record import Record
 from evsite.commands.result import Result
 from evsite.commands.service_verdict import record_service, record_untried_service
 from evsite.inputs.case import Case
-from evsite.inputs.errors import InputError
 from evsite.inputs.progress import Progress
 from evsite.inputs.readers.case_file import load_case
 from evsite.inputs.readers.plan import PlanSource
 from evsite.inputs.types.plan import standing_plugs
+from evsite.inputs.types.year import PARKED
 from evsite.loop.baselines import paper_plan, try_mean_path
 from evsite.loop.beliefs import Beliefs
 from evsite.loop.demand import Demand
@@ -84,20 +85,9 @@ def simulate(
 ) -> Result:
     """Drivers alone; with a plan (a file or a table), at its stations as built by `period`."""
     record = Record(case, "simulate", progress, plan)
-    inputs, periods = record.inputs, case.horizon.periods
-    if period is not None and plan is None:
-        raise InputError("--period: says which of a plan's stations stand, so it needs --plan")
-    if period is not None and not 1 <= period <= periods:
-        raise InputError(f"{case.path}: --period {period}: the case has periods 1 to {periods}")
+    setup = simulation_of(record, period)
     with record.stages() as stages:
-        if inputs.plan is None:
-            record_free_drivers(record, stages.drive_freely())
-        else:
-            plugs, chosen = standing_plugs(inputs.plan, case, inputs.sites), (period or periods) - 1
-            proof = stages.prove(plugs, case.seed, periods=[chosen], timed_as="drivers")
-            record_served_drivers(record, proof)
-            record_plan(record, inputs.plan)
-            record_grid(record, np.nan, np.nan, np.nan)
+        record_simulation(record, setup, stages.drive(setup))
     return record.result()
 
 
@@ -146,11 +136,11 @@ def check(case: Case, plan: PlanSource, *, progress: Progress | None = None) -> 
     with record.stages() as stages:
         record_plan(record, inputs.plan)
         plugs = standing_plugs(inputs.plan, case, inputs.sites)
-        ev_mw = home_mw = np.zeros(24)
+        ev_mw, parked_mw = np.zeros(24), np.zeros((len(PARKED), 24))
         if not (inputs.places and plugs.any()):
             record_free_drivers(record, fleet := stages.drive_freely())
-            ev_mw, home_mw = fleet.ev_mw[0], fleet.home_mw[0]
-        hours = hourly_conditions(case, inputs.year, ev_mw, home_mw)
+            ev_mw, parked_mw = fleet.ev_mw[0], fleet.total_parked_mw
+        hours = hourly_conditions(case, inputs.year, ev_mw, parked_mw)
         if inputs.places:
             proof = stages.prove(plugs, derived_seed(case.seed, 1), timed_as="drivers")
             record_served_drivers(record, proof)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from evsite.commands.record import Record
 from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.groups import vehicles_of
 from evsite.inputs.types.inputs import Inputs
 from evsite.loop.proof import Proof
 
@@ -64,7 +65,7 @@ def record_untried_service(record: Record, plugs: Ints, hours: pd.DataFrame) -> 
         return np.asarray(1 - short_mw.sum(axis=1) / np.maximum(wanted_mw.sum(axis=1), 1e-12))
 
     shares, target = met_shares(plug_kw), case.service.target_share
-    car_kw = max(car.max_kw for car in case.fleet.vehicles)
+    car_kw = max(car.max_kw for car in vehicles_of(case))
     usable = met_shares(np.minimum(plug_kw, car_kw)).min()
     if shares.min() < target - 1e-9:
         record.shortfalls.append(

@@ -12,7 +12,7 @@ from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.types.grid import OperatingLimits
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.plan import has_station
-from evsite.inputs.types.year import UNKNOWN_ON
+from evsite.inputs.types.year import PARKED, UNKNOWN_ON
 from evsite.loop.demand import Demand
 from evsite.loop.estimates import correct, first_estimates
 from evsite.loop.grid_check import PeriodCheck
@@ -45,7 +45,7 @@ class Beliefs:
         parts = inputs.case, inputs.grid, inputs.sites, self.scenarios, self.limits
         periods = range(inputs.case.horizon.periods)
         existing = [existing_in(self.scenarios, inputs.grid, period) for period in periods]
-        spec = ProblemSpec(*parts, inputs.home_shares, existing)
+        spec = ProblemSpec(*parts, self.demand.parked_shares(inputs), existing)
         if self.co2_cap_t is None:
             return spec
         return with_case(spec, "economics", co2_cap_t=float(self.co2_cap_t))
@@ -85,9 +85,9 @@ class Beliefs:
         if proof:
             count, runs = len(self.demand.hours), proof.runs.values()
             drawn_mw = np.array([over_year(r.ev_mw, count)[:, hours] for r in runs]) / growth
-            home_mw = np.array([over_year(r.home_mw, count)[:, hours].sum(0)[None] for r in runs])
+            parked_mw = np.array([over_year(r.total_parked_mw, count)[:, hours] for r in runs])
             total_mw = drawn_mw.sum(axis=1, keepdims=True)
-            rows["ev_mw"], rows["home_mw"] = total_mw.max(axis=0)[0], (home_mw / growth).max(0)[0]
+            rows["ev_mw"], rows[PARKED] = total_mw.max(axis=0)[0], (parked_mw / growth).max(0).T
             if shares is not None:
                 own_mw = drawn_mw / np.maximum(shares, 1e-9)[..., None]
                 new_mw = np.where(shares[..., None] > 0, own_mw, total_mw)

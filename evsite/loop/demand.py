@@ -6,10 +6,13 @@ import pandas as pd
 
 from evsite.analysis.as_built import with_unknown_on
 from evsite.analysis.scenarios import hourly_conditions, make_scenarios
+from evsite.inputs.arrays import Floats
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
 from evsite.inputs.types.inputs import Inputs
-from evsite.sim.fleet import FleetRun, simulate_fleet
+from evsite.inputs.types.town import Town
+from evsite.sim.fleet import set_up, simulate_fleet, untraced
+from evsite.sim.tables import FleetRun
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,17 +20,43 @@ class Demand:
     scenarios: pd.DataFrame
     hours: pd.DataFrame | None  # with each hour's `scenario`, unless those came ready
     fleet: FleetRun | None
+    # With `[travel]`: a run of each period, for where its drivers stand and need a charge.
+    by_period: tuple[FleetRun, ...] = ()
+
+    def parked_shares(self, inputs: Inputs) -> Floats:
+        """By period, place and bus. The weights alone would leave out trips' lengths."""
+        shares = inputs.parked_shares
+        for period, run in enumerate(self.by_period):
+            for place, mwh in enumerate(run.parked_mw.sum(axis=2)):
+                if mwh.any():
+                    shares[period, place] = 0
+                    shares[period, place, run.parked_bus] = mwh / mwh.sum()
+        return shares
 
 
-def drive_freely(case: Case, seed: int, progress: Progress) -> FleetRun:
-    return simulate_fleet(case, seed=seed, progress=progress)
+def drive_freely(town: Town | None, case: Case, seed: int, progress: Progress) -> FleetRun:
+    return simulate_fleet(set_up(case, town=town, seed=seed), progress)
+
+
+def roam(
+    town: Town,
+    period: int,
+    growth: float,
+    days: int | None,
+    case: Case,
+    seed: int,
+    progress: Progress,
+) -> FleetRun:
+    """The drivers of one period, with no stations."""
+    setup = set_up(untraced(case), town=town, period=period, growth=growth, days=days, seed=seed)
+    return simulate_fleet(setup, progress)
 
 
 def find_demand(inputs: Inputs, fleet: FleetRun | None, progress: Progress) -> Demand:
     """Cluster the year, unless the case has ready scenarios."""
     case, year, grid, hours = inputs.case, inputs.year, inputs.maybe_grid, None
     if year and fleet:
-        hours = hourly_conditions(case, year, fleet.ev_mw[0], fleet.home_mw[0])
+        hours = hourly_conditions(case, year, fleet.ev_mw[0], fleet.total_parked_mw)
     if (scenarios := inputs.ready_scenarios) is None:
         assert year is not None and hours is not None
         progress("Clustering the year")

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from evsite.analysis.service import stay_h
+from evsite.analysis.service import stay_h, ways_to_sites
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
+from evsite.inputs.groups import vehicles_of
 from evsite.inputs.types.inputs import Inputs
-from evsite.inputs.types.places import Places
 from evsite.loop.demand import Demand
 from evsite.loop.trials import Trial
 from evsite.opt.model.estimates import DriverEstimates, cost_unit
@@ -26,7 +26,7 @@ def first_estimates(inputs: Inputs, demand: Demand) -> DriverEstimates:
     hour = (fleet.sessions["need_h"].to_numpy() % 24).astype(np.int64)
     needs_per_h = np.bincount(hour, minlength=24) / fleet.days
     charge_h, slow_h, usable_kw = _plug_figures(case, fleet.sessions)
-    weights, travel_min = _merge_zones(inputs.places, case.model.max_zones)
+    weights, travel_min = _merge_zones(*_where_needs_arise(inputs, demand), case.model.max_zones)
     ev_mw, shape = demand.scenarios["ev_mw"].to_numpy(), (case.horizon.periods, len(sites))
     busy_plugs = needs_per_h.max() * charge_h.min() * max(case.highest_growth)
     room = max(sites.max_plugs.sum(axis=1).mean(), 1)
@@ -106,18 +106,29 @@ def _plug_figures(case: Case, sessions: pd.DataFrame) -> tuple[Floats, Floats, F
     sample = sessions.iloc[:: len(sessions) // SAMPLED_CHARGES + 1]
     if not len(sample):
         sample = pd.DataFrame({"vehicle": pd.Categorical([0]), "soc_start": 0.0, "soc_end": 1.0})
-    car_kw = np.array([car.max_kw for car in case.fleet.vehicles])[sample["vehicle"].cat.codes]
+    car_kw = np.array([car.max_kw for car in vehicles_of(case)])[sample["vehicle"].cat.codes]
     plugs_kw = [charger.kw for charger in case.stations.chargers]
     charge_h = np.array([stay_h(sample, case, kw).mean() for kw in plugs_kw])
     usable_kw = np.array([np.minimum(car_kw, kw).mean() for kw in plugs_kw])
     return charge_h, (charge_h - stay_h(sample, case).mean()).round(9), usable_kw
 
 
-def _merge_zones(places: Places, most: int) -> tuple[Floats, Floats]:
-    """Zones' weights and minutes to each site, with zones that see the sites alike made one."""
-    travel_min = places.travel_min[: len(places.zones)]
+def _where_needs_arise(inputs: Inputs, demand: Demand) -> tuple[Floats, Floats]:
+    """Weights by period and zone, and minutes by zone and site. With trips, a zone is a way."""
+    places, needs = inputs.places, [run.sessions for run in demand.by_period]
+    assert places is not None
+    if not any(map(len, needs)):
+        return places.weights, places.travel_min[: len(places.zones)]
+    way, minutes = ways_to_sites(pd.concat(needs), places, inputs.town)
+    by_period = np.split(way, np.cumsum(list(map(len, needs)))[:-1])
+    counts = np.array([np.bincount(w if len(w) else way, None, len(minutes)) for w in by_period])
+    return counts / counts.sum(axis=1, keepdims=True), minutes
+
+
+def _merge_zones(weights: Floats, travel_min: Floats, most: int) -> tuple[Floats, Floats]:
+    """With zones that see the sites alike made one."""
     if len(travel_min) <= most:
-        return places.weights, travel_min
+        return weights, travel_min
     from scipy.cluster.hierarchy import fcluster, ward
     from scipy.spatial.distance import cdist
 
@@ -127,7 +138,7 @@ def _merge_zones(places: Places, most: int) -> tuple[Floats, Floats]:
     sample = far[:: len(far) // 2000 + 1]
     labels = fcluster(ward(sample), most, "maxclust")[cdist(far, sample).argmin(axis=1)]
     member = np.equal.outer(np.unique(labels), labels)
-    mass = member * (places.weights.mean(axis=0) + 1e-12)
+    mass = member * (weights.mean(axis=0) + 1e-12)
     mass /= mass.sum(axis=1, keepdims=True)
     merged = mass @ np.where(reached, travel_min, 0) / np.maximum(mass @ reached, 1e-12)
-    return places.weights @ member.T, np.where(mass @ reached > 0.5, merged, np.inf)
+    return weights @ member.T, np.where(mass @ reached > 0.5, merged, np.inf)

@@ -29,6 +29,7 @@ from evsite.loop.year_dispatch import (
 from evsite.opt.model.investments import yearly_weights
 from evsite.opt.solving.redispatch import Redispatched, redispatch
 from evsite.opt.solving.solution import Solution
+from evsite.sim.tables import FleetRun
 
 MOST_TIGHTENINGS = 4
 # Shares of a tolerance: past the first an hour is dispatched again, past the second once more.
@@ -94,11 +95,13 @@ def check_plan(
     proof: Proof | None,
     limits: OperatingLimits,
     progress: Progress,
+    roamed: Sequence[FleetRun] = (),
 ) -> list[PeriodCheck]:
     """Each period starts from the limits as the one before it tightened them."""
     checks, case = [], inputs.case
     for period in range(case.horizon.periods):
-        first, *others = _ways_to_run(inputs, hourly_period(inputs, plan, hours, proof, period))
+        first = hourly_period(inputs, plan, hours, proof, period, roamed)
+        first, *others = _ways_to_run(inputs, first)
         check = check_period(case, inputs.grid, limits, first, progress)
         for year in others:
             check = _worse_of(check, check_period(case, inputs.grid, check.limits, year, progress))
@@ -112,8 +115,8 @@ def _ways_to_run(inputs: Inputs, year: HourlyPeriod) -> list[HourlyPeriod]:
     ways, case = [year], inputs.case
     lowest = min(path.ev_growth[year.period] for path in case.growth_paths)
     if inputs.grid.generators and lowest < (highest := case.highest_growth[year.period]):
-        ev_mw, home_mw = (mw * lowest / highest for mw in (year.ev_mw, year.home_mw))
-        ways.append(replace(year, ev_mw=ev_mw, home_mw=home_mw, has_fewest_cars=True))
+        ev_mw, parked_mw = (mw * lowest / highest for mw in (year.ev_mw, year.parked_mw))
+        ways.append(replace(year, ev_mw=ev_mw, parked_mw=parked_mw, has_fewest_cars=True))
     if inputs.grid.has("unknown"):
         ways += [replace(way, unknown_share=1.0) for way in ways]
     return ways
@@ -164,7 +167,7 @@ def check_period(
     dispatch = full_output(year)
     available_mw = (dispatch.wind_mw + dispatch.pv_mw).sum(axis=1)
     own_mw = grid.net_load(year.period, year.demand_factor, shares).real
-    surplus = surplus_mw(grid, own_mw + year.ev_mw + year.home_mw)
+    surplus = surplus_mw(grid, own_mw + year.ev_mw + year.parked_mw)
     export_mw = np.full_like(surplus, np.inf)
     if case.economics.export_price_per_mwh is None:
         export_mw = surplus

@@ -6,6 +6,7 @@ from functools import partial
 from evsite.agents.packing import pack_rules, unpack_rules
 from evsite.inputs.case import Case, without_rule_classes
 from evsite.inputs.errors import InputError
+from evsite.inputs.groups import rule_names
 from evsite.inputs.progress import Progress
 from evsite.workers import Answer, Job, Workers
 
@@ -26,7 +27,7 @@ class Jobs:
         self.at_once = 1  # simulations
         if workers is None:
             return
-        if ":" in case.choice.model + case.fleet.charging_rule:
+        if rule_names(case):
             try:
                 self._rules, self.at_once = pack_rules(case)[0], workers.count
             except InputError as error:

@@ -11,8 +11,9 @@ from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
 from evsite.inputs.types.inputs import Inputs
 from evsite.opt.model.investments import yearly_weights
-from evsite.sim.fleet import FleetRun, simulate_fleet
+from evsite.sim.fleet import set_up, simulate_fleet, untraced
 from evsite.sim.stations import Layout
+from evsite.sim.tables import FleetRun
 
 
 def derived_seed(seed: int, stream: int) -> int:
@@ -48,13 +49,11 @@ class Proof:
         return float(yearly_weights(case.horizon) @ yearly)
 
     def demand_mw(self, inputs: Inputs, period: int) -> tuple[Floats, Floats]:
-        """Public and home demand, by bus and hour."""
-        run, grid, places = self.runs[period], inputs.grid, inputs.places
-        assert places is not None
-        ev_mw, home_mw = np.zeros((2, len(grid.buses), 24 * run.days))
+        """Public demand, by bus and hour; and that of parked cars, by place too."""
+        run, grid = self.runs[period], inputs.grid
+        ev_mw = np.zeros((len(grid.buses), 24 * run.days))
         ev_mw[grid.positions(inputs.sites.buses)] = run.ev_mw
-        np.add.at(home_mw, places.home_bus[: len(run.home_mw)], run.home_mw)
-        return ev_mw, home_mw
+        return ev_mw, run.parked_by_bus(len(grid.buses))
 
 
 def drive_a_period(
@@ -64,4 +63,5 @@ def drive_a_period(
         progress(f"{message}, at the stations of period {layout.period + 1}")
 
     growth = case.highest_growth[layout.period]
-    return simulate_fleet(case, layout, growth=growth, days=days, seed=seed, progress=tell)
+    case = untraced(case) if days else case
+    return simulate_fleet(set_up(case, layout, growth=growth, days=days, seed=seed), tell)

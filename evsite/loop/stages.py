@@ -16,7 +16,7 @@ from evsite.inputs.case import without_rule_classes
 from evsite.inputs.progress import Progress, silent
 from evsite.inputs.types.grid import OperatingLimits
 from evsite.inputs.types.inputs import Inputs
-from evsite.loop.demand import Demand, drive_freely, find_demand
+from evsite.loop.demand import Demand, drive_freely, find_demand, roam
 from evsite.loop.grid_check import PeriodCheck, check_plan, check_scenarios
 from evsite.loop.jobs import Jobs, Simulation
 from evsite.loop.proof import Proof, derived_seed, drive_a_period
@@ -26,8 +26,10 @@ from evsite.opt.solving.explaining import Breach, explain
 from evsite.opt.solving.recourse import WarmStart
 from evsite.opt.solving.solution import Solution
 from evsite.opt.solving.solve import solve
-from evsite.sim.fleet import FleetRun
+from evsite.sim.fleet import simulate_fleet
+from evsite.sim.model import Setup
 from evsite.sim.stations import Layout
+from evsite.sim.tables import FleetRun
 
 
 class Stages:
@@ -37,14 +39,30 @@ class Stages:
         self.inputs, self._jobs, self._progress = inputs, jobs, progress
         self.trials, self._warm = Trials(inputs, self._try, jobs.at_once), WarmStart()
         self.seconds: dict[str, float] = defaultdict(float)
+        self._roamed: list[FleetRun] = []
 
     def drive_freely(self) -> FleetRun:
         with self._timed("drivers"):
-            return self._jobs.simulate([drive_freely], self.inputs.case.seed, self._progress)[0]
+            job = partial(drive_freely, self.inputs.town)
+            return self._jobs.simulate([job], self.inputs.case.seed, self._progress)[0]
+
+    def drive(self, setup: Setup) -> FleetRun:
+        with self._timed("drivers"):
+            return simulate_fleet(setup, self._progress)
 
     def find_demand(self, fleet: FleetRun | None) -> Demand:
         with self._timed("scenarios"):
-            return find_demand(self.inputs, fleet, self._progress)
+            demand = find_demand(self.inputs, fleet, self._progress)
+        if not ((town := self.inputs.town) and fleet and self.inputs.maybe_sites is not None):
+            return demand
+        # Homes and jobs follow the load, which may be elsewhere in a later period.
+        moved = [p for p, weights in enumerate(town.weights) if (weights != town.weights[0]).any()]
+        runs = dict(
+            zip(moved, self._roam(dict.fromkeys(moved, 1.0), self.trials.days), strict=True)
+        )
+        return replace(
+            demand, by_period=tuple(runs.get(p, fleet) for p in range(len(town.weights)))
+        )
 
     def solve(self, spec: ProblemSpec, *, roughly: bool = False) -> Solution:
         """Roughly is to one plug's price, since the estimates of queues are no better."""
@@ -69,12 +87,11 @@ class Stages:
         plugs: Ints,
         seed: int,
         *,
-        periods: Sequence[int] = (),
         days: int | None = None,
         timed_as: str = "proof",
     ) -> Proof:
         """Each period's largest fleet, at the stations that stand by then."""
-        chosen = periods or range(len(plugs))
+        chosen = range(len(plugs))
         jobs = [partial(drive_a_period, Layout.of(self.inputs, plugs, p), days) for p in chosen]
         with self._timed(timed_as):
             runs = self._jobs.simulate(jobs, seed, self._progress)
@@ -83,8 +100,10 @@ class Stages:
     def check(
         self, plan: pd.DataFrame, hours: pd.DataFrame, proof: Proof | None, limits: OperatingLimits
     ) -> list[PeriodCheck]:
+        if self.inputs.town and not (proof or self._roamed):
+            self._roamed = self._roam(dict(enumerate(self.inputs.case.highest_growth)), None)
         with self._timed("check"):
-            return check_plan(self.inputs, plan, hours, proof, limits, self._progress)
+            return check_plan(self.inputs, plan, hours, proof, limits, self._progress, self._roamed)
 
     def check_scenarios(self, solution: Solution, limits: OperatingLimits) -> list[PeriodCheck]:
         with self._timed("check"):
@@ -96,6 +115,12 @@ class Stages:
         self._progress(message)
         with self._timed(stage), threadpool_limits(1):
             yield
+
+    def _roam(self, growths: dict[int, float], days: int | None) -> list[FleetRun]:
+        assert self.inputs.town is not None
+        jobs = [partial(roam, self.inputs.town, *of_period, days) for of_period in growths.items()]
+        with self._timed("drivers"):
+            return self._jobs.simulate(jobs, self.inputs.case.seed, self._progress)
 
     def _try(self, jobs: Sequence[Simulation[Trial]]) -> list[Trial]:
         self._progress(f"Trying stations on the drivers: trial {len(self.trials) + 1}")

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from evsite.analysis.service import in_time, need_costs, service_figures
+from evsite.analysis.service import in_time, need_costs, service_figures, ways_to_sites
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
@@ -15,7 +15,7 @@ from evsite.inputs.types.year import DAYS_IN_YEAR
 from evsite.loop.jobs import Simulation
 from evsite.opt.model.investments import yearly_weights
 from evsite.opt.model.risk import probabilities
-from evsite.sim.fleet import simulate_fleet
+from evsite.sim.fleet import set_up, simulate_fleet, untraced
 from evsite.sim.stations import Layout
 
 # Cars start fuller than they later are, so the first days flatter a plan.
@@ -99,16 +99,16 @@ class Trials:
 
 
 def _try(layout: Layout, growth: float, days: int, case: Case, seed: int, _: Progress) -> Trial:
-    run = simulate_fleet(case, layout, growth=growth, days=days, seed=seed)
+    run = simulate_fleet(set_up(untraced(case), layout, growth=growth, days=days, seed=seed))
     skipped = WARM_UP_DAYS if run.days > 3 * WARM_UP_DAYS else 0
     sessions = run.sessions[run.sessions["need_h"] >= 24 * skipped]
     figures = service_figures(sessions, case, run.days - skipped)
     visits, needs = sessions[sessions["bus"].notna()], max(len(sessions), 1)
-    site, zone = visits["bus"].cat.codes.to_numpy(np.int64), visits["zone"].cat.codes
-    sites = len(layout.sites)
-    to_open = np.where(layout.plugs.any(axis=1), layout.places.travel_min, np.inf)
-    moves = to_open.argmin(axis=1)[zone] * sites + site
-    extra_min = visits["travel_min"].sum() - to_open.min(axis=1)[zone].sum()
+    site, sites = visits["bus"].cat.codes.to_numpy(np.int64), len(layout.sites)
+    way, minutes = ways_to_sites(visits, layout.places, layout.town)
+    to_open = np.where(layout.plugs.any(axis=1), minutes, np.inf)
+    moves = to_open.argmin(axis=1)[way] * sites + site
+    extra_min = visits["travel_min"].sum() - to_open.min(axis=1)[way].sum()
     share, low = figures["served_in_time_share"], figures["served_in_time_interval"][0]
     costs = {
         cause: np.bincount(site, cost, sites) / needs

@@ -1,5 +1,7 @@
 """A plan's year before any power flow: what is drawn and generated, and what that costs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -11,36 +13,50 @@ from evsite.inputs.types.hourly import Dispatch, HourlyPeriod
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.plan import standing_mw, standing_plugs
 from evsite.inputs.types.topology import trees
-from evsite.inputs.types.year import UNKNOWN_ON
+from evsite.inputs.types.year import PARKED, UNKNOWN_ON
 from evsite.loop.proof import Proof
 from evsite.opt.solving.solution import Solution
+from evsite.sim.tables import FleetRun
 
 
 def hourly_period(
-    inputs: Inputs, plan: pd.DataFrame, hours: pd.DataFrame, proof: Proof | None, period: int
+    inputs: Inputs,
+    plan: pd.DataFrame,
+    hours: pd.DataFrame,
+    proof: Proof | None,
+    period: int,
+    roamed: Sequence[FleetRun],
 ) -> HourlyPeriod:
-    """With no drivers at stations, the fleet's demand is shared out by the chargers' power."""
+    """With no drivers at stations, the fleet's demand is shared out by the chargers' power.
+
+    Parked charging then comes from each period's drivers with no stations, if they have `roamed`.
+    """
     case, grid, routable_mw = inputs.case, inputs.grid, None
     if proof:
-        ev_mw, home_mw = (over_year(mw, len(hours)).T for mw in proof.demand_mw(inputs, period))
+        ev_mw, by_place = proof.demand_mw(inputs, period)
+        ev_mw, parked_mw = (over_year(mw, len(hours)).T for mw in (ev_mw, by_place.sum(axis=0)))
     else:
         power_mw, growth = _plug_power_mw(inputs, plan, period), case.highest_growth[period]
         routable_mw = power_mw if power_mw.any() else None
         shares = power_mw / power_mw.sum() if power_mw.any() else grid.load_shares(period)
         ev_mw = growth * np.outer(hours["ev_mw"], shares)
-        home_mw = growth * np.outer(hours["home_mw"], inputs.home_shares[period])
-    return HourlyPeriod(*_given(inputs, plan, hours, period), ev_mw, home_mw, routable_mw)
+        parked_mw = growth * np.outer(hours["home_mw"], inputs.parked_shares[period, 0])
+        if roamed:
+            by_bus = roamed[period].parked_by_bus(len(grid.buses)).sum(axis=0)
+            parked_mw = over_year(by_bus, len(hours)).T
+    return HourlyPeriod(*_given(inputs, plan, hours, period), ev_mw, parked_mw, routable_mw)
 
 
 def scenario_period(inputs: Inputs, solution: Solution, dispatch: pd.DataFrame) -> HourlyPeriod:
     """The scenarios as hours, with the cars as one period's part of the `dispatch` has them."""
     plan, rows, period = solution.plan, solution.spec.scenarios, int(dispatch["period"].iloc[0]) - 1
-    ev_mw, home_mw = (dispatch[mw].to_numpy().reshape(len(rows), -1) for mw in ("ev_mw", "home_mw"))
+    drawn_mw = dispatch["ev_mw"], dispatch[PARKED].sum(axis=1)
+    ev_mw, parked_mw = (mw.to_numpy().reshape(len(rows), -1) for mw in drawn_mw)
     power_mw = _plug_power_mw(inputs, plan, period)
     routable_mw = power_mw if solution.spec.operator_routes_cars and power_mw.any() else None
     unknown_on = np.asarray(rows.get(UNKNOWN_ON, 0.0), dtype=np.float64)
     return HourlyPeriod(
-        *_given(inputs, plan, rows, period), ev_mw, home_mw, routable_mw, unknown_on
+        *_given(inputs, plan, rows, period), ev_mw, parked_mw, routable_mw, unknown_on
     )
 
 
@@ -74,7 +90,7 @@ def net_demand(
 ) -> tuple[Floats, Floats]:
     """`dispatch` holds only these hours."""
     own = grid.net_load(year.period, year.demand_factor[hours], year.shares[hours])
-    drawn_mw = own.real + dispatch.ev_mw + year.home_mw[hours]
+    drawn_mw = own.real + dispatch.ev_mw + year.parked_mw[hours]
     return drawn_mw - dispatch.wind_mw - dispatch.pv_mw, own.imag - dispatch.mvar
 
 

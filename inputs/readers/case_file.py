@@ -5,19 +5,19 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
-from evsite.inputs.case import Case, conflicts
-from evsite.inputs.errors import InputError, suggest
+from evsite.inputs.case import Case, as_document, conflicts
+from evsite.inputs.errors import InputError
+from evsite.inputs.groups import groups_of
+from evsite.inputs.keys import Document, assign, explain
 from evsite.inputs.limits import MAX_CASE_BYTES
 from evsite.inputs.readers.files.sheets import is_text
 from evsite.inputs.readers.files.text import read_text
 from evsite.inputs.schema.base import Source
-
-if TYPE_CHECKING:
-    from pydantic_core import ErrorDetails
+from evsite.inputs.schema.drivers import PAPER_KEYS, TRAVEL_KEYS
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -27,8 +27,6 @@ _TYPOGRAPHY = re.compile(
     r'|["“”„«](?P<double>[^"“”»\n]*)["“”»]|[\u2018\u2019](?P<single>[^\u2019\n]*)\u2019'
     r"|(?P<space>[^\S\n]|[\u200b-\u200f\u2060\ufeff])|[−–]"
 )
-
-Document = dict[str, Any]
 
 
 def load_case(path: str | Path = "bus24", overrides: Mapping[str, Any] | None = None) -> Case:
@@ -46,7 +44,7 @@ def load_case(path: str | Path = "bus24", overrides: Mapping[str, Any] | None = 
 
 def with_overrides(case: Case, overrides: Mapping[str, Any]) -> Case:
     """The case with some dotted keys changed, checked again."""
-    changed = _validate(case.model_dump(exclude_none=True), overrides, case.path)
+    changed = _validate(as_document(case, PAPER_KEYS + TRAVEL_KEYS), overrides, case.path)
     changed._rule_classes = case.rule_classes | changed.rule_classes
     return changed
 
@@ -70,13 +68,6 @@ def parse_setting(text: str, flag: str = "--set", *, many: bool = False) -> tupl
         f"{flag} {text}: {value} is not a TOML value; put a list in [brackets] and text in "
         "quotes, and write numbers like 1000.5"
     )
-
-
-def section_types(annotation: Any) -> list[type[BaseModel]]:
-    """The sections inside a field's type."""
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return [annotation]
-    return [found for inner in get_args(annotation) for found in section_types(inner)]
 
 
 def _parse(file: Path) -> Document:
@@ -116,7 +107,7 @@ def _validate(document: Document, overrides: Mapping[str, Any], file: Path) -> C
         if isinstance(value, type):
             name = f"{value.__module__}:{value.__qualname__}"
             classes[name], value = value, name
-        _assign(document, key, _plain(value), file)
+        assign(document, key, _plain(value), file)
     version = document.get("format_version", 1)
     if isinstance(version, int) and version > 1:
         raise InputError(f"{file}: format_version: {version} needs a newer evsite than this one")
@@ -126,7 +117,7 @@ def _validate(document: Document, overrides: Mapping[str, Any], file: Path) -> C
         try:
             case = Case.model_validate(document, context={"folder": file.parent})
         except ValidationError as error:
-            for problem in map(_explain, error.errors()):
+            for problem in map(explain, error.errors()):
                 was_set = re.split(r"[:\[]", problem)[0] in overrides
                 problems.append(problem + " (as set for this run)" * was_set)
             at_fault = {details["loc"][0] for details in error.errors()}
@@ -137,6 +128,7 @@ def _validate(document: Document, overrides: Mapping[str, Any], file: Path) -> C
     if problems:
         raise InputError(*(f"{file}: {problem}" for problem in problems))
     case._path, case._rule_classes = file, classes
+    groups_of(case)
     return case
 
 
@@ -145,49 +137,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [_plain(item) for item in value]
     return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _assign(document: Document, key: str, value: Any, file: Path) -> None:
-    """Set a dotted key. An entry of a list of tables goes by its name: `fleet.vehicles.leaf`."""
-    *parents, last = key.split(".")
-    place: Any = document
-    for depth, part in enumerate(parents):
-        if isinstance(place, list):
-            named = {str(item.get("name")): item for item in place if isinstance(item, dict)}
-            if part not in named:
-                raise InputError(f"{file}: {key}: no entry is named '{part}'{suggest(part, named)}")
-            place = named[part]
-        elif isinstance(place, dict):
-            if part not in place and parents[: depth + 1] == ["fleet", "vehicles"]:
-                place[part] = [car.model_dump() for car in Case().fleet.vehicles]
-            if isinstance(place.get(part), str):
-                place[part] = {"file": place[part]}
-            place = place.setdefault(part, {})
-    if not isinstance(place, dict):
-        raise InputError(f"{file}: {key}: {'.'.join(parents)} is not a table of keys")
-    place[last] = copy.deepcopy(value)
-
-
-def _explain(details: "ErrorDetails") -> str:
-    location = details["loc"]
-    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)[1:]
-    key = key.replace(".file.file", ".file")
-    match details["type"]:
-        case "extra_forbidden":
-            return f"{key}: is not a known key{suggest(str(location[-1]), _keys_beside(location))}"
-        case "missing":
-            return f"{key}: is missing"
-        case "value_error":
-            return f"{key}: {details['msg'].removeprefix('Value error, ')}"
-        case "model_type":
-            return f"{key}: should be a table of keys, but is {details['input']!r:.60}"
-    cause = details["msg"].removeprefix("Input ").replace(" after validation", "")
-    return f"{key}: {cause[0].lower()}{cause[1:]}, but is {details['input']!r:.60}"
-
-
-def _keys_beside(location: tuple[int | str, ...]) -> list[str]:
-    section: type[BaseModel] = Case
-    for part in location[:-1]:
-        if isinstance(part, str):
-            section = section_types(section.model_fields[part].annotation)[0]
-    return list(section.model_fields)

@@ -6,7 +6,7 @@ from evsite.inputs.errors import InputError, Problems
 from evsite.inputs.limits import MAX_SCENARIO_EV_MW
 from evsite.inputs.readers.files.tables import read_columns
 from evsite.inputs.schema.base import Source
-from evsite.inputs.types.year import CONDITIONS
+from evsite.inputs.types.year import PARKED
 
 HIGHEST = {
     "hours": 8784,
@@ -14,13 +14,13 @@ HIGHEST = {
     "ev_mw": MAX_SCENARIO_EV_MW,
     "wind_factor": 1,
     "pv_factor": 1.5,
-    "home_mw": MAX_SCENARIO_EV_MW,
+    **dict.fromkeys(PARKED, MAX_SCENARIO_EV_MW),
 }
 
 
 def read_scenarios(source: Source) -> pd.DataFrame:
     """Ready scenarios: a name, a weight in hours, and `CONDITIONS`."""
-    table = read_columns(source, ["scenario", "hours", *CONDITIONS[:-1]], CONDITIONS[-1:])
+    table = read_columns(source, ["scenario", *(c for c in HIGHEST if c not in PARKED)], PARKED)
     if not len(table):
         raise InputError(f"{source.file}: has no scenarios below its header")
     problems = Problems()
@@ -31,7 +31,7 @@ def read_scenarios(source: Source) -> pd.DataFrame:
             problems.add(f"{table.where(row)}: scenario '{names[row]}' is listed twice")
     for column, highest in HIGHEST.items():
         with problems.collect():
-            blank = 0.0 if column == "home_mw" else None
+            blank = 0.0 if column in PARKED else None
             columns[column] = table.numbers(column, low=0, high=highest, blank=blank)
     problems.raise_any()
     return pd.DataFrame(columns)

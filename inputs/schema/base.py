@@ -53,6 +53,17 @@ def sum_to_one(values: list[float], what: str) -> None:
         raise ValueError(f"the {what} sum to {sum(values):g}, not 1")
 
 
+def dotted(table: Any) -> Any:
+    """TOML reads an unquoted `fleet.size` as a table in a table."""
+    if not isinstance(table, dict):
+        return table
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        inner = dotted(value) if isinstance(value, dict) and value else None
+        flat |= {f"{key}.{name}": item for name, item in inner.items()} if inner else {key: value}
+    return flat
+
+
 def known_timezone(name: str) -> str:
     if name not in (known := available_timezones()):
         hint = suggest(name, sorted(known)) or "; write it like 'Europe/Berlin'"
@@ -72,6 +83,18 @@ Span = Annotated[list[Item], Field(min_length=2, max_length=2), AfterValidator(_
 Timezone = Annotated[str, AfterValidator(known_timezone)]
 
 
+def beside_case(file: Path, info: ValidationInfo) -> Path:
+    if not info.context:
+        return file
+    path = Path(info.context["folder"], file)
+    try:
+        if path.is_file():
+            return path.resolve()
+    except OSError as error:
+        raise ValueError(f"cannot open {path}: {error.strerror}") from None
+    raise ValueError(f"there is no file {path}")
+
+
 class Source(Section):
     """A file. Give its path alone, or a table with the options that settle how to read it."""
 
@@ -89,12 +112,4 @@ class Source(Section):
     @field_validator("file")
     @classmethod
     def _resolve(cls, file: Path, info: ValidationInfo) -> Path:
-        if not info.context:
-            return file
-        path = Path(info.context["folder"], file)
-        try:
-            if path.is_file():
-                return path.resolve()
-        except OSError as error:
-            raise ValueError(f"cannot open {path}: {error.strerror}") from None
-        raise ValueError(f"there is no file {path}")
+        return beside_case(file, info)

@@ -16,6 +16,7 @@ from evsite.inputs.schema.base import (
     distinct,
     sum_to_one,
 )
+from evsite.inputs.schema.travel import Group
 
 # The US Department of Energy's H2A refuelling profile, hours 0 to 23.
 H2A_ARRIVAL_SHARES = [
@@ -24,6 +25,15 @@ H2A_ARRIVAL_SHARES = [
     *(0.07118, 0.06496, 0.05490, 0.04256, 0.03199, 0.02318, 0.01587, 0.01016),
 ]
 MOST_STOPS_A_DAY = 50
+# Keys of `[fleet]` that only one kind of driver uses.
+PAPER_KEYS = (
+    *("daily_km", "accounting", "arrival_shares", "weekend_arrival_shares", "trip_speed_kmh"),
+    *("home_arrival_h", "home_stay_h"),
+)
+TRAVEL_KEYS = (
+    *("work_charging_share", "work_kw", "destination_charging_share", "destination_kw"),
+    *("plug_in_soc", "traced_drivers"),
+)
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
@@ -48,6 +58,16 @@ class Vehicle(Section):
     battery_kwh: float = Field(ge=0.1, le=5000, description="Usable battery.")
     kwh_per_km: float = Field(ge=0.001, le=20, description="Consumption.")
     max_kw: float = Field(ge=0.1, le=5000, description="The most that it draws from a plug.")
+    max_ac_kw: float = Field(
+        11.0, ge=0.1, le=5000, description="With `[travel]`: the most that it draws while parked."
+    )
+    mean_kw: float | None = Field(
+        None,
+        ge=0.1,
+        le=5000,
+        description="Steady power into the battery at a station, as a log shows it. It takes the "
+        "place of `max_kw` and the taper, unless the plug gives less.",
+    )
 
 
 PAPER_VEHICLES = [
@@ -101,7 +121,38 @@ class Fleet(Section):
         [17, 22], description="Range of the hour at which a driver plugs in at home."
     )
     home_stay_h: float = Field(10.0, gt=0, le=24, description="The longest charge at home.")
-    home_target_soc: Share = Field(0.9, description="The SOC to charge to at home.")
+    home_target_soc: Share = Field(0.9, description="The SOC to charge to while parked.")
+    home_timer_h: float | None = Field(
+        None, ge=0, le=24, description="Plugs at home wait for this hour. Default: no timer."
+    )
+    work_charging_share: Share = Field(0.0, description="Share of commuters with a plug at work.")
+    work_kw: float = Field(7.0, ge=0.1, le=350, description="Power of a plug at work.")
+    destination_charging_share: Share = Field(
+        0.0, description="Share of all other stops on the map that have a plug."
+    )
+    destination_kw: float = Field(7.0, ge=0.1, le=350, description="Power of such a plug.")
+    plug_in_soc: Share = Field(
+        0.7, description="A parked car is plugged in below this, or if the trips ahead need it."
+    )
+    idle_min: float | None = Field(
+        None,
+        ge=0,
+        le=1440,
+        description="Time on a station's plug with no charging. It takes the place of "
+        "`charging.handling_min`, and also counts where there is no plan.",
+    )
+    traced_drivers: int = Field(
+        1000, ge=0, le=MAX_FLEET_SIZE, description="Those with rows in `trips` and `parked`."
+    )
+    groups: list[Group] = Field([], max_length=50, description="Drivers with keys of their own.")
+
+    @field_validator("groups")
+    @classmethod
+    def _within_fleet(cls, groups: list[Group]) -> list[Group]:
+        distinct([group.name for group in groups])
+        if (total := sum(group.share for group in groups)) > 1 + 1e-9:
+            raise ValueError(f"the shares sum to {total:g}, which is past 1")
+        return groups
 
     @field_validator("vehicles")
     @classmethod

@@ -5,7 +5,16 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from evsite.inputs.limits import MAX_SWEEP_RUNS
-from evsite.inputs.schema.base import Growth, Label, Section, Share, Source, distinct, sum_to_one
+from evsite.inputs.schema.base import (
+    Growth,
+    Label,
+    Section,
+    Share,
+    Source,
+    distinct,
+    dotted,
+    sum_to_one,
+)
 
 
 class GrowthPath(Section):
@@ -46,16 +55,7 @@ class Sweep(Section):
     @field_validator("vary", mode="before")
     @classmethod
     def _dotted(cls, vary: Any) -> Any:
-        """TOML reads an unquoted `fleet.size` as a table in a table."""
-        if not isinstance(vary, dict):
-            return vary
-        flat: dict[str, Any] = {}
-        for key, value in vary.items():
-            inner = cls._dotted(value) if isinstance(value, dict) and value else None
-            flat |= (
-                {f"{key}.{name}": item for name, item in inner.items()} if inner else {key: value}
-            )
-        return flat
+        return dotted(vary)
 
 
 class Study(Section):

@@ -113,7 +113,7 @@ class Scenarios(Section):
     file: Source | None = Field(
         None,
         description="Ready scenarios: `scenario`, `hours`, `demand_factor`, `ev_mw`, "
-        "`wind_factor`, `pv_factor`, and optionally `home_mw`.",
+        "`wind_factor`, `pv_factor`, and optionally `home_mw`, `work_mw` and `other_mw`.",
     )
     clusters: int = Field(
         10, ge=1, le=MAX_CLUSTERS, description="Scenarios for each season's days and nights."

@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from evsite.inputs.arrays import Floats
-from evsite.inputs.schema.drivers import Charging, Vehicle
+from evsite.inputs.schema.drivers import Charging, Fleet, Vehicle
+
+# How cars charge where there is no plan.
+IDEAL = Charging(efficiency=1, taper_soc=1, handling_min=0)
 
 
 class ChargeCurve(NamedTuple):
@@ -18,6 +21,9 @@ class ChargeCurve(NamedTuple):
 
     @classmethod
     def of(cls, vehicle: Vehicle, plug_kw: float, charging: Charging) -> "ChargeCurve":
+        if vehicle.mean_kw:
+            kw = min(plug_kw * charging.efficiency, vehicle.mean_kw)
+            return cls(kw / vehicle.battery_kwh, 1.0, 2.0)
         kw = min(plug_kw, vehicle.max_kw)
         soc_per_h = kw * charging.efficiency / vehicle.battery_kwh
         if charging.taper_soc == 1 or charging.taper_end_share == 1:
@@ -34,6 +40,16 @@ class ChargeCurve(NamedTuple):
         bend = soc if soc > knee else knee
         tapering = (zero - knee) * math.log((zero - bend) / (zero - target_soc))
         return (bend - soc + tapering) / soc_per_h
+
+
+def idle_h(fleet: Fleet, charging: Charging) -> float:
+    """The time for which a car holds a plug and does not charge."""
+    return (charging.handling_min if fleet.idle_min is None else fleet.idle_min) / 60
+
+
+def lead_h(fleet: Fleet, charging: Charging) -> float:
+    """The part of that time which comes before the power flows."""
+    return min(charging.handling_min / 60, idle_h(fleet, charging)) / 2
 
 
 def hours_to_charge(soc: Floats, target_soc: Floats, curves: Floats) -> Floats:

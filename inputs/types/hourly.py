@@ -15,7 +15,7 @@ class HourlyPeriod:
     wind_mw: Floats  # built, by bus
     pv_mw: Floats
     ev_mw: Floats  # by hour and bus
-    home_mw: Floats
+    parked_mw: Floats
     # Chargers' power by bus, where the operator may move `ev_mw` among them.
     routable_mw: Floats | None = None
     unknown_share: Floats | float = 0.0  # 1 while the generators of unknown type are on

@@ -11,7 +11,8 @@ from evsite.inputs.case import Case
 from evsite.inputs.types.grid import Grid, OperatingLimits
 from evsite.inputs.types.places import Places
 from evsite.inputs.types.sites import Sites
-from evsite.inputs.types.year import Year
+from evsite.inputs.types.town import OFF_GRID, Town
+from evsite.inputs.types.year import PARKED, Year
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Inputs:
     maybe_grid: Grid | None = None
     maybe_sites: Sites | None = None
     places: Places | None = None
+    town: Town | None = None  # with `[travel]`
     year: Year | None = None
     ready_scenarios: pd.DataFrame | None = None
     plan: pd.DataFrame | None = None
@@ -56,9 +58,20 @@ class Inputs:
         return self.case.formulation == "drivers" and self.places is not None
 
     @property
-    def home_shares(self) -> Floats:
-        """Where charging at home falls, by period and bus."""
+    def parked_shares(self) -> Floats:
+        """Where parked charging falls by the zones' weights: by period, place and bus.
+
+        Where nothing charges at work or at other stops, home is the only place.
+        """
         periods, buses = range(self.case.horizon.periods), len(self.grid.buses)
+        if town := self.town:
+            fed, shares = town.bus != OFF_GRID, np.zeros((*town.weights.shape[:2], buses))
+            np.add.at(shares.T, town.bus[fed], town.weights.T[fed])
+            return np.asarray(shares / np.maximum(shares.sum(axis=2, keepdims=True), 1e-300))
         if (places := self.places) is None:
-            return np.array([self.grid.load_shares(period) for period in periods])
-        return np.array([np.bincount(places.home_bus, places.weights[p], buses) for p in periods])
+            home = [self.grid.load_shares(period) for period in periods]
+        else:
+            home = [np.bincount(places.home_bus, w, buses).astype(float) for w in places.weights]
+        ready = self.ready_scenarios
+        has_all = ready is not None and ready[PARKED[1:]].any(axis=None)
+        return np.repeat(np.array(home)[:, None], len(PARKED) if has_all else 1, axis=1)

@@ -5,13 +5,16 @@ from datetime import date
 
 from evsite.inputs.arrays import Floats
 
+# Charging where cars stand, in the order of `PLACES`; and all charging.
+PARKED = ["home_mw", "work_mw", "other_mw"]
+CHARGING = ["ev_mw", *PARKED]
 # What an hour or a scenario says of its load, cars and weather.
-CONDITIONS = ["demand_factor", "ev_mw", "wind_factor", "pv_factor", "home_mw"]
+CONDITIONS = ["demand_factor", "ev_mw", "wind_factor", "pv_factor", *PARKED]
 # A scenario's column, where the grid has generators of unknown type: whether they are on.
 UNKNOWN_ON = "unknown_on"
 DAYS_IN_YEAR = 365
 HOURS_IN_YEAR = 24 * DAYS_IN_YEAR
-# For PV, where the weather has no temperatures.
+# For PV and cars, where the weather has no temperatures.
 USUAL_AIR_C = 20.0
 
 

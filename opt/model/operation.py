@@ -31,7 +31,7 @@ class Placement:
     stations: Ints
     wind: Ints
     pv: Ints
-    home_shares: Floats  # by bus
+    parked_shares: Floats  # by place and bus
     operator_routes_cars: bool  # equation (34)
     bars_false_losses: bool = False
 
@@ -46,7 +46,7 @@ class Given:
     demand_factor: Ints
     routed_ev_mw: Ints  # for the operator to share among the stations
     spread_ev_mw: Ints  # on the load buses, where there are no stations
-    home_mw: Ints
+    parked_mw: Ints  # by part, and then by place
     station_mw: Ints  # chargers' power if the operator routes cars, or else what is drawn
     wind_available_mw: Ints
     wind_built_mw: Ints
@@ -122,7 +122,7 @@ class Block(Builder):
         self.bus_part = np.unique(roots, return_inverse=True)[1]
         parts = self.bus_part.max() + 1
         stations, wind, pv = map(len, (placement.stations, placement.wind, placement.pv))
-        sizes = [*[parts] * 4, stations, wind, wind, pv]
+        sizes = [*[parts] * 3, parts * len(placement.parked_shares), stations, wind, wind, pv]
         sizes += [parts * len(KINDS) * bool(grid.generators), len(grid.held_buses)]
         sizes += [len(grid.substations.bus) * bool(grid.generators or (grid.load_mw < 0).any())]
         sizes += [len(grid.buses) * placement.bars_false_losses]
@@ -171,7 +171,8 @@ def serve_load(block: Block, period: int) -> None:
     block.add(block.p_balance, given.demand_factor[part], -grid.load_mw[period])
     block.add(block.q_balance, given.demand_factor[part], -grid.load_mvar[period])
     block.add(block.p_balance, given.spread_ev_mw[part], -grid.load_shares(period))
-    block.add(block.p_balance, given.home_mw[part], -block.placement.home_shares)
+    shares = block.placement.parked_shares
+    block.add(block.p_balance[:, None], given.parked_mw.reshape(-1, len(shares))[part], -shares.T)
 
 
 def run_existing(block: Block) -> None:

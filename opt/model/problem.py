@@ -144,13 +144,13 @@ def operate(spec: ProblemSpec, period: int) -> Operation:
         grid.positions(spec.sites.buses),
         grid.positions(case.wind.buses if case.wind else []),
         grid.positions(case.pv.buses if case.pv else []),
-        spec.home_shares[period],
+        spec.parked_shares[period],
         spec.operator_routes_cars,
         spec.loss_allowance is not None,
     )
     growth = case.highest_growth[period]
     ev_mw = growth * scenarios["ev_mw"].max()
-    other_mw = growth * scenarios["home_mw"].max() * placement.home_shares
+    other_mw = (growth * spec.parked_mw.max(axis=0)) @ placement.parked_shares
     if not len(spec.sites):
         other_mw = other_mw + ev_mw * grid.load_shares(period)
     station_mw, generation_mw, generation_mvar = np.zeros((3, len(grid.buses)))
@@ -207,7 +207,7 @@ def _stage(
     if spec.loss_allowance is not None:
         base[:, given.loss_allowance] = spec.loss_allowance[path, period]
     base[:, given.demand_factor] = of("demand_factor")
-    base[:, given.home_mw] = growth * of("home_mw")
+    base[:, given.parked_mw] = np.tile(growth * spec.parked_mw, operation.parts)
     factor[:, given.wind_available_mw] = of("wind_factor")
     factor[:, given.pv_available_mw] = of("pv_factor")
     if spec.drivers:

@@ -10,6 +10,7 @@ from evsite.inputs.case import Case
 from evsite.inputs.types.grid import Grid, OperatingLimits
 from evsite.inputs.types.hourly import Existing
 from evsite.inputs.types.sites import Sites
+from evsite.inputs.types.year import PARKED
 from evsite.opt.model.estimates import DriverEstimates
 
 
@@ -22,7 +23,7 @@ class ProblemSpec:
     sites: Sites
     scenarios: pd.DataFrame
     limits: OperatingLimits
-    home_shares: Floats  # by period and bus
+    parked_shares: Floats  # by period, place and bus; the places are the first of `PARKED`
     existing: list[Existing]  # by period
     drivers: DriverEstimates | None = None
     # What fixed stations draw before `ev_growth`, by period, site and scenario.
@@ -34,6 +35,11 @@ class ProblemSpec:
     @property
     def operator_routes_cars(self) -> bool:
         return bool(len(self.sites)) and self.drivers is None and self.station_mw is None
+
+    @property
+    def parked_mw(self) -> Floats:
+        """By scenario and place, before `ev_growth`."""
+        return np.asarray(self.scenarios[PARKED[: self.parked_shares.shape[1]]], dtype=np.float64)
 
     @property
     def charger_kw(self) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from evsite.inputs.arrays import Floats
 from evsite.inputs.progress import Progress, silent
+from evsite.inputs.types.year import CHARGING
 from evsite.opt.model.elastic import make_elastic
 from evsite.opt.model.operation import Limit
 from evsite.opt.model.problem import Problem, build_problem
@@ -47,7 +48,7 @@ def explain(
     if not breaches:
         return "No plan can serve the case, though its limits are missed by very little.", []
     text = "No plan can serve the case. At best, " + "; and ".join(b.text for b in breaches) + "."
-    scenarios = spec.scenarios.assign(ev_mw=0.0, home_mw=0.0)
+    scenarios = spec.scenarios.assign(**dict.fromkeys(CHARGING, 0.0))
     no_evs = replace(spec, scenarios=scenarios, drivers=None, station_mw=None)
     if alone := least_breaches(no_evs):
         text += " The grid fails even without EVs"

@@ -38,16 +38,16 @@ def redispatch(
 ) -> Redispatched:
     """`existing` holds only these hours."""
     assert case.grid is not None
-    routable, home_mwh = year.routable_mw, year.home_mw.sum(axis=0)
-    drawn = year.ev_mw + year.home_mw
+    routable, parked_mwh = year.routable_mw, year.parked_mw.sum(axis=0)
+    drawn = year.ev_mw + year.parked_mw
     stations = np.flatnonzero(drawn.any(axis=0) if routable is None else routable)
     wind, pv = np.flatnonzero(year.wind_mw), np.flatnonzero(year.pv_mw)
     placement = Placement(
-        stations, wind, pv, home_mwh / (home_mwh.sum() or 1), routable is not None
+        stations, wind, pv, parked_mwh[None] / (parked_mwh.sum() or 1), routable is not None
     )
     peaks = Peaks(
         year.demand_factor.max(),
-        year.home_mw.max(axis=0),
+        year.parked_mw.max(axis=0),
         year.ev_mw.max(axis=0) if routable is None else routable,
         year.ev_mw.sum(axis=1).max(),
         year.wind_mw + year.pv_mw,
@@ -88,11 +88,11 @@ def _given(operation: Operation, year: HourlyPeriod, hours: Ints, existing: Exis
     given[:, columns.wind_built_mw] = year.wind_mw[wind]
     given[:, columns.pv_available_mw] = year.pv_factor[hours, None] * year.pv_mw[pv]
     if year.routable_mw is None:
-        given[:, columns.station_mw] = (year.ev_mw + year.home_mw)[np.ix_(hours, stations)]
+        given[:, columns.station_mw] = (year.ev_mw + year.parked_mw)[np.ix_(hours, stations)]
     else:
         given[:, columns.station_mw] = year.routable_mw[stations]
         given[:, columns.routed_ev_mw] = year.ev_mw[hours].sum(axis=1, keepdims=True)
-        given[:, columns.home_mw] = year.home_mw[hours].sum(axis=1, keepdims=True)
+        given[:, columns.parked_mw] = year.parked_mw[hours].sum(axis=1, keepdims=True)
     return given
 
 

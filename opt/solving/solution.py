@@ -7,6 +7,7 @@ import pandas as pd
 
 from evsite.inputs.arrays import Floats
 from evsite.inputs.types.plan import Built, plan_table
+from evsite.inputs.types.year import PARKED
 from evsite.opt.model.false_losses import better_allowance
 from evsite.opt.model.problem import Problem, Stage
 from evsite.opt.model.risk import path_weights, probabilities
@@ -152,7 +153,13 @@ def _dispatch_table(spec: ProblemSpec, stage: Stage, values: Floats) -> pd.DataF
         "pv_mw": grid.by_bus(out["pv_mw"], placement.pv),
         "ev_mw": grid.by_bus(out["station_mw"], placement.stations)
         + values[:, given.spread_ev_mw[:1]] * grid.load_shares(stage.period),
-        "home_mw": values[:, given.home_mw[:1]] * placement.home_shares,
+        **dict.fromkeys(PARKED, np.zeros_like(out["v_squared"])),
+        **{
+            name: values[:, [column]] * shares
+            for name, column, shares in zip(
+                PARKED, given.parked_mw, placement.parked_shares, strict=False
+            )
+        },
         "load_mw": values[:, given.demand_factor[:1]] * grid.load_mw[stage.period],
     }
     return pd.DataFrame(

@@ -11,7 +11,7 @@ from evsite.commands.calibrate import calibrate
 from evsite.commands.result import load_results
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
-from evsite.sim.fleet import simulate_fleet
+from evsite.sim.fleet import set_up, simulate_fleet
 
 
 @pytest.fixture
@@ -43,7 +43,7 @@ def calibrated(log, folder, **options):
 def sessions_of(result):
     fleet = tomllib.loads(result.files["fleet.toml"].decode())["fleet"]
     case = Case.model_validate({"seed": 99, "fleet": {**fleet, "size": 200, "days": 140}})
-    return simulate_fleet(case).sessions
+    return simulate_fleet(set_up(case)).sessions
 
 
 def fifth_days(starts):

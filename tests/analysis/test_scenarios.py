@@ -20,7 +20,9 @@ def reduce(year=2021, seed=0, levels=None, southern=False, **section):
     load, wind, sun, cars = draws if levels is None else np.ceil(draws[[0] * 4] * levels)
     weather = Year(date(year, 1, 1), load, 9 * wind, 10, 500 * sun, 20 + 0 * sun, southern)
     case = Case.model_validate({"scenarios": {"clusters": 3} | section})
-    return make_scenarios(case, weather, hourly_conditions(case, weather, cars, 0 * cars), None)
+    return make_scenarios(
+        case, weather, hourly_conditions(case, weather, cars, np.zeros((3, 24))), None
+    )
 
 
 @settings(max_examples=10)

@@ -19,6 +19,7 @@ from evsite.experiments.sweep.one_run import PLAN_FILE, Order, Stage, library_ve
 from evsite.experiments.sweep.values import labels, portable, read_vary, toml_text
 from evsite.inputs.case import Case
 from evsite.inputs.errors import MOST_PROBLEMS_SHOWN, InputError, Problems, check_count
+from evsite.inputs.groups import unused_keys
 from evsite.inputs.limits import MAX_SWEEP_RUNS
 from evsite.inputs.progress import Progress
 from evsite.inputs.readers.case_file import with_overrides
@@ -122,6 +123,7 @@ def _pack_settings(design: Design, plan: PlanSource | None, progress: Progress) 
         overrides = {key: design.vary[key][place] for key, place in chosen.items()}
         try:
             case = with_overrides(design.case, overrides)
+            _refuse_unused(case, overrides)
             inputs = read_inputs(case, design.stage, plan)
             rules, rule_hashes = pack_rules(case)
         except InputError as error:
@@ -149,6 +151,17 @@ def _pack_settings(design: Design, plan: PlanSource | None, progress: Progress) 
         "the stage": design.stage,
         **{f"the version of {name}": version for name, version in library_versions().items()},
     }
+
+
+def _refuse_unused(case: Case, varied: Iterable[str]) -> None:
+    """Such a sweep would show no effect, and that would read as a finding."""
+    unused = unused_keys(case)
+    if idle := [key for key in varied if key.replace('"', "") in unused]:
+        users = "the paper's drivers, and this case has [travel]"
+        users = users if case.travel else "drivers with [travel], and this case has none"
+        raise InputError(
+            *(f"{case.path}: {key}: is varied, but is only for {users}" for key in idle)
+        )
 
 
 def _plan_file(plan: pd.DataFrame | None) -> dict[str, bytes]:

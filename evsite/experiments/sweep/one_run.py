@@ -89,6 +89,12 @@ def _outcome(result: Result, order: Order, folder: Path) -> Outcome:
 
 def _figures(summary: dict[str, Any]) -> dict[str, float]:
     figures = summary | {f"{term}_cost": v for term, v in (summary.get("costs") or {}).items()}
+    if "slow_plugs" in summary:
+        figures |= {f"{place}_energy_mwh": v for place, v in summary["energy_by_place_mwh"].items()}
+        figures |= {f"{place}_slow_plugs": v for place, v in summary["slow_plugs"].items()}
+    figures |= {f"{place}_peak_mw": v for place, v in summary.get("peak_by_place_mw", {}).items()}
+    for group in summary.get("groups", []):  # of several periods, the last one's stay
+        figures |= {f"{group['group']}.{k}": v for k, v in group.items() if k != "period"}
     if summary["command"] != "simulate" and "plan" in summary:
         units = dict.fromkeys(("station", "charger", "wind", "pv"), 0)
         for row in summary["plan"]:

@@ -82,14 +82,20 @@ def toml_text(value: Any) -> str:
 def portable(value: Any, key: str, case: Case) -> Any:
     """The value with its files as paths, for a snapshot to pack. `case` has it at `key`."""
     held: Any = case.model_dump(exclude_none=True)
-    for part in key.split("."):
-        held = held.get(part) if isinstance(held, dict) else None
+    parts = key.replace('"', "").split(".")
+    while parts:
+        if isinstance(held, list):
+            held = {item.get("name"): item for item in held if isinstance(item, dict)}
+        # A group's own keys have dots in them.
+        size = len(parts) if isinstance(held, dict) and ".".join(parts) in held else 1
+        held = held.get(".".join(parts[:size])) if isinstance(held, dict) else None
+        parts = parts[size:]
     return held if _names_a_file(held) else _rule_name(value)
 
 
 def _names_a_file(value: Any) -> bool:
-    if isinstance(value, dict):
-        return any(map(_names_a_file, value.values()))
+    if isinstance(value, dict | list):
+        return any(map(_names_a_file, value.values() if isinstance(value, dict) else value))
     return isinstance(value, Path)
 
 

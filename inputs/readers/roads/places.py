@@ -1,38 +1,41 @@
 """The places of a case: its zones and sites, tied to the roads, and the routes between them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from evsite.inputs.arrays import Floats, Ints
-from evsite.inputs.errors import InputError, Problems, listing
-from evsite.inputs.readers.roads import formats, projections
+from evsite.inputs.errors import Problems, listing
+from evsite.inputs.readers.roads import formats
+from evsite.inputs.readers.roads.maps import AsTheCrowFlies, ByRoad, Stop
 from evsite.inputs.readers.roads.network import Network
 from evsite.inputs.schema.drivers import Roads
-from evsite.inputs.types.geometry import bus_points, in_space_km, nearest
+from evsite.inputs.types.geometry import nearest
 from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.places import Places
 
-# A bus this far from every road means that the roads are of another place.
-FARTHEST_TIE_KM = 25
-# Past this, a node that has a bus's name may have it by chance.
-NAMESAKE_KM = 1
-# A map cut from a larger one has one-way stubs at its edge. Ties avoid them if they are this few.
-STUBS_SHARE = 0.2
 
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """A case's zones and sites on its map."""
 
-class Stop(NamedTuple):
-    """A zone or a site. Its name alone does not say what it is, if a bus and a node share it."""
-
-    name: str
-    is_bus: bool
+    roads: ByRoad | AsTheCrowFlies
+    zones: list[Stop]
+    sites: list[Stop]
+    weights: Floats  # by period and zone
 
 
 def read_places(
     section: Roads, grid: Grid, site_nodes: Sequence[str], site_buses: Sequence[str] | None = None
 ) -> Places:
     """`site_nodes` has, for each candidate site, its road node or else its bus."""
+    network, given = read_roads(section)
+    placed = place(section, grid, network, given, site_nodes, site_buses or site_nodes)
+    return with_routes(placed, home_buses(placed, given))
+
+
+def read_roads(section: Roads) -> tuple[Network | None, formats.Zones | None]:
     problems = Problems()
     network = given = None
     if section.file:
@@ -44,34 +47,50 @@ def read_places(
         with problems.collect():
             given = formats.read_zones(section.zones)
     problems.raise_any()
+    return network, given
 
+
+def loaded_buses(grid: Grid) -> tuple[Ints, Floats]:
+    """Those with load in any period, and their shares of it by period."""
     shares = np.array([grid.load_shares(period) for period in range(len(grid.load_mw))])
     loaded = np.flatnonzero(shares.any(axis=0))
-    if given:
-        zones = given.names
-        weights = np.tile(given.weights / given.weights.sum(), (len(shares), 1))
-    else:
-        zones, weights = [grid.buses[bus] for bus in loaded], shares[:, loaded]
+    return loaded, shares[:, loaded]
 
-    roads = _ByRoad(section, grid, network) if network else _AsTheCrowFlies(section, grid)
-    origins = roads.zones(given) if given else [Stop(zone, True) for zone in zones]
+
+def place(
+    section: Roads,
+    grid: Grid,
+    network: Network | None,
+    given: formats.Zones | None,
+    site_nodes: Sequence[str],
+    site_buses: Sequence[str],
+) -> Placed:
+    roads = ByRoad(section, grid, network) if network else AsTheCrowFlies(section, grid)
+    loaded, weights = loaded_buses(grid)
+    zones = [Stop(grid.buses[bus], True) for bus in loaded]
+    if given:
+        zones = roads.zones(given)
+        weights = np.tile(given.weights / given.weights.sum(), (len(weights), 1))
     sites = [
         Stop(node, node == bus and node in grid.index)
-        for node, bus in zip(site_nodes, site_buses or site_nodes, strict=True)
+        for node, bus in zip(site_nodes, site_buses, strict=True)
     ]
-    _refuse_unknown(roads, given, origins, sites)
-    travel_min, distance_km = roads.routes([*origins, *sites], len(sites))
-    home_bus = _homes(roads, grid, given, origins, loaded) if given else loaded
+    _refuse_unknown(roads, given, zones, sites)
+    return Placed(roads, zones, sites, weights)
 
+
+def with_routes(placed: Placed, home_bus: Ints) -> Places:
+    roads, zones = placed.roads, tuple(zone.name for zone in placed.zones)
+    travel_min, distance_km = roads.routes([*placed.zones, *placed.sites], len(placed.sites))
     stranded = np.flatnonzero(np.isinf(travel_min[: len(zones)]).all(axis=1))
-    if len(site_nodes) and len(stranded):
+    if placed.sites and len(stranded):
         roads.notes.append(
             "No road leads to any site from these zones, so their drivers are stranded: "
             f"{listing(zones[zone] for zone in stranded)}."
         )
     return Places(
-        zones=tuple(zones),
-        weights=weights,
+        zones=zones,
+        weights=placed.weights,
         home_bus=home_bus,
         travel_min=travel_min,
         distance_km=distance_km,
@@ -80,196 +99,8 @@ def read_places(
     )
 
 
-class _Map:
-    """Named points, in the grid's coordinates. To begin with they are its buses."""
-
-    unknown: str  # ends a message about a name that has no place
-
-    def __init__(self, section: Roads, grid: Grid) -> None:
-        self.section, self.grid = section, grid
-        self.notes: list[str] = []
-        self.bus_xy = bus_points(grid)
-        self.points: dict[str, Floats] = {}
-        self.place(grid.buses, self.bus_xy)
-
-    def place(self, names: Sequence[str], xy: Floats) -> None:
-        self.points |= {names[int(row)]: xy[row] for row in np.flatnonzero(~np.isnan(xy[:, 0]))}
-
-    def xy(self, names: Sequence[str]) -> Floats:
-        nowhere = np.full(2, np.nan)
-        return np.array([self.points.get(name, nowhere) for name in names]).reshape(-1, 2)
-
-    def stand(self, stops: Sequence[Stop]) -> Floats:
-        return self.xy([stop.name for stop in stops])
-
-    def zones(self, given: formats.Zones) -> list[Stop]:
-        return [Stop(name, name in self.grid.index) for name in given.names]
-
-    def knows(self, stop: Stop) -> bool:
-        return stop.name in self.points
-
-    def segments(self) -> Floats:
-        return np.zeros((0, 4))
-
-    def note_borrowed(self, names: Sequence[str]) -> None:
-        if self.grid.xy is not None:
-            blank = {self.grid.buses[bus] for bus in np.flatnonzero(np.isnan(self.grid.xy[:, 0]))}
-            if borrowed := [name for name in dict.fromkeys(names) if name in blank]:
-                self.notes.append(
-                    f"Buses with no coordinates stand at the bus upstream: {listing(borrowed)}."
-                )
-
-
-class _AsTheCrowFlies(_Map):
-    def __init__(self, section: Roads, grid: Grid) -> None:
-        super().__init__(section, grid)
-        self.source = "roads"
-        self.unknown = "has no coordinates; give it some, or give roads.file"
-        self.geographic = grid.geographic
-        if section.nodes:
-            points, self.geographic = formats.read_node_table(section.nodes)
-            if grid.xy is not None and self.geographic != grid.geographic:
-                raise InputError(
-                    f"{section.nodes.file}: header: the nodes and the buses must both be in km, "
-                    "or both in degrees"
-                )
-            xy = np.array(list(points.values())).reshape(-1, 2)
-            if self.geographic and self.lie_near(xy[:, ::-1]) and not self.lie_near(xy):
-                raise InputError(
-                    f"{section.nodes.file}: longitude and latitude: the nodes lie near the buses "
-                    "only if the two columns are swapped; swap them"
-                )
-            self.place(list(points), xy)
-        if not self.points:
-            raise InputError(
-                "roads: there is no `file`, and the buses have no coordinates; give one or the "
-                "other, or remove [roads] to plan with the paper's formulation"
-            )
-
-    def lie_near(self, degrees: Floats) -> bool:
-        nodes, buses = (xy[~np.isnan(xy[:, 0])] for xy in (degrees, self.bus_xy))
-        return bool(len(buses) and (nearest(nodes, buses, True)[1] < FARTHEST_TIE_KM).any())
-
-    def routes(self, stops: list[Stop], sites: int) -> tuple[Floats, Floats]:
-        from scipy.spatial.distance import cdist
-
-        names = [stop.name for stop in stops]
-        factor, speed_kmh = self.section.detour_factor, self.section.speed_kmh
-        points = in_space_km(self.xy(names), self.geographic)
-        km = factor * cdist(points, points[len(names) - sites :])
-        self.notes.append(
-            f"There is no road file, so a route is {factor:g} times the straight line between "
-            f"two buses, driven at {speed_kmh:g} km/h."
-        )
-        self.note_borrowed(names)
-        return 60 * km / speed_kmh, km
-
-
-class _ByRoad(_Map):
-    def __init__(self, section: Roads, grid: Grid, network: Network) -> None:
-        super().__init__(section, grid)
-        self.network, self.source = network, str(network.file)
-        self.geographic = grid.geographic
-        self.notes += network.notes
-        self.node_xy = network.xy if network.geographic == grid.geographic else None
-        if grid.geographic and network.xy is not None and projections.is_known(network.crs):
-            self.node_xy = projections.to_degrees(network.xy, network.crs)
-        if grid.xy is None or (self.node_xy is not None and np.isnan(self.node_xy).all()):
-            self.node_xy = None
-        # Only our table names its nodes as buses. Elsewhere, a number in common is chance.
-        self.by_name = network.format == "table" or (
-            self.node_xy is None and not network.renumbered
-        )
-        self.unknown = f"is not a node of {network.file.name}"
-        if network.renumbered:
-            self.unknown += ", whose nodes OSMnx has renumbered"
-        if self.node_xy is not None:
-            self.place(network.nodes, self.node_xy)
-        elif grid.geographic and network.crs:
-            self.unknown += (
-                f", and the roads' projection, {network.crs[:40]}, is not known; save them in "
-                "degrees, as osmnx.project_graph does with to_latlong=True"
-            )
-        else:
-            self.unknown += ", and the grid and the roads have no coordinates in common"
-
-    def is_node(self, stop: Stop) -> bool:
-        return stop.name in self.network.index and (self.by_name or not stop.is_bus)
-
-    def stand(self, stops: Sequence[Stop]) -> Floats:
-        xy = super().stand(stops)
-        for row, stop in enumerate(stops):
-            if stop.is_bus and not self.is_node(stop):
-                xy[row] = self.bus_xy[self.grid.index[stop.name]]
-        return xy
-
-    def zones(self, given: formats.Zones) -> list[Stop]:
-        """Names that are both are buses, unless the file shows that it names nodes."""
-        stops, nodes = super().zones(given), self.network.index
-        if self.by_name or not (both := [n for n, is_bus in stops if is_bus and n in nodes]):
-            return stops
-        if given.are_nodes or any(given.buses) or not all(stop.is_bus for stop in stops):
-            return [Stop(name, is_bus and name not in nodes) for name, is_bus in stops]
-        self.notes.append(
-            "These zones are read as buses; to mean the road nodes of the same names, give the "
-            f"zones a bus column: {listing(both)}."
-        )
-        return stops
-
-    def knows(self, stop: Stop) -> bool:
-        is_placed = self.node_xy is not None and not np.isnan(self.stand([stop])[0, 0])
-        return self.is_node(stop) or is_placed
-
-    def segments(self) -> Floats:
-        ends = np.unique(np.sort(self.network.ends, axis=1), axis=0)
-        segments = self.xy(self.network.nodes)[ends].reshape(-1, 4)
-        return np.asarray(segments[~np.isnan(segments).any(axis=1)])
-
-    def routes(self, stops: list[Stop], sites: int) -> tuple[Floats, Floats]:
-        index, distinct = self.network.index, dict.fromkeys(stops)
-        ties = self._ties([stop for stop in distinct if not self.is_node(stop)])
-        self._note_namesakes([stop.name for stop in distinct if stop.is_bus and stop not in ties])
-        nodes = np.array([ties[stop] if stop in ties else index[stop.name] for stop in stops])
-        return self.network.routes(nodes, nodes[len(stops) - sites :], self.section.speed_kmh)
-
-    def _ties(self, stops: list[Stop]) -> dict[Stop, int]:
-        """The nearest node to each of these buses."""
-        buses = [stop.name for stop in stops]
-        if not buses or self.node_xy is None:
-            return {}
-        usable = ~np.isnan(self.node_xy[:, 0])
-        if (usable & (core := self.network.core())).sum() >= (1 - STUBS_SHARE) * usable.sum():
-            usable &= core
-        row, km = nearest(self.stand(stops), self.node_xy[usable], self.geographic)
-        if far := [buses[bus] for bus in np.flatnonzero(km > FARTHEST_TIE_KM)]:
-            raise InputError(
-                f"{self.source}: buses {listing(far)}: up to {km.max():,.0f} km from the nearest "
-                "road node; check that the roads cover the grid, and that x and y are not swapped"
-            )
-        self.notes.append(
-            f"These buses are tied to the nearest node, at most {km.max():.2f} km away: "
-            f"{listing(buses)}."
-        )
-        self.note_borrowed(buses)
-        return dict(zip(stops, np.flatnonzero(usable)[row].tolist(), strict=True))
-
-    def _note_namesakes(self, both: list[str]) -> None:
-        if both and self.network.format != "table":
-            self.notes.append(
-                "The grid and the roads have no coordinates in common, so these buses stand at the "
-                f"road nodes of the same names: {listing(both)}."
-            )
-        as_bus = in_space_km(self.bus_xy[self.grid.positions(both)], self.geographic)
-        apart_km = np.linalg.norm(as_bus - in_space_km(self.xy(both), self.geographic), axis=1)
-        if apart := [both[row] for row in np.flatnonzero(apart_km > NAMESAKE_KM)]:
-            self.notes.append(
-                f"These names are read as road nodes, though the buses of the same names lie over "
-                f"{NAMESAKE_KM} km from them: {listing(apart)}."
-            )
-
-
 def _refuse_unknown(
-    roads: _ByRoad | _AsTheCrowFlies,
+    roads: ByRoad | AsTheCrowFlies,
     given: formats.Zones | None,
     zones: list[Stop],
     sites: list[Stop],
@@ -288,16 +119,20 @@ def _refuse_unknown(
     problems.raise_any()
 
 
-def _homes(
-    roads: _ByRoad | _AsTheCrowFlies,
-    grid: Grid,
-    zones: formats.Zones,
-    stops: list[Stop],
-    loaded: Ints,
-) -> Ints:
+def named_buses(placed: Placed, zones: formats.Zones) -> Ints:
+    """The bus that each zone names, or is; -1 for the others."""
+    pairs = zip(placed.zones, zones.buses, strict=True)
+    named = [bus or stop.name * stop.is_bus for stop, bus in pairs]
+    return np.array([placed.roads.grid.index.get(name, -1) for name in named], dtype=np.int64)
+
+
+def home_buses(places: Placed, zones: formats.Zones | None) -> Ints:
     """A zone's homes are on the bus that it names, or is; or else on the nearest with load."""
-    named = [bus or stop.name * stop.is_bus for stop, bus in zip(stops, zones.buses, strict=True)]
-    homes = np.array([grid.index.get(name, -1) for name in named], dtype=np.int64)
+    roads, grid = places.roads, places.roads.grid
+    loaded, _ = loaded_buses(grid)
+    if zones is None:
+        return loaded
+    homes, stops = named_buses(places, zones), places.zones
     xy, placed = roads.stand(stops), loaded[~np.isnan(roads.bus_xy[loaded, 0])]
     near = np.flatnonzero((homes < 0) & ~np.isnan(xy[:, 0]))
     if len(near) and len(placed):

@@ -1,0 +1,1 @@
+"""Drivers with homes and trips: their days, where those lead, and their story."""

@@ -1,0 +1,1 @@
+from evsite.commands.fleet_model import FleetModel as FleetModel
