@@ -68,8 +68,8 @@ class Simulation(mesa.Model):  # type: ignore[misc]
 
     def _populate(self) -> Iterator[Member]:
         setup, town, layout = self.setup, self.setup.town, self.setup.layout
-        draws = even_draws(setup.seed, "group", np.arange(setup.size))
-        dealt = deal(draws, [group.share for group in self.groups])
+        ranks = even_draws(setup.seed, "group", np.arange(setup.size)).argsort().argsort()
+        dealt = deal((ranks + 0.5) / max(setup.size, 1), [group.share for group in self.groups])
         to = {}
         for place in (WORK, OTHER) if town else ():
             assert town is not None

@@ -22,6 +22,8 @@ class Destinations:
         km = distances.distance_km[: len(weights)]
         mass = np.bincount(distances.district, weights, km.shape[1])
         is_usable = np.isfinite(km) & (km < ROW_KM / 4) & (mass > 0)
+        farthest_km = np.where(np.isfinite(km), km, 0).max(axis=1)
+        self._farthest_km = np.where(is_usable.any(axis=1), farthest_km, -np.inf)
         km = np.where(is_usable, km, ROW_KM / 2)
         order = km.argsort(axis=1, kind="stable")
         rows = ROW_KM * np.arange(len(km))[:, None]
@@ -39,18 +41,18 @@ class Destinations:
         return deal(draws, self._weights)
 
     def near(self, origins: Ints, km: Floats, draws: Floats) -> Ints:
-        """If no zone is about that far, the one that is nearest to it; past the last, `AWAY`."""
+        """If no zone is about that far, the one that comes nearest; past the map's edge, `AWAY`."""
         if self._distances is None:
             return self.anywhere(draws)
         row, km = ROW_KM * origins, np.minimum(km, ROW_KM / 4)
-        low = self._km.searchsorted(row + km / NEAR_FACTOR - NEAR_KM)
-        found = np.full(len(km), AWAY)
-        on_map = np.flatnonzero(low < self._end[origins])
-        origins, row, km, low = origins[on_map], row[on_map], km[on_map], low[on_map]
+        found, least_km = np.full(len(km), AWAY), km / NEAR_FACTOR - NEAR_KM
+        on_map = np.flatnonzero(least_km <= self._farthest_km[origins])
+        origins, row, km = origins[on_map], row[on_map], km[on_map]
+        low = self._km.searchsorted(row + least_km[on_map])
         high = self._km.searchsorted(row + km * NEAR_FACTOR + NEAR_KM)
-        is_shorter = (low > self._first[origins]) & (
-            self._km[low - 1] + self._km[low] > 2 * (row + km)
-        )
+        between = self._km[low - 1] + self._km[np.minimum(low, len(self._km) - 1)]
+        is_shorter = (low > self._first[origins]) & (between > 2 * (row + km))
+        is_shorter |= low == self._end[origins]
         is_empty = low == high
         low -= is_empty & is_shorter
         high = np.where(is_empty, low + 1, high)

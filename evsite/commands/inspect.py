@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from evsite.analysis.grid_facts import describe_grid, describe_tables, name_coordinates
+from evsite.analysis.travel import diary_figures
 from evsite.commands.result import Result
 from evsite.inputs.errors import InputError
+from evsite.inputs.readers.diaries import ROLES, is_diary, read_diaries
 from evsite.inputs.readers.files.sheets import is_workbook, open_sheets
 from evsite.inputs.readers.files.tables import find_table, read_table
 from evsite.inputs.readers.grids.formats import read_model, refuse_other_formats
@@ -15,8 +17,11 @@ from evsite.inputs.readers.grids.own_tables import COLUMNS, read_own_tables, she
 from evsite.inputs.readers.roads import formats as roads
 from evsite.inputs.readers.roads import tntp
 from evsite.inputs.readers.roads.graphml import is_graphml
+from evsite.inputs.readers.roads.town import USES, read_uses
 from evsite.inputs.readers.series.describe import describe_series, with_options
 from evsite.inputs.schema.base import Source
+from evsite.inputs.schema.travel import DiarySource
+from evsite.inputs.types.year import DAYS_IN_YEAR
 
 # Columns that mark each of our tables, so that one with others missing is still told what it lacks.
 MARKS = (
@@ -27,6 +32,8 @@ MARKS = (
     ("buses", {"bus", "substationmva"}),
     ("buses", {"bus", "xkm"}),
     ("trips", {"zone", "weight"}),
+    ("places", {"zone", "homes"}),
+    ("places", {"zone", "jobs"}),
     ("nodes", {"node", "xkm"}),
     ("nodes", {"node", "longitude"}),
 )
@@ -46,13 +53,16 @@ def inspect(
     irradiance_unit: str | None = None,
     wind_unit: str | None = None,
     energy_unit: str | None = None,
+    length_unit: str | None = None,
 ) -> Result:
-    """Say what a grid, road, load, weather or charging-log file holds, judging by its content."""
+    """Say what a file of a grid, roads, load, weather, charges or trips holds, by its content."""
     options = {"encoding": encoding, "decimal": decimal, "day_first": day_first, "sheet": sheet}
     source = with_options(Source, {"file": Path(file)}, **options)
     units = {"irradiance_unit": irradiance_unit, "wind_unit": wind_unit, "energy_unit": energy_unit}
-    summary = _grid_or_roads(source) or describe_series(
-        source, series=series, timezone=timezone, columns=columns, **units
+    summary = (
+        _grid_or_roads(source)
+        or _travel(source, columns or {}, length_unit)
+        or describe_series(source, series=series, timezone=timezone, columns=columns, **units)
     )
     return Result(summary, {})
 
@@ -71,8 +81,27 @@ def _grid_or_roads(source: Source) -> dict[str, Any] | None:
         return describe_tables({kind: source})
     if kind is None:
         return None
-    facts = {"network": _network, "trips": _zones, "nodes": _nodes}[kind](source, text)
+    readers = {"network": _network, "trips": _zones, "nodes": _nodes, "places": _places}
+    facts = readers[kind](source, text)
     return {"kind": "roads", "nodes": None, "links": None, "total_trips": None} | facts
+
+
+def _travel(source: Source, columns: dict[str, str], unit: str | None) -> dict[str, Any] | None:
+    if not (columns.keys() & set(ROLES) or is_diary(source)):
+        return None
+    read = read_diaries(with_options(DiarySource, source, columns=columns, length_unit=unit))
+    diaries, figures = read.diaries, diary_figures(read.diaries)
+    return {
+        "kind": "trips",
+        "vehicles": read.vehicles,
+        "trips": len(diaries.km),
+        "days": len(diaries.weight),
+        "driven": int(np.count_nonzero(diaries.trips)),
+        "annual_km": figures["mean_km_per_vehicle"] * DAYS_IN_YEAR,
+        "busiest_departure_hour": int(np.argmax(figures.pop("departures_by_hour"))),
+        **figures,
+        "notes": [*read.notes, "Give this file as travel.file."],
+    }
 
 
 def _kind_of_table(source: Source) -> str | None:
@@ -129,6 +158,13 @@ def _zones(source: Source, text: str) -> dict[str, Any]:
     zones = roads.read_zones(source)
     weight = float(zones.weights.sum())
     return {"format": "table of zones", "nodes": len(zones.names), "weight": weight, "notes": notes}
+
+
+def _places(source: Source, _: str) -> dict[str, Any]:
+    zones, uses, notes = read_uses(source)
+    totals = dict(zip(USES, uses.sum(axis=1).tolist(), strict=True))
+    notes = [*notes, "Give this file as travel.places."]
+    return {"format": "table of places", "nodes": len(zones.names), **totals, "notes": notes}
 
 
 def _nodes(source: Source, text: str) -> dict[str, Any]:

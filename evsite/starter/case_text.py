@@ -71,11 +71,13 @@ def grid_sections(
         "economics": list(_economics(example)),
         "grid": list(_grid(grid, grid_file, sizing, len(ev_growth))),
         "stations": list(_stations(example, sizing)),
-        "fleet": [
+        "fleet": list(_fleet(sizing)),
+        "travel": [
             Entry(
-                f"ASSUMED: a fleet of the paper's cars that suits a load of {sizing.load_mw:.3g} "
-                "MW and the room left at its peak. It is at most 1,000, so that a run is quick.",
-                {"size": sizing.fleet},
+                "ASSUMED: drivers live, work and stop where the load is, and their days are like "
+                "those of the US travel survey, raised to this many km a year. Add `file` for your "
+                "own diaries, and `places` for homes and jobs.",
+                {"model": "survey", "annual_km": 13000},
             )
         ],
     }
@@ -157,6 +159,31 @@ def _stations(example: Case, sizing: Sizing) -> Iterator[Entry]:
     yield Entry(
         "ASSUMED: plugs that suit the grid and the fleet, at the example's cost for each kW.",
         {"chargers": [charger]},
+    )
+
+
+def _fleet(sizing: Sizing) -> Iterator[Entry]:
+    yield Entry(
+        f"ASSUMED: a fleet of the paper's cars that suits a load of {sizing.load_mw:.3g} "
+        "MW and the room left at its peak. It is at most 1,000, so that a run is quick.",
+        {"size": sizing.fleet},
+    )
+    yield Entry(
+        "ASSUMED: a driver with no plug ahead fills up to about 80% at a station.",
+        {"target_soc": [0.7, 0.9]},
+    )
+    shares = {"home": 0.7, "work": 0.2, "destination": 0.05}
+    keys = {
+        f"{at}_charging_share": share * bool(sizing.slow_plug_kw) for at, share in shares.items()
+    }
+    if not sizing.slow_plug_kw:
+        cause = "some load buses have no room for one at the grid's peak"
+        yield Entry(f"ASSUMED: NO driver has a plug where the car stands, since {cause}.", keys)
+        return
+    yield Entry(
+        "ASSUMED: who has a plug where the car stands, and its power. The share at home decides "
+        "how many need a station, so find out yours.",
+        keys | {f"{at}_kw": sizing.slow_plug_kw for at in shares},
     )
 
 

@@ -27,6 +27,11 @@ FLEETS = (1000, 750, 500, 400, 300, 200, 150, 100, 75, 50, 30, 20, 10, 5, 2, 1)
 PLUGS_KW = (50, 22, 11)
 # In the busiest hour, the paper's cars draw this much each on average.
 BUSY_KW_A_CAR = 1.7
+# The same for drivers with trips, were none of them to have a plug of their own.
+BUSY_KW_A_TRAVELLER = 0.5
+SLOW_PLUGS_KW = (7.0, 3.7)
+# The share of drivers with a plug where they park, and of those, the share charging at the peak.
+PARKED_SHARE, CHARGING_AT_ONCE_SHARE = 0.75, 0.15
 MOST_EV_SHARE_OF_LOAD = 0.35
 SMALL_FLEET = 20  # allowed wherever there is room, however small the load
 RENEWABLE_SHARE_OF_LOAD = 0.3
@@ -52,6 +57,7 @@ class Sizing:
     room_mw: float  # at the median site
     fleet: int  # 0 where there is no room for one car
     plug_kw: int
+    slow_plug_kw: float  # 0 where the load buses have no room for one
     max_per_site: int
     wind: Units
     pv: Units
@@ -77,6 +83,8 @@ def size_for(grid: Grid, lightest_load: float, ev_growth: float) -> Sizing | Non
     sites = _spread(grid, _eligible(grid, room_mw))
     load_mw = float(np.maximum(grid.load_mw, 0).sum())
     fleet, plug_kw = _largest_fleet(grid, sites, room_mw[sites], v_min_pu, ev_growth)
+    at_sites = _site_shares(grid, sites, room_mw[sites])
+    fleet, slow_plug_kw = _with_parked(grid, at_sites, v_min_pu, ev_growth, fleet, plug_kw)
     plugs = plugs_for(fleet * ev_growth, plug_kw)
     roomiest = np.sort(sites[np.argsort(-room_mw[sites], kind="stable")[:MOST_RENEWABLE_SITES]])
     return Sizing(
@@ -89,6 +97,7 @@ def size_for(grid: Grid, lightest_load: float, ev_growth: float) -> Sizing | Non
         room_mw=float(np.median(room_mw[sites])),
         fleet=fleet,
         plug_kw=plug_kw,
+        slow_plug_kw=slow_plug_kw,
         # Three times an even share leaves the planner free to close most sites.
         max_per_site=max(4, min(math.ceil(3 * plugs / len(sites)), math.ceil(1.5 * plugs))),
         wind=_units(grid, roomiest, room_mw, load_mw, per_bus=1),
@@ -96,9 +105,9 @@ def size_for(grid: Grid, lightest_load: float, ev_growth: float) -> Sizing | Non
     )
 
 
-def plugs_for(cars: float, plug_kw: float) -> int:
+def plugs_for(cars: float, plug_kw: float, busy_kw: float = BUSY_KW_A_CAR) -> int:
     """Square-root staffing: 45 plugs of 50 kW for 1,000 cars, and relatively more for fewer."""
-    busy = cars * BUSY_KW_A_CAR / plug_kw
+    busy = cars * busy_kw / plug_kw
     return math.ceil(busy + 1.8 * math.sqrt(busy))
 
 
@@ -232,20 +241,60 @@ def _largest_fleet(
 ) -> tuple[int, int]:
     """The most cars whose plugs the grid carries all at once, at its own peak; and their kW."""
     load_mw = np.maximum(grid.load_mw, 0).sum()
-    shares = np.zeros(len(grid.buses))
-    shares[sites] = np.clip(room_mw, 1e-9, WANTED_ROOM_MW[0])
-    shares /= shares.sum()
-    is_small = np.array(FLEETS) <= SMALL_FLEET
+    shares, is_small = _site_shares(grid, sites, room_mw), np.array(FLEETS) <= SMALL_FLEET
     for plug_kw in PLUGS_KW:
         ev_mw = np.array([plugs_for(cars * ev_growth, plug_kw) * plug_kw / 1000 for cars in FLEETS])
         # Half as much again, because drivers do not spread out as the grid would like.
-        flows = _flows(grid, np.ones(len(FLEETS)), 1.5 * ev_mw[:, None] * shares)
-        fits = (flows.v_pu > v_min_pu).all(axis=1) & (_worst_loading(grid, flows) < MOST_LOADING)
+        fits = _carries(grid, 1.5 * ev_mw[:, None] * shares, v_min_pu)
         fits &= room_mw.max() >= 2 * plug_kw / 1000
         in_keeping = fits & ((ev_mw <= MOST_EV_SHARE_OF_LOAD * load_mw) | is_small)
         if in_keeping.any():
             return FLEETS[in_keeping.argmax()], plug_kw
     return 0, PLUGS_KW[-1]
+
+
+def _site_shares(grid: Grid, sites: Ints, room_mw: Floats) -> Floats:
+    shares = np.zeros(len(grid.buses))
+    shares[sites] = np.clip(room_mw, 1e-9, WANTED_ROOM_MW[0])
+    return np.asarray(shares / shares.sum())
+
+
+def _carries(grid: Grid, ev_mw: Floats, v_min_pu: Floats) -> Bools:
+    """For each row of `ev_mw`, on top of the grid's own peak."""
+    flows = _flows(grid, np.ones(len(ev_mw)), ev_mw)
+    is_in_band = (flows.v_pu > v_min_pu).all(axis=1)
+    return np.asarray(is_in_band & (_worst_loading(grid, flows) < MOST_LOADING))
+
+
+def _with_parked(
+    grid: Grid, at_sites: Floats, v_min_pu: Floats, ev_growth: float, most: int, plug_kw: int
+) -> tuple[int, float]:
+    """The most cars that can also charge where they park, which no siting can move; and the kW."""
+    fleets = np.array([cars for cars in FLEETS if min(most, SMALL_FLEET) <= cars <= most])
+    if not len(fleets):
+        return most, 0.0
+    plugs = [plugs_for(cars * ev_growth, plug_kw, BUSY_KW_A_TRAVELLER) for cars in fleets]
+    at_once = _charging_at_once(grid, PARKED_SHARE * ev_growth * fleets)
+    for slow_kw in SLOW_PLUGS_KW:
+        kw = plug_kw * np.outer(plugs, at_sites) + slow_kw * at_once
+        if (fits := _carries(grid, kw / 1000, v_min_pu)).any():
+            return int(fleets[fits.argmax()]), slow_kw
+    return most, 0.0
+
+
+def _charging_at_once(grid: Grid, cars: Floats) -> Floats:
+    """By fleet and bus, such that each branch carries the year's peak of the cars behind it.
+
+    A few cars may all charge at once, and many never do, so a fork's own figure is negative.
+    """
+    forest, behind = trees(grid), np.outer(grid.load_shares(0), cars)
+    children = forest.order[forest.parent[forest.order] >= 0]
+    for bus in children[::-1]:
+        behind[forest.parent[bus]] += behind[bus]
+    usual = CHARGING_AT_ONCE_SHARE * behind
+    peak = np.minimum(np.ceil(behind), 1 + usual + 4 * np.sqrt(usual))
+    np.subtract.at(own := peak.copy(), forest.parent[children], peak[children])
+    return np.asarray(own.T)
 
 
 def _units(grid: Grid, buses: Ints, room_mw: Floats, load_mw: float, per_bus: int) -> Units:

@@ -1,6 +1,7 @@
 """Travel diaries: a row for each trip, and a row with no trip for a car that stood still."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from math import nan
 from typing import get_args
@@ -11,7 +12,14 @@ import pandas as pd
 from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.errors import InputError, Problems, listing, suggest
 from evsite.inputs.readers.files.columns import flags, numbers
-from evsite.inputs.readers.files.tables import Table, normalise, read_columns, unread_columns
+from evsite.inputs.readers.files.tables import (
+    Table,
+    find_table,
+    normalise,
+    read_columns,
+    unread_columns,
+)
+from evsite.inputs.schema.base import Source
 from evsite.inputs.schema.travel import DiaryColumn, DiarySource
 from evsite.inputs.types.diaries import PLACES, Diaries
 
@@ -34,6 +42,20 @@ class DiaryFile:
     notes: tuple[str, ...]
 
 
+def is_diary(source: Source) -> bool:
+    """Also one that lacks some columns, so that it is told which."""
+    marks, is_found = {"departmin", "arrivemin", "toplace", "fromplace"}, False
+
+    def fit(names: list[str]) -> float:
+        nonlocal is_found
+        is_found |= (fits := len(marks & {name.replace("_", "") for name in names}) > 1)
+        return float(fits)
+
+    with suppress(InputError):
+        find_table(source, fit)
+    return is_found
+
+
 def read_diaries(source: DiarySource) -> DiaryFile:
     names: dict[str, str] = {role: source.columns.get(role, role) for role in ROLES}
     wanted = [names[role] for role in ROLES if role in REQUIRED or role in source.columns]
@@ -44,7 +66,7 @@ def read_diaries(source: DiarySource) -> DiaryFile:
     with problems.collect():
         trips = _read_trips(table, names, source)
     problems.raise_any()
-    _refuse_repeats(table, days["day"].to_numpy(), trips)
+    _refuse_many_days(table, names, days["day"].to_numpy(), trips)
     trips = trips.assign(day=days["day"]).sort_values(["day", "depart_min"], kind="stable")
     days = days.drop_duplicates("day")
     if not days["weight"].to_numpy()[trips["day"]] @ trips["km"] > 0:
@@ -162,15 +184,23 @@ def _refuse_other_units(
     kmh = float(np.median(60 * trips["km"] / np.maximum(times[:, 1] - times[:, 0], 1)))
     if not USUAL_KMH[0] <= kmh <= USUAL_KMH[1]:
         raise InputError(
-            f"{source.file}: {length}: the median trip goes at {kmh:,.3g} km/h; give lengths in km "
+            f"{source.file}: {length}: the median trip goes at {kmh:,.1f} km/h; give lengths in km "
             "and times in minutes"
         )
 
 
-def _refuse_repeats(table: Table, day: Ints, trips: pd.DataFrame) -> None:
+def _refuse_many_days(table: Table, names: dict[str, str], day: Ints, trips: pd.DataFrame) -> None:
     """Many days of one car, read as one, would be a single day of thousands of km."""
     busy_min = (trips["arrive_min"] - trips["depart_min"]).groupby(day[trips.index]).sum()
-    problems = Problems()
+    problems, read = Problems(), set(map(normalise, names.values()))
+    for column in table.columns if not table.has(names["day"]) else ():
+        if column not in read and re.fullmatch(r"(\w+_)?(date|day|weekday)", column):
+            dates = pd.Series(table.labels(column, blank_ok=True))
+            for row in dates.index[dates != dates.groupby(day).transform("first")][:1]:
+                problems.add(
+                    f"{table.where(row)}: {table.header(column)}: this vehicle has several days; "
+                    "tell them apart in a column `day`, or name this one as `day` in `columns`"
+                )
     for crowded in busy_min.index[busy_min > LATEST_MIN]:
         problems.add(
             f"{table.where(int(np.argmax(day == crowded)))}: this vehicle's trips take "
