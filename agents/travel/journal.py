@@ -41,11 +41,17 @@ class Journal(Logbook):
             self._driver, trip.to_place, trip.to_zone, arrive_h, start_h, end_h, leave_h, kwh
         )
 
-    def changed(self, detour_km: float, cancelled_km: float, charged_soc: float) -> None:
-        """The trip whose times come next."""
+    def changed(self, number: int, detour_km: float, cancelled_km: float, soc: float) -> None:
+        """A trip of the part in hand, on which the car gained this SOC."""
         if self.is_traced:
-            trip, kwh = len(self.times) // len(TIMES_FIELDS), charged_soc * self._car.battery_kwh
-            self.changes.extend((trip, detour_km, cancelled_km, kwh))
+            trip = len(self.times) // len(TIMES_FIELDS) + number
+            self.changes.fromlist([trip, detour_km, cancelled_km, soc * self._car.battery_kwh])
+
+    def followed(self, planned: bytes, times: list[float]) -> None:
+        """One part of the itinerary, with the `TIMES_FIELDS` of each trip."""
+        if self.is_traced:
+            self.planned.append(planned)
+            self.times.fromlist(times)
 
     def _visited(
         self, errand: Errand, start_h: float, end_h: float, soc: float, plug: int, outcome: int

@@ -45,4 +45,4 @@ BRIEF = Struct(f"={_FORMATS[:7]}{WHOLE.size - Struct('=' + _FORMATS[:7]).size}x"
 
 
 def trip_at(packed: bytes, number: int) -> Trip:
-    return Trip._make(WHOLE.unpack_from(packed, number * WHOLE.size))
+    return tuple.__new__(Trip, WHOLE.unpack_from(packed, number * WHOLE.size))
