@@ -17,6 +17,7 @@ _HOMES = {
     "inputs.errors": ["InputError", "WorkerDied"],
     "inputs.readers.case_file": ["load_case"],
     "starter.command": ["init"],
+    "view.command": ["view"],
 }
 # Each is imported when first used, so that `--help` answers at once. Editors read __init__.pyi.
 __getattr__, __dir__, _ = attach(__name__, ["agents", "analysis", "sim"], _HOMES)

@@ -18,6 +18,7 @@ from evsite.inputs.errors import InputError as InputError
 from evsite.inputs.errors import WorkerDied as WorkerDied
 from evsite.inputs.readers.case_file import load_case as load_case
 from evsite.starter.command import init as init
+from evsite.view.command import view as view
 
 agents = _agents
 analysis = _analysis

@@ -33,6 +33,7 @@ RELEASED = {
     "inspect": ("file", f"series timezone columns irradiance_unit wind_unit energy_unit {READING}"),
     "calibrate": ("log", f"timezone columns seed energy_unit swapped_dates progress {READING}"),
     "report": ("directory", ""),
+    "view": ("case plan period", "port progress ready"),
 }
 PLOTS = "comparison costs day detours duration_curve fleet_costs frontier loading map queues rounds"
 PLOTS += " soc station_use sweep voltages waits"
@@ -56,6 +57,7 @@ FLAGS = {
     "inspect": f"{READING_FLAGS} series irradiance-unit wind-unit energy-unit",
     "calibrate": f"{READING_FLAGS} energy-unit swapped-dates no-swapped-dates out force seed",
     "report": "",
+    "view": "seed set plan period port",
 }
 
 

@@ -13,7 +13,7 @@ from typer import Option
 import evsite
 from evsite.cli import flags
 from evsite.cli.signals import ignore_stops
-from evsite.cli.terminal import perform
+from evsite.cli.terminal import keep_serving, perform
 from evsite.inputs.errors import InputError
 from evsite.inputs.progress import Progress
 
@@ -30,19 +30,22 @@ app = typer.Typer(
 )
 
 Stage = Literal["simulate", "plan", "run"]
+Period = Annotated[int | None, Option(help="Of the plan. Default: the last.")]
 Function = Callable[..., Any]
 # A command's argument of this name is made from that group of flags.
 GROUPS: dict[str, Function] = {"case": flags.case_flags, "reading": flags.reading_flags}
 
 
-def command(*, saves: bool = True, judges: bool = True) -> Callable[[Function], None]:
+def command(
+    *, saves: bool = True, judges: bool = True, serves: bool = False
+) -> Callable[[Function], None]:
     """Add a command, whose flags are its own arguments and those of its groups."""
 
     def add(function: Function) -> None:
         own = signature(function).parameters
         groups = {name: group for name, group in GROUPS.items() if name in own}
         around: list[Function] = [*[flags.saving_flags] * saves, flags.showing_flags]
-        given = (*groups, "progress", "destination")
+        given = (*groups, "progress", "destination", "ready")
         declared = {name: flag for name, flag in own.items() if name not in given}
         for group in (*groups.values(), *around):
             declared |= {n: f for n, f in signature(group).parameters.items() if n not in declared}
@@ -57,12 +60,14 @@ def command(*, saves: bool = True, judges: bool = True) -> Callable[[Function], 
                     destination.expect_case(made["case"])
                 return call(function, progress=progress, destination=destination, **made)
 
-            perform(
-                work,
-                command=function.__name__,
-                judges=judges,
-                **{key: value for group in around for key, value in call(group).items()},
-            )
+            def serve(progress: Progress, ready: Callable[[str], None]) -> None:
+                made = {name: call(group) for name, group in groups.items()}
+                call(function, progress=progress, ready=ready, **made)
+
+            manner = {key: value for group in around for key, value in call(group).items()}
+            if serves:
+                keep_serving(serve, **manner)
+            perform(work, command=function.__name__, judges=judges, **manner)
 
         by_name = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in declared.values()]
         callback.__signature__ = Signature(by_name)  # type: ignore[attr-defined]
@@ -106,10 +111,23 @@ def simulate(
     case: "Case",
     progress: Progress,
     plan: Annotated[Path | None, flags.PLAN] = None,
-    period: Annotated[int | None, Option(help="Of the plan. Default: the last.")] = None,
+    period: Period = None,
 ) -> "Result":
     """Drivers alone, or at a plan's stations."""
     return evsite.simulate(case, plan, period, progress=progress)
+
+
+@command(saves=False, serves=True)
+def view(
+    case: "Case",
+    progress: Progress,
+    ready: Callable[[str], None],
+    plan: Annotated[Path | None, flags.PLAN] = None,
+    period: Period = None,
+    port: Annotated[int | None, Option(help="On loopback. Default: 8765, or a free one.")] = None,
+) -> None:
+    """The drivers, live, in a browser."""
+    evsite.view(case, plan, period, port=port, progress=progress, ready=ready)
 
 
 @command()

@@ -86,6 +86,29 @@ def perform(
     sys.exit(ending.error_status or (status if judges else DONE))
 
 
+def keep_serving(
+    serve: Callable[[Progress, Callable[[str], None]], None], *, quiet: bool, as_json: bool
+) -> NoReturn:
+    """For a command with no result. It gives its address, and a stop is then its usual end."""
+    ending, stdout, stderr = _Ending(), Lasting(sys.stdout), Lasting(sys.stderr)
+    with Stops() as stops, redirect_stderr(stderr), redirect_stdout(stderr), ExitStack() as start:
+
+        def announce(url: str) -> None:
+            start.close()
+            words = f"Open {url} in a browser. Ctrl-C stops the view."
+            summary = json.dumps({"command": "view", "url": url})
+            print(summary if as_json else words, file=stdout, flush=True)
+
+        try:
+            with stops.heeded():
+                serve(start.enter_context(_showing_progress(quiet)), announce)
+        except (Exception, KeyboardInterrupt) as error:
+            start.close()
+            ending.fail(error, stops.were_heard)
+            print(_printable(ending.error), file=sys.stderr, flush=True)
+    sys.exit(ending.error_status)
+
+
 def _save(ending: _Ending, destination: "Destination", progress: Progress) -> None:
     if ending.error == OUT_OF_MEMORY:
         gc.collect()
