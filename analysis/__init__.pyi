@@ -7,6 +7,8 @@ from .report.figures.experiments import plot_fleet_costs as plot_fleet_costs
 from .report.figures.experiments import plot_frontier as plot_frontier
 from .report.figures.experiments import plot_sweep as plot_sweep
 from .report.figures.maps import plot_map as plot_map
+from .report.figures.places import plot_load_by_place as plot_load_by_place
+from .report.figures.places import plot_slow_plugs as plot_slow_plugs
 from .report.figures.planning import plot_comparison as plot_comparison
 from .report.figures.planning import plot_costs as plot_costs
 from .report.figures.planning import plot_duration_curve as plot_duration_curve
@@ -14,3 +16,4 @@ from .report.figures.planning import plot_loading as plot_loading
 from .report.figures.planning import plot_rounds as plot_rounds
 from .report.figures.planning import plot_voltages as plot_voltages
 from .report.figures.queues import plot_queues as plot_queues
+from .report.figures.weeks import plot_weeks as plot_weeks

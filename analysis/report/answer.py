@@ -5,7 +5,20 @@ from typing import Any
 
 import pandas as pd
 
-from evsite.analysis.report.lookups import case_value, periods_shown, plugs_added, standing
+from evsite.analysis.report.driver_answers import (
+    cautions,
+    charging_headline,
+    charging_tiles,
+    service_tile,
+    slow_plugs_tile,
+)
+from evsite.analysis.report.lookups import (
+    case_value,
+    has_trips,
+    periods_shown,
+    plugs_added,
+    standing,
+)
 from evsite.analysis.report.parts import Answer, Step, Tile, Tone
 from evsite.analysis.report.wording import (
     brief_percent,
@@ -28,14 +41,15 @@ def answer(result: Contents) -> Answer:
     summary, command = result.summary, result.summary["command"]
     solves, tiles = command in ("run", "plan"), []
     if summary.get("total_cost") is not None:
-        tiles = [*_cost(result), _service(summary), _grid(summary), _nearness(summary)]
+        tiles = [*_cost(result), service_tile(result), _grid(summary), _nearness(summary)]
+        tiles += slow_plugs_tile(result)
     elif not solves:
-        tiles += [_service(summary)] if "periods" in summary else []
+        tiles += [service_tile(result)] if "periods" in summary else []
         tiles += [_grid(summary)] if "hours_violating" in summary else []
         tiles += _cost(result) if "year_total_cost" in summary else []
-        tiles += _charging(summary)[: 6 - len(tiles)]
+        tiles += charging_tiles(result)[: 6 - len(tiles)]
     headline = build_headline(result) if solves else _trial(result)
-    return Answer(headline, troubles(summary), tiles, list(_steps(result)))
+    return Answer(headline, troubles(summary) + cautions(result), tiles, list(_steps(result)))
 
 
 def troubles(summary: Summary) -> list[str]:
@@ -90,9 +104,9 @@ def _trial(result: Contents) -> str:
         plugs = standing(result, periods_shown(result)[-1])["plugs"]
         share = percent(summary["served_in_time_share"], summary["target_share"])
         where = f"{count(plugs.sum(), 'plug')} at {count((plugs > 0).sum(), 'station')}"
-        return f"With {where}, {share} of needs to charge are served in time."
-    a_day = number(summary["energy_mwh"] / summary["days"], 3)
-    return f"Drivers charge {a_day} MWh a day, with a peak of {number(summary['peak_mw'], 3)} MW."
+        needs = "station needs" if has_trips(result) else "needs to charge"
+        return f"With {where}, {share} of {needs} are served in time."
+    return charging_headline(result)
 
 
 def _steps(result: Contents) -> Iterator[Step]:
@@ -145,6 +159,17 @@ def money_tile(label: str, amount: float, currency: str, detail: str) -> Tile:
     return Tile(label, value, f"{size} {currency}".strip(), detail)
 
 
+def _charges_away(summary: Summary) -> bool:
+    return bool(summary.get("energy_by_place_mwh", {}).get("away"))
+
+
+def uncosted(summary: Summary) -> str:
+    """What the cars need that no plan pays for, as a sentence to follow a cost."""
+    left_out = ["slow plugs"] * any(summary.get("slow_plugs", {}).values())
+    left_out += ["energy charged away"] * _charges_away(summary)
+    return f" Not counted: {listing(left_out)}." if left_out else ""
+
+
 def _cost(result: Contents) -> list[Tile]:
     """By the AC year where there is one. It knows only the largest of several growth paths."""
     summary, currency, over = result.summary, result.summary["currency"], horizon(result)
@@ -159,8 +184,10 @@ def _cost(result: Contents) -> list[Tile]:
     detail += f"{large(building)} is for what is built."
     if summary.get("driver_cost"):
         detail += f" It costs drivers {large(summary['driver_cost'])} more."
+    detail += uncosted(summary)
     cap_t = case_value(result, "economics.co2_cap_t")
     emitted = f"From all energy supplied over {over}, by {basis}."
+    emitted += " Charging away is left out." * _charges_away(summary)
     emitted += "" if cap_t is None else f" The cap is {whole(cap_t)} t."
     if is_expected:
         paths = summary.get("uncertainty", {}).get("paths", [])
@@ -171,24 +198,6 @@ def _cost(result: Contents) -> list[Tile]:
         money_tile("Total cost", total, currency, detail),
         Tile("CO₂", whole(co2_t), "t", emitted, tone),
     ]
-
-
-def _service(summary: Summary) -> Tile:
-    label = "Drivers served in time"
-    if "periods" not in summary:
-        return Tile(label, "Not tested", "", "No drivers were sent to these stations.", "unknown")
-    if not summary["needs"]:
-        return Tile(label, "No needs", "", "No driver needed a public charge.", "unknown")
-    target, periods = summary["target_share"], summary["periods"]
-    worst = min(periods, key=lambda figures: figures["served_in_time_share"])
-    is_met = worst["served_in_time_share"] >= target
-    detail = f"Start to charge within {number(summary['max_wait_min'])} min. "
-    detail += f"The target of {brief_percent(target)} is {'met' if is_met else 'missed'}"
-    if len(periods) > 1:
-        share = percent(worst["served_in_time_share"], target)
-        detail += f"; the lowest is {share}, in period {worst['period']}"
-    share = percent(summary["served_in_time_share"], target)
-    return Tile(label, share, "", f"{detail}.", "good" if is_met else "bad")
 
 
 def _grid(summary: Summary) -> Tile:
@@ -218,17 +227,3 @@ def _nearness(summary: Summary) -> Tile:
         detail += " Other stations may be cheaper."
     tone: Tone = "plain" if summary["status"] in ("optimal", "rough") else "bad"
     return Tile(label, brief_percent(summary["gap"], 2), "", detail, tone)
-
-
-def _charging(summary: Summary) -> list[Tile]:
-    if "charges" not in summary:
-        return []
-    days = summary["days"] * len(summary.get("periods", [0]))
-    simulated = f"{summary['charges']:,} in {count(days, 'simulated day')}."
-    at_home = summary.get("home_energy_mwh")
-    energy = f"Besides {number(at_home / days, 3)} MWh at home." if at_home else "Into batteries."
-    return [
-        Tile("Charges", number(summary["charges"] / days, 3), "a day", simulated),
-        Tile("Energy", number(summary["energy_mwh"] / days, 3), "MWh a day", energy),
-        Tile("Peak", number(summary["peak_mw"], 3), "MW", "In the busiest hour."),
-    ]

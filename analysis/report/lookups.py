@@ -56,6 +56,37 @@ def period_of(
     return rows, period
 
 
+def rows_of(result: Contents, name: str, period: int | None) -> pd.DataFrame:
+    """As `period_of`, for a table of the drivers: it has no periods where they had no plan."""
+    table = table_of(result, name)
+    return table if period is None and "period" not in table else period_of(result, name, period)[0]
+
+
+def periods_simulated(result: Contents) -> list[int | None]:
+    """Drivers with no plan are simulated once, in no period."""
+    return [figures["period"] for figures in result.summary.get("periods", [])] or [None]
+
+
+def has_trips(result: Contents) -> bool:
+    """Whether its drivers are those of `[travel]`."""
+    return "peak_by_place_mw" in result.summary
+
+
+def is_before_growth(result: Contents) -> bool:
+    """Whether the drivers simulated are `fleet.size`, while a plan is made for another number."""
+    paths = case_value(result, "uncertainty.paths", [case_value(result, "horizon", {})])
+    grows = any(factor != 1 for path in paths for factor in path.get("ev_growth", ()))
+    return grows and result.summary["command"] != "simulate" and "periods" not in result.summary
+
+
+def groups_under_target(result: Contents) -> pd.DataFrame:
+    """A row for each group and period that misses it. A fleet's only group is the fleet."""
+    columns = ["period", "group", "needs", "served_in_time_share"]
+    groups = pd.DataFrame(result.summary.get("groups", []), columns=columns)
+    is_short = groups[columns[-1]].astype(float) < result.summary.get("target_share", 0)
+    return groups[is_short & (groups["group"].nunique() > 1)]
+
+
 def periods_shown(result: Contents) -> list[int]:
     """Those that were simulated, or else all."""
     if simulated := result.summary.get("periods"):

@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import json
-from collections.abc import Iterator
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -16,10 +15,9 @@ from evsite.analysis.report.answer import answer
 from evsite.analysis.report.experiment_answers import study_answer, sweep_answer
 from evsite.analysis.report.experiment_sections import study_sections, sweep_sections
 from evsite.analysis.report.figures.style import Figure
-from evsite.analysis.report.lookups import case_value
 from evsite.analysis.report.parts import Answer
 from evsite.analysis.report.sections import map_card, sections
-from evsite.analysis.report.units import setting_text
+from evsite.analysis.report.settings import settings
 from evsite.analysis.results.contents import Contents
 
 PACKAGE = "evsite.analysis.report"
@@ -31,34 +29,6 @@ KINDS = {
     "check": "Grid check",
     "study": "Study",
     "sweep": "Sweep",
-}
-# The settings that a board is likely to ask about, under the summary key that shows their use.
-SETTINGS = {
-    "formulation": {
-        "horizon.periods": "Periods",
-        "horizon.years_per_period": "Years in a period",
-        "horizon.interest_rate": "Interest, as a share a year",
-        "horizon.ev_growth": "EV demand by period, as a multiple of the fleet's",
-        "economics.energy_price_per_mwh": "Price of energy (¤/MWh)",
-        "economics.co2_price_per_t": "Price of CO₂ (¤/t)",
-        "economics.grid_co2_t_per_mwh": "CO₂ of energy bought (t/MWh)",
-        "stations.site_cost": "Cost of opening a site (¤)",
-        "wind.unit_mw": "Size of a wind unit (MW)",
-        "wind.unit_cost": "Cost of a wind unit (¤)",
-        "pv.unit_mw": "Size of a PV unit (MW)",
-        "pv.unit_cost": "Cost of a PV unit (¤)",
-    },
-    "charges": {
-        "fleet.size": "Cars",
-        "fleet.daily_km": "Least and most driven in a day (km)",
-        "fleet.home_charging_share": "Share of drivers with a plug at home",
-    },
-    "needs": {
-        "choice.sees_queues_share": "Share of drivers who see the queues",
-        "choice.patience_min": "Patience in one queue (min)",
-        "choice.value_of_time_per_h": "Value of drivers' time (¤/h)",
-        "choice.lost_trip_cost": "Cost of a lost trip (¤)",
-    },
 }
 LEAST_SHARED_CHARACTERS = 120
 
@@ -75,7 +45,7 @@ def render(result: Contents) -> str:
         answer=_answer(result),
         maps=map_card(result),
         sections=[section for section in body(result) if section.cards],
-        settings=list(_settings(result)),
+        settings=list(settings(result)),
         store=store,
         css=Markup(_asset("page.css")),
         scripts=[Markup(script) for script in scripts],
@@ -124,16 +94,6 @@ class FigureStore:
 
 def _json(value: Any) -> str:
     return json.dumps(value, separators=(",", ":"), sort_keys=True, allow_nan=False)
-
-
-def _settings(result: Contents) -> Iterator[tuple[str, str]]:
-    summary = result.summary
-    for sign_of_use, labels in SETTINGS.items():
-        for key, label in labels.items():
-            value = case_value(result, key) if sign_of_use in summary else None
-            if value is not None and not (key == "horizon.ev_growth" and "uncertainty" in summary):
-                values = map(setting_text, value if isinstance(value, list) else [value])
-                yield label.replace("¤", summary["currency"]), "; ".join(values)
 
 
 @cache

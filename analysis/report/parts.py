@@ -1,14 +1,15 @@
 """What a page is made of. All text is plain; the template escapes it."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
 from evsite.analysis.report.figures.style import Figure
 from evsite.analysis.report.lookups import NothingToDraw
 
 Tone = Literal["plain", "good", "bad", "unknown"]
+Period = TypeVar("Period", int, int | None)
 MOST_ROWS = 200
 
 
@@ -30,6 +31,7 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int = 1
+    misses: Collection[tuple[int, int]] = ()  # the row and column of each figure under its target
 
     @property
     def shown(self) -> Sequence[Sequence[str]]:
@@ -100,8 +102,8 @@ def drawn(
 def by_period(
     title: str,
     caption: str,
-    periods: Iterable[int],
-    view: Callable[[int], Figure | View],
+    periods: Sequence[Period],
+    view: Callable[[Period], Figure | View],
     is_wide: bool = False,
 ) -> list[Card]:
     """A card with a switch between the periods that can be drawn, or no card."""
@@ -111,6 +113,8 @@ def by_period(
             shown = view(period)
             shown = shown if isinstance(shown, View) else View([shown])
             views.append(View(shown.figures, shown.table, shown.caption, period))
+    if len(views) == 1 < len(periods):  # it has no switch to say so
+        caption = f"{caption} Only period {views[0].period} has any.".lstrip()
     return [Card(title, caption, views, is_wide)] if views else []
 
 

@@ -3,10 +3,11 @@
 from functools import partial
 from typing import Any
 
-from evsite.analysis.report.figures import drivers, planning
+from evsite.analysis.report.charging_sections import charging_section, trips_section
+from evsite.analysis.report.driver_sections import drivers_section
+from evsite.analysis.report.figures import planning
 from evsite.analysis.report.figures.maps import plot_map
-from evsite.analysis.report.figures.queues import MOST_STATIONS, Replay, queue_bars, queue_map
-from evsite.analysis.report.lookups import case_value, period_of, periods_shown
+from evsite.analysis.report.lookups import case_value, periods_shown
 from evsite.analysis.report.parts import (
     Card,
     Section,
@@ -15,22 +16,17 @@ from evsite.analysis.report.parts import (
     by_period,
     drawn,
     tabled,
-    those_drawn,
 )
 from evsite.analysis.report.wording import (
-    MISSING,
     brief_percent,
     count,
+    fixed,
     large,
-    listing,
-    number,
     percent,
     whole,
 )
 from evsite.analysis.results.contents import Contents
 
-# The shares of charges that start at SOC 0.5 or less, and end above it, in de Lima et al. (2021).
-PAPER_SOC_SHARES = (0.856, 0.914)
 SAME_DEMAND = "Both are costed on the same energy, and a plug counts for what cars draw from it."
 # For results that were saved with that comparison.
 OTHER_DEMAND = (
@@ -69,118 +65,10 @@ def _weakest(result: Contents, period: int) -> str:
 
 
 def sections(result: Contents) -> list[Section]:
-    parts = [_service(result), _charging(result), _plan(result), _grid(result), _year(result)]
+    parts = [drivers_section(result), trips_section(result), charging_section(result)]
+    parts += [_plan(result), _grid(result), _year(result)]
     first = {"check": "The grid", "scenarios": "Scenarios"}.get(result.summary["command"])
     return sorted(parts, key=lambda section: section.title != first)
-
-
-def _service(result: Contents) -> Section:
-    summary = result.summary
-    if "periods" not in summary:
-        return Section("Drivers")
-    periods = periods_shown(result)
-    stations = result.tables.get("stations")
-    is_cut = stations is not None and bool(
-        (stations.groupby("period").size() > MOST_STATIONS).any()
-    )
-    cut = f" The {MOST_STATIONS} busiest stations are shown." * is_cut
-
-    def queues(period: int) -> View:
-        replay = Replay.of(result, period)
-        figures = those_drawn(partial(queue_map, result, replay), partial(queue_bars, replay))
-        return View(figures, caption=f"Day {replay.day + 1}")
-
-    caption = "Move the slider through the day with the most needs to charge. A car counts at the "
-    caption += f"last station that it tried.{cut}"
-    cards = by_period("The busiest day", caption, periods, queues, is_wide=True)
-    for title, caption, view in (
-        (
-            "Waits",
-            "The target is met if the curve passes above the dashed corner.",
-            drivers.plot_waits,
-        ),
-        ("Detours", "From where the need arose to each station tried.", drivers.plot_detours),
-        ("Use by hour", f"On the average day.{cut}", drivers.plot_station_use),
-        (
-            "Stations",
-            "The share of the time that plugs are taken, and the service there.",
-            _stations,
-        ),
-    ):
-        cards += by_period(title, caption, periods, partial(view, result))
-    cards += tabled("Service by period", "", _periods(summary), is_wide=True)
-    lead = f"Each period's fleet is simulated for {count(summary['days'], 'day')} at its stations."
-    if summary["needs"]:
-        lead += (
-            f" Of {summary['needs']:,} needs to charge, {percent(summary['unserved_share'])} go "
-            f"unserved. The mean wait is {number(summary['mean_wait_min'], 2)} min, and the mean "
-            f"detour {number(summary['mean_detour_km'], 2)} km."
-        )
-    if causes := summary.get("driver_costs_per_year"):
-        parts = [f"{whole(cost)} for {cause.replace('_', ' ')}" for cause, cost in causes.items()]
-        lead += (
-            f" In {summary['currency']} a year, drivers lose {listing(parts)}. In all "
-            f"{whole(summary['cancelled_km'])} km are not driven."
-        )
-    return Section("Drivers", lead, cards)
-
-
-def _fixed(value: float | None, decimals: int = 1) -> str:
-    return MISSING if value is None or value != value else f"{value:,.{decimals}f}"
-
-
-def _stations(result: Contents, period: int) -> View:
-    stations, _ = period_of(result, "stations", period)
-    rows = [
-        [
-            *(s.bus, whole(s.plugs), percent(s.utilisation), percent(s.served_in_time_share)),
-            *(_fixed(s.mean_wait_min), _fixed(s.p95_wait_min)),
-        ]
-        for s in stations.itertuples()
-    ]
-    header = ["Bus", "Plugs", "Taken", "In time", "Mean wait (min)", "95% wait under (min)"]
-    return View(table=Table(header, rows))
-
-
-def _periods(summary: dict[str, Any]) -> Table:
-    header = ["Period", "Plugs", "Needs", "Served in time", "95% interval", "Unserved"]
-    header += ["Mean wait (min)", "Mean detour (km)"]
-    rows = [
-        [
-            *(str(p["period"]), whole(p["plugs"]), whole(p["needs"])),
-            percent(p["served_in_time_share"], summary["target_share"]),
-            " to ".join(map(percent, p["served_in_time_interval"])),
-            *(percent(p["unserved_share"]), _fixed(p["mean_wait_min"])),
-            _fixed(p["mean_detour_km"]),
-        ]
-        for p in summary["periods"]
-    ]
-    return Table(header, rows)
-
-
-def _charging(result: Contents) -> Section:
-    summary, lead = result.summary, ""
-    if summary.get("charges"):
-        start, end = summary["start_soc_at_most_half_share"], summary["end_soc_above_half_share"]
-        paper = " and ".join(map(percent, PAPER_SOC_SHARES))
-        lead = (
-            f"{percent(start)} of charges start with the battery at most half full, and "
-            f"{percent(end)} end above that. For its own fleet the paper reports {paper}."
-        )
-    when = f" in period {periods_shown(result)[-1]}" if "periods" in summary else ""
-    peak = f" The peak day is day {summary['peak_day'] + 1}." if summary.get("charges") else ""
-    soc = partial(drivers.plot_soc, result)
-    cards = [
-        *drawn(
-            "The average and the peak day",
-            f"Public charging{when}, hour by hour.{peak}",
-            partial(drivers.plot_day, result),
-            is_wide=True,
-        ),
-        *drawn("State of charge", "How full batteries are, as a density.", soc),
-        *drawn("State of charge, cumulative", "The same, summed.", partial(soc, cumulative=True)),
-    ]
-    return Section("Charging", lead, cards)
 
 
 def _plan(result: Contents) -> Section:
@@ -190,7 +78,7 @@ def _plan(result: Contents) -> Section:
     cards = drawn("Costs by term", costs, partial(planning.plot_costs, result))
     if len(result.tables.get("rounds", ())) > 1:
         caption = "Each round plans, tries the plan, and corrects its estimates."
-        caption += " Service is that of the worst period." * ("periods" in summary)
+        caption += " Service is that of the worst period." * bool(summary.get("needs"))
         cards += drawn("The loop's rounds", caption, partial(planning.plot_rounds, result))
     if comparison := summary.get("comparison"):
         caption = (
@@ -198,7 +86,7 @@ def _plan(result: Contents) -> Section:
             "its plan meets the same drivers, who choose for themselves. "
         )
         caption += SAME_DEMAND if "ev_mwh" in comparison["paper"] else OTHER_DEMAND
-        table = _comparison(comparison, summary["currency"])
+        table = _comparison(comparison, summary["currency"], summary.get("needs") != 0)
         cards += tabled("Beside the paper's plan", caption, table)
         caption = "Over all periods, at the buses with the most."
         cards += drawn(
@@ -212,16 +100,19 @@ def _plan(result: Contents) -> Section:
     return Section("The plan", "", cards)
 
 
-def _comparison(comparison: dict[str, Any], currency: str) -> Table:
+def _comparison(comparison: dict[str, Any], currency: str, has_needs: bool) -> Table:
+    service = (
+        ("Served in time", "served_in_time_share", percent),
+        ("Unserved", "unserved_share", percent),
+        ("Mean wait (min)", "mean_wait_min", fixed),
+        ("Mean detour (km)", "mean_detour_km", fixed),
+    )
     figures = (
         (f"Total cost ({currency})", "total_cost", large),
         (f"Drivers' cost ({currency})", "driver_cost", large),
         ("Stations", "stations", whole),
         ("Plugs", "plugs", whole),
-        ("Served in time", "served_in_time_share", percent),
-        ("Unserved", "unserved_share", percent),
-        ("Mean wait (min)", "mean_wait_min", _fixed),
-        ("Mean detour (km)", "mean_detour_km", _fixed),
+        *(service if has_needs else ()),
         ("Days simulated a period", "days", whole),
     )
     sides = (comparison["loop"], comparison["paper"])

@@ -26,6 +26,10 @@ def whole(value: float | None) -> str:
     return number(round(value)) if value is not None and is_number(value) else MISSING
 
 
+def fixed(value: float | None, decimals: int = 1) -> str:
+    return f"{value:,.{decimals}f}" if is_number(value) else MISSING
+
+
 def large(value: float) -> str:
     for size, word in ((1e9, "billion"), (1e6, "million")):
         if abs(value) >= size:

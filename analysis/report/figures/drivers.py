@@ -72,7 +72,7 @@ def plot_waits(result: Contents, period: int | None = None) -> Figure:
 
 
 def plot_detours(result: Contents, period: int | None = None) -> Figure:
-    """How far drivers went to charge, to all of the stations that they tried."""
+    """How far drivers went to the stations that they tried; on a trip, what those added."""
     sessions, period = period_of(result, "sessions", period, "outcome")
     km = sessions.loc[sessions["outcome"] != "stranded", "detour_km"].to_numpy()
     if not len(km):

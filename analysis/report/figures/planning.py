@@ -24,6 +24,8 @@ CONDITIONS = {
     "wind_factor": ("Wind", "% of capacity", 100),
     "pv_factor": ("PV", "% of capacity", 100),
     "home_mw": ("Charging at home", "MW", 1),
+    "work_mw": ("Charging at work", "MW", 1),
+    "other_mw": ("Charging at other stops", "MW", 1),
 }
 DURATION_POINTS = 200
 MOST_COMPARED_BUSES = 30
@@ -84,7 +86,7 @@ def plot_rounds(result: Contents) -> Figure:
     traces = [style.curve("Total cost", x, costs, style.BLUE, **marks)]
     served = 100 * rounds.get("served_in_time_share", pd.Series(np.nan, rounds.index))
     layout = {"xaxis": style.axis("Round", dtick=max(len(x) // 10, 1)), "yaxis": style.axis(unit)}
-    if served.notna().any():
+    if served.notna().any() and summary.get("needs") != 0:
         both = costs + rounds["driver_cost"] / scale
         traces.append(style.curve("With drivers' cost", x, both, style.GREY, **marks))
         traces.append(style.curve("Served in time", x, served, style.ORANGE, yaxis="y2", **marks))

@@ -1,0 +1,83 @@
+"""The case's main settings, as the report lists them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from evsite.analysis.report.lookups import case_value, has_trips
+from evsite.analysis.report.units import setting_text
+from evsite.analysis.report.wording import shorten
+from evsite.analysis.results.contents import Contents
+
+# The settings that a board is likely to ask about, under the summary key that shows their use.
+SETTINGS = {
+    "formulation": {
+        "horizon.periods": "Periods",
+        "horizon.years_per_period": "Years in a period",
+        "horizon.interest_rate": "Interest, as a share a year",
+        "horizon.ev_growth": "EV demand by period, as a multiple of the fleet's",
+        "economics.energy_price_per_mwh": "Price of energy (¤/MWh)",
+        "economics.co2_price_per_t": "Price of CO₂ (¤/t)",
+        "economics.grid_co2_t_per_mwh": "CO₂ of energy bought (t/MWh)",
+        "stations.site_cost": "Cost of opening a site (¤)",
+        "wind.unit_mw": "Size of a wind unit (MW)",
+        "wind.unit_cost": "Cost of a wind unit (¤)",
+        "pv.unit_mw": "Size of a PV unit (MW)",
+        "pv.unit_cost": "Cost of a PV unit (¤)",
+    },
+    "charges": {
+        "fleet.size": "Cars",
+        "fleet.daily_km": "Least and most driven in a day (km)",
+        "fleet.home_charging_share": "Share of drivers with a plug at home",
+        "fleet.home_timer_h": "Hour that plugs at home wait for",
+    },
+    "peak_by_place_mw": {
+        "fleet.work_charging_share": "Share of commuters with a plug at work",
+        "fleet.destination_charging_share": "Share of other stops with a plug",
+        "fleet.home_kw": "Power of a plug at home (kW)",
+        "fleet.work_kw": "Power of a plug at work (kW)",
+        "fleet.destination_kw": "Power of a plug at another stop (kW)",
+        "fleet.plug_in_soc": "SOC below which a parked car is plugged in",
+        "travel.file": "Travel diaries",
+        "travel.annual_km": "Mean distance in a year (km)",
+        "travel.places": "Homes, jobs and visits",
+        "travel.inbound_share": "Share of drivers who live off the map",
+        "travel.temperature_shift_c": "Added to the temperature, for cars (°C)",
+    },
+    "needs": {
+        "choice.sees_queues_share": "Share of drivers who see the queues",
+        "choice.patience_min": "Patience in one queue (min)",
+        "choice.value_of_time_per_h": "Value of drivers' time (¤/h)",
+        "choice.lost_trip_cost": "Cost of a lost trip (¤)",
+    },
+}
+# What holds where the case leaves these out.
+DEFAULTS = {
+    "travel.file": "Fitted to a US survey (NHTS 2022)",
+    "travel.annual_km": "As the diaries give",
+    "travel.places": "By the zones' weights",
+}
+
+
+def settings(result: Contents) -> Iterator[tuple[str, str]]:
+    summary = result.summary
+    unused = ["horizon.ev_growth"] * ("uncertainty" in summary)
+    unused += ["fleet.daily_km"] * has_trips(result)
+    for sign_of_use, labels in SETTINGS.items():
+        for key, label in labels.items() if sign_of_use in summary else ():
+            value = case_value(result, key, DEFAULTS.get(key))
+            if value is not None and key not in unused:
+                yield label.replace("¤", summary["currency"]), _text(value)
+    for group in case_value(result, "fleet.groups", []) if "charges" in summary else ():
+        name = shorten(group["name"], 40)
+        yield f"Share of the fleet in the group “{name}”", _text(group["share"])
+        for key, value in group.get("set", {}).items():
+            yield f"{name}: {key}", _text(value)
+
+
+def _text(value: Any) -> str:
+    """A file goes by its path, and a kind of car by its name."""
+    if isinstance(value, list):
+        return "; ".join(map(_text, value))
+    if isinstance(value, dict):
+        return str(value.get("file", value.get("name", value)))
+    return setting_text(value)
