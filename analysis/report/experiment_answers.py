@@ -1,5 +1,8 @@
 """The first screen of a study or a sweep."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import pandas as pd
 
 from evsite.analysis.report.answer import (
@@ -9,10 +12,12 @@ from evsite.analysis.report.answer import (
     horizon,
     money_tile,
     troubles,
+    uncosted,
 )
+from evsite.analysis.report.driver_answers import cautions
 from evsite.analysis.report.figures.experiments import moving_keys
 from evsite.analysis.report.parts import Answer, Tile, Tone
-from evsite.analysis.report.units import Quantity, setting_text
+from evsite.analysis.report.units import Quantity, key_name, setting_text, split_figure
 from evsite.analysis.report.wording import (
     brief_percent,
     count,
@@ -35,9 +40,10 @@ def study_answer(result: Contents) -> Answer:
     plan, over = joint.iloc[0], horizon(result)
     built = [f"{count(plan['stations'], 'station')} with {count(plan['plugs'], 'plug')}"]
     built += [capacity(result, a, plan[f"{a}_units"]) for a in GENERATION if plan[f"{a}_units"]]
+    basis = f"Of the joint plan, over {over}."
     tiles += [
-        money_tile("Total cost", plan["total_cost"], currency, f"Of the joint plan, over {over}."),
-        Tile("CO₂", whole(plan["co2_t"]), "t", f"Of the joint plan, over {over}."),
+        money_tile("Total cost", plan["total_cost"], currency, basis + uncosted(summary)),
+        Tile("CO₂", whole(plan["co2_t"]), "t", basis),
     ]
     if len(frontier := found[found["case"] == "III"]) > 1:
         cleanest = frontier.loc[frontier["co2_t"].idxmin()]
@@ -47,13 +53,15 @@ def study_answer(result: Contents) -> Answer:
     detail = f"Each is within {brief_percent(gap, 2)} of its best." if pd.notna(gap) else ""
     tiles.append(Tile("Plans found", str(len(found)), f"of {len(plans)}", detail))
     headline = f"The joint plan has {listing(built)}."
-    return Answer(headline, troubles(summary), tiles, findings=summary.get("findings", []))
+    warnings = troubles(summary) + cautions(result)
+    return Answer(headline, warnings, tiles, findings=summary.get("findings", []))
 
 
 def sweep_answer(result: Contents) -> Answer:
     summary, effects = result.summary, result.tables.get("effects")
     varied, failed, runs = summary["varied"], summary["runs_failed"], summary["runs"]
-    headline = f"The effect of {listing(varied)}." if varied else "The spread between seeds."
+    keys = listing([key_name(key) for key in varied])
+    headline = f"The effect of {keys}." if varied else "The spread between seeds."
     seeds = summary["seeds"]
     detail = f"{count(runs // seeds, 'setting')} × {count(seeds, 'seed')}, "
     detail += f"at the stage “{summary['stage']}”."
@@ -61,12 +69,33 @@ def sweep_answer(result: Contents) -> Answer:
     tone: Tone = "plain" if summary["runs_done"] == runs else "bad"
     tiles = []
     for figure in summary["headline_figures"] if effects is not None else []:
-        rows = result.effects.query("figure == @figure").dropna(subset="mean")
-        if len(rows):
+        every = result.effects.query("figure == @figure")
+        if len(rows := every.dropna(subset="mean")):
             quantity = Quantity.of(figure, summary["currency"], rows["mean"])
-            tiles.append(_effect(quantity, rows, moving_keys(result)))
+            tile = _effect(quantity, rows, moving_keys(result))
+            if len(rows) < len(every):
+                among = f"Given by {len(rows):,} of {len(every):,} settings."
+                tile = replace(tile, detail=f"{among} {tile.detail * (' to ' in tile.value)}")
+            tiles.append(tile)
     tiles.append(Tile("Runs done", whole(summary["runs_done"]), f"of {runs:,}", detail, tone))
-    return Answer(headline, troubles(summary) + failures * bool(failed), tiles)
+    warnings = [*troubles(summary), *failures * bool(failed), *_hidden_by_means(result)]
+    return Answer(headline, warnings, tiles)
+
+
+def _hidden_by_means(result: Contents) -> Iterator[str]:
+    runs = result.tables.get("results", pd.DataFrame())
+    needs = runs.get("needs", runs.get("charges"))
+    if "total_peak_mw" in runs and needs is not None and (idle := (needs == 0).sum()):
+        yield f"{idle:,} of {len(runs):,} runs had no station needs, and give no share served."
+    figures = [split_figure(name) for name in runs if name not in result.summary["varied"]]
+    groups = [group for group, figure in figures if group and figure == "served_in_time_share"]
+    misses = {
+        group: (runs[f"{group}.served_in_time_share"] < runs["target_share"]).sum()
+        for group in groups
+    }
+    short = [f"“{shorten(group, 40)}” in {n:,}" for group, n in misses.items() if n]
+    if short and len(groups) > 1:
+        yield f"Service is under the target for {listing(short, 4)} of {len(runs):,} runs."
 
 
 def _effect(quantity: Quantity, rows: pd.DataFrame, varied: list[str]) -> Tile:
@@ -80,7 +109,7 @@ def _effect(quantity: Quantity, rows: pd.DataFrame, varied: list[str]) -> Tile:
         detail = "The same at each setting." if varied else "The mean."
         return Tile(quantity.title, low, quantity.unit, detail)
     least, most = (
-        ", ".join(f"{key} = {shorten(setting_text(end[key]), 40)}" for key in varied)
+        ", ".join(f"{key_name(key)} = {shorten(setting_text(end[key]), 40)}" for key in varied)
         for end in ends
     )
     return Tile(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from evsite.analysis.report.figures import experiments
 from evsite.analysis.report.parts import Card, Section, Table, drawn, tabled
-from evsite.analysis.report.units import Quantity, setting_text
+from evsite.analysis.report.units import Quantity, key_name, setting_text, split_figure
 from evsite.analysis.report.wording import MISSING, brief_percent, is_number, number, whole
 from evsite.analysis.results.contents import Contents
 
@@ -18,8 +18,12 @@ CASES = {
     "III": "III: CO₂ capped",
     "IV": "IV: other fleets",
 }
+# These are `energy_mwh` and `peak_mw` again.
+REPEATED = ("station_energy_mwh", "station_peak_mw")
 # Beyond this many points in all, only the headline figures are drawn.
 MOST_SWEEP_POINTS = 20_000
+# Each group adds a dozen figures. Beyond this many cards, only its headline figures are drawn.
+MOST_SWEEP_CARDS = 80
 
 
 def study_sections(result: Contents) -> list[Section]:
@@ -79,15 +83,18 @@ def sweep_sections(result: Contents) -> list[Section]:
         found = []
         for figure, key in product(figures, keys):
             caption, plot = (
-                f"Against {key}" * (len(keys) > 1),
+                f"Against {key_name(key or '')}" * (len(keys) > 1),
                 partial(experiments.plot_sweep, result, figure, key),
             )
             found += drawn(quantities[figure].title, caption, plot)
         return found
 
-    others = [figure for figure in by_figure if figure not in headline]
+    others = [figure for figure in by_figure if figure not in (*headline, *REPEATED)]
     same = [f for f in others if len(set(by_figure[f][["low", "mean", "high"]].stack())) == 1]
     moving, rest = [figure for figure in others if figure not in same], ""
+    of_fleet = [figure for figure in moving if not split_figure(figure)[0]]
+    if len(moving) * len(keys) > MOST_SWEEP_CARDS and of_fleet != moving:
+        moving, rest = of_fleet, "The groups' other figures are in effects.parquet."
     if len(effects) * len(varied) > MOST_SWEEP_POINTS:
         moving, rest = [], "The others are too many to draw; they are in effects.parquet."
     constants = [
@@ -97,6 +104,8 @@ def sweep_sections(result: Contents) -> list[Section]:
     unmoved = tabled("The same in every run", "", Table(["Figure", "Value"], constants))
     lead = "Points are means over the seeds, and whiskers their 95% intervals."
     lead = lead if varied and effects["low"].notna().any() else ""
+    if summary["stage"] == "run" and any(split_figure(figure)[0] for figure in by_figure):
+        lead = f"{lead} A group's figures are those of the last period.".lstrip()
     tables = []
     for figure in headline:
         quantity = quantities[figure]
@@ -124,7 +133,7 @@ def _effects(rows: pd.DataFrame, varied: list[str], quantity: Quantity) -> Table
         ][: None if varied else -1]
         for row in rows.to_dict("records")
     ]
-    header = [*varied, "Seeds", "Mean", *["Difference"] * bool(varied)]
+    header = [*map(key_name, varied), "Seeds", "Mean", *["Difference"] * bool(varied)]
     return Table(header, cells, text_columns=len(varied))
 
 

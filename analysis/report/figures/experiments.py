@@ -8,7 +8,7 @@ import pandas as pd
 from evsite.analysis.report.figures import style
 from evsite.analysis.report.figures.style import Figure
 from evsite.analysis.report.lookups import NothingToDraw, table_of
-from evsite.analysis.report.units import Quantity, key_title, setting_text
+from evsite.analysis.report.units import Quantity, key_name, key_title, setting_text
 from evsite.analysis.report.wording import is_number
 from evsite.analysis.results.contents import Contents
 from evsite.inputs.errors import InputError, suggest
@@ -118,7 +118,8 @@ def plot_sweep(result: Contents, figure: str, key: str | None = None) -> Figure:
         mean, low, high = (
             quantity.factor * group[c].astype(float) for c in ("mean", "low", "high")
         )
-        name = ", ".join(f"{o} = {setting_text(v)}" for o, v in zip(others, values, strict=True))
+        pairs = zip(others, values, strict=True)
+        name = ", ".join(f"{key_name(other)} = {setting_text(value)}" for other, value in pairs)
         trace = style.curve(style.literal(name or "Mean", 120), x, mean, colour, decimals=10)
         trace |= {
             "mode": "lines+markers" if is_numeric else "markers",

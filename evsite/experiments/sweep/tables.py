@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import zip_longest
 
 import numpy as np
 
@@ -28,6 +29,22 @@ HEADLINES = {
         "driver_cost",
     ),
 }
+MOST_HEADLINES, MOST_ON_TOPIC = 5, 4
+# So many of a stage's own stay beside those on the topic, since they say whether a plan works.
+HEADLINES_KEPT = {"simulate": 2, "plan": 2, "run": 4}
+# With `[travel]`: how a varied key starts, and the figures that it is about. The first that fits.
+TOPICS = {
+    ("fleet.home_timer_h", "fleet.home_kw"): ("home_peak_mw", "total_peak_mw", "home_energy_mwh"),
+    ("fleet.home_", "fleet.plug_in_soc"): (
+        *("home_energy_mwh", "energy_mwh", "total_peak_mw", "home_slow_plugs"),
+    ),
+    ("fleet.work_",): ("work_energy_mwh", "energy_mwh", "total_peak_mw", "work_slow_plugs"),
+    ("fleet.destination_",): (
+        *("other_energy_mwh", "energy_mwh", "total_peak_mw", "other_slow_plugs"),
+    ),
+    ("travel.", "fleet."): ("energy_mwh", "total_peak_mw", "home_energy_mwh", "away_energy_mwh"),
+}
+GROUP_HEADLINES = ("served_in_time_share", "mean_wait_min", "unserved_share", "station_mwh")
 
 
 class SweepTables:
@@ -51,6 +68,10 @@ class SweepTables:
                 columns[name][run - 1] = value
                 if isinstance(value, float):
                     fractional.add(name)
+        if design.case.travel and "needs" in columns:
+            # A share of no needs is none, and as a zero it would flatter the mean.
+            for name in ("unserved_share", "stranded_share"):
+                columns[name][columns["needs"] == 0] = np.nan
         self.figures = [name for name in columns if name not in design.vary]
         place = np.array(runs, dtype=np.int64) - 1
         table = settings.iloc[place // design.seeds].reset_index(drop=True)
@@ -68,7 +89,26 @@ class SweepTables:
         self.results, self.effects = table, effects_table(settings, self.figures, self._values)
 
     def headline_figures(self) -> list[str]:
-        return [name for name in HEADLINES[self._design.stage] if name in self.figures][:5]
+        """What the varied keys are about comes first, with a turn for each key."""
+        stage, known = self._design.stage, set(self.figures)
+        if self._design.case.travel and "served_in_time_share" not in known:
+            # With no needs at a plan's stations these are zero, which would read as good service.
+            known -= {"unserved_share", "driver_cost_per_year", "cancelled_km"}
+        topics = ([name for name in self._topic(key) if name in known] for key in self._design.vary)
+        turns = (name for turn in zip_longest(*topics) for name in turn if name)
+        first = list(dict.fromkeys(turns))[:MOST_ON_TOPIC]
+        rest = [name for name in HEADLINES[stage] if name in known and name not in first]
+        return first + rest[: max(MOST_HEADLINES - len(first), HEADLINES_KEPT[stage])]
+
+    def _topic(self, key: str) -> list[str]:
+        case, key, own = self._design.case, key.replace('"', ""), []
+        for group in case.fleet.groups:
+            if key.startswith(start := f"fleet.groups.{group.name}."):
+                own = [f"{group.name}.{figure}" for figure in GROUP_HEADLINES]
+                key = key.removeprefix(f"{start}set.")
+        topics = (figures for starts, figures in TOPICS.items() if key.startswith(starts))
+        general = next(topics, ()) if case.travel else ()
+        return [name for pair in zip_longest(own, general) for name in pair if name]
 
     def notes(self) -> Iterator[str]:
         design, table = self._design, self.results
