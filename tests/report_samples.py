@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from evsite.commands.pipeline import check, plan, run, scenarios, simulate
+from evsite.commands.result import Result
 from evsite.experiments.study import study
 from evsite.experiments.sweep.command import sweep
 from evsite.inputs.readers.case_file import load_case
@@ -75,6 +76,10 @@ def tiny_case(overrides=None):
     return load_case(folder / "case.toml", overrides)
 
 
+def changed(result, summary=None, **tables):
+    return Result(result.summary | (summary or {}), result.tables | tables, result.files)
+
+
 def interrupt_at(words):
     def progress(message):
         if words in message:
@@ -83,20 +88,43 @@ def interrupt_at(words):
     return progress
 
 
-def tiny_sweep(vary, seeds):
+def tiny_sweep(vary, seeds, overrides=ROADS):
     out = Path(tempfile.mkdtemp(dir=FOLDER.name), "sweep")
     SCANT_PLAN.to_csv(file := out.with_name("plan.csv"), index=False)
-    return sweep(tiny_case(ROADS), vary, seeds, plan=file, workers=1, out=out)
+    return sweep(tiny_case(overrides), vary, seeds, plan=file, workers=1, out=out)
 
 
 BARE = {"grid.buses": "unplaced.csv"}
 NO_NEEDS = ROADS | {"fleet.daily_km": [0, 0]}
 DEAR = {"wind.unit_cost": 1e9, "pv.unit_cost": 1e9, "stations.buses": []}
 ONE_PERIOD = {"horizon.periods": 1, "horizon.ev_growth": [1]}
+GROUP = f"{MARKUP}.cab"
+TRIPS = ROADS | {
+    "travel.model": "survey",
+    "fleet.size": 60,
+    "fleet.days": 15,
+    "fleet.home_charging_share": 0.6,
+    "fleet.work_charging_share": 0.5,
+    "fleet.destination_charging_share": 0.2,
+    "fleet.groups": [
+        {
+            "name": GROUP,
+            "share": 0.3,
+            "set": {"travel.annual_km": 70000, "fleet.home_charging_share": 0},
+        }
+    ],
+}
+HOME_ONLY = {
+    **{"fleet.size": 8, "fleet.days": 3, "fleet.groups": []},
+    **{"fleet.home_charging_share": 1, "fleet.plug_in_soc": 1, "travel.annual_km": 2000},
+}
+TRIPS_SWEPT = {"fleet.home_timer_h": [23], "fleet.groups.taxi.set.choice.patience_min": [0, 30]}
+TAXIS = {"fleet.groups": [TRIPS["fleet.groups"][0] | {"name": "taxi"}], "fleet.days": 3}
 MAKERS = {
     "run": lambda: run(tiny_case(ROADS)),
     "run with no roads or coordinates": lambda: run(tiny_case(BARE | ONE_PERIOD)),
     "run with no needs": lambda: run(tiny_case(NO_NEEDS)),
+    "run with trips and no needs": lambda: run(tiny_case(TRIPS | ONE_PERIOD | HOME_ONLY)),
     "interrupted run": lambda: run(tiny_case(ROADS), progress=interrupt_at("AC check")),
     "uncertain plan with no coordinates": lambda: plan(
         tiny_case(BARE | {"uncertainty.paths": PATHS})
@@ -106,10 +134,13 @@ MAKERS = {
     "plan out of time": lambda: plan(tiny_case(ROADS | {"solver.time_limit_s": 1e-6})),
     "simulate": lambda: simulate(tiny_case()),
     "simulate a plan": lambda: simulate(tiny_case(ROADS), SCANT_PLAN),
+    "trips": lambda: simulate(tiny_case(TRIPS)),
+    "trips at a plan": lambda: simulate(tiny_case(TRIPS), SCANT_PLAN),
     "scenarios": lambda: scenarios(tiny_case()),
     "failed check": lambda: check(tiny_case(ROADS | {"grid.v_min_pu": 0.995}), SCANT_PLAN),
     "study": lambda: study(tiny_case()),
     "sweep": lambda: tiny_sweep({"fleet.size": [10, 30], "choice.model": ["logit", "nearest"]}, 2),
+    "sweep of trips": lambda: tiny_sweep(TRIPS_SWEPT, 1, TRIPS | TAXIS),
     "sweep of seeds": lambda: tiny_sweep(None, 2),
 }
 

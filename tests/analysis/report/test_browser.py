@@ -17,6 +17,7 @@ EXPECTED = {
     "run": ("Other stations may be cheaper", 16),
     "uncertain plan with no coordinates": ("Expected present cost", 8),
     "simulate a plan": ("The target of 80% is missed", 9),
+    "trips at a plan": (f"{MARKUP}.cab", 12),
     "scenarios": ("8,760 hours", 7),
     "failed check": ("The AC check fails", 11),
     "study": ("With stations (Case II) against without", 2),

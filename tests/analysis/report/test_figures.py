@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from report_samples import ROADS, SCANT_PLAN, sample, tiny_case
+from report_samples import ROADS, SCANT_PLAN, changed, sample, tiny_case
 
 import evsite.analysis as figures
 from evsite.analysis.report.answer import answer
@@ -26,10 +26,6 @@ def trace(figure, name):
 
 def near(values, tolerance=1e-3):
     return pytest.approx(np.asarray(values, dtype=float), abs=tolerance)
-
-
-def changed(result, summary=None, **tables):
-    return Result(result.summary | (summary or {}), result.tables | tables, result.files)
 
 
 def test_the_drivers_figures_agree_with_the_summary():
@@ -138,7 +134,7 @@ def test_experiments_agree_with_their_tables():
     assert np.add(drawn.y, drawn.error_y.array) == near(100 * rows["high"])
     by_rule = figures.plot_sweep(sweep, "peak_mw", "choice.model").layout
     assert by_rule.xaxis.ticktext == ("logit", "nearest")
-    assert by_rule.yaxis.title.text == "Peak (MW)"
+    assert by_rule.yaxis.title.text == "Peak at stations (MW)"
 
 
 def test_a_setting_that_failed_keeps_its_place_and_is_told_first():
@@ -256,7 +252,7 @@ def test_a_target_missed_in_one_period_is_missed():
         ("co2_t", "CO₂ (t)"),
         ("unserved_share", "Unserved (%)"),
         ("v_min_pu", "Voltage min (pu)"),
-        ("charges", "Charges"),
+        ("charges", "Charges at stations"),
     ],
 )
 def test_a_figures_unit_is_read_from_its_name(name, heading):
