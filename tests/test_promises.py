@@ -36,7 +36,7 @@ RELEASED = {
     "view": ("case plan period", "port progress ready"),
 }
 PLOTS = "comparison costs day detours duration_curve fleet_costs frontier loading map queues rounds"
-PLOTS += " soc station_use sweep voltages waits"
+PLOTS += " load_by_place slow_plugs weeks soc station_use sweep voltages waits"
 NAMES = {
     "evsite": f"Case InputError Result WorkerDied {' '.join(RELEASED)}",
     "evsite.agents": "Car ChargingRule ChoiceRule Logit Nearest Need Reserve Station",
@@ -54,7 +54,7 @@ FLAGS = {
     "check": f"{CASE_FLAGS} plan",
     "sweep": f"{CASE_FLAGS} vary seeds stage plan workers scheduler keep-tables",
     "init": "grid load weather series timezone set force",
-    "inspect": f"{READING_FLAGS} series irradiance-unit wind-unit energy-unit",
+    "inspect": f"{READING_FLAGS} series irradiance-unit wind-unit energy-unit length-unit",
     "calibrate": f"{READING_FLAGS} energy-unit swapped-dates no-swapped-dates out force seed",
     "report": "",
     "view": "seed set plan period port",

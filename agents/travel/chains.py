@@ -34,7 +34,7 @@ class Chains:
         diaries, counts = habits.diaries, habits.trips[days]
         day = np.repeat(np.arange(len(days)), counts)
         within_day = np.arange(len(day)) - (counts.cumsum() - counts)[day]
-        row = habits.first_trip[days][day] + within_day
+        row, scale = habits.first_trip[days][day] + within_day, habits.km_scale[days][day]
         day_keys = within(people.keys[driver], date + FIRST_DATE)[day]
         return cls(
             driver=driver[day],
@@ -44,8 +44,8 @@ class Chains:
             starts_day=within_day == 0,
             ends_day=within_day == counts[day] - 1,
             depart_h=24 * date[day] + diaries.depart_h[row],
-            hours=habits.km_scale * diaries.hours[row],
-            km=habits.km_scale * diaries.km[row],
+            hours=scale * diaries.hours[row],
+            km=scale * diaries.km[row],
             to_place=diaries.to_place[row],
         )
 

@@ -5,6 +5,7 @@ drawn as often as its weight says.
 """
 
 import numpy as np
+from scipy.optimize import brentq
 
 from evsite.agents.days import deal
 from evsite.inputs.arrays import Bools, Floats, Ints
@@ -15,6 +16,7 @@ from evsite.inputs.types.year import DAYS_IN_YEAR
 # One day of a car does not show whether it commutes. Assumed: those that do go on this share.
 DAYS_AT_WORK_SHARE = 0.7
 COMMUTE_RANKS = 16
+LONGEST_MADE_DAY_KM = 300
 WEEK = np.array([5 / 7, 2 / 7])
 STILL, FREE, WORKDAY = range(3)
 NO_DAY = -1
@@ -26,6 +28,7 @@ class Habits:
     def __init__(self, diaries: Diaries, travel: Travel) -> None:
         self.diaries, self._inbound_share = diaries, travel.inbound_share
         self.trips, self.first_trip = diaries.trips, diaries.first_trip
+        self._day_km = diaries.day_km
         low, width, class_share, commute_km = self._sort_days()
         kinds = width / width.sum(axis=2, keepdims=True)
         commuters = np.minimum(kinds[..., WORKDAY].max(axis=1) / DAYS_AT_WORK_SHARE, 1)
@@ -40,11 +43,11 @@ class Habits:
         self._low, self._width = low[car_class, :, FREE:], width[car_class, :, FREE:]
         self._width[..., 1] /= COMMUTE_RANKS
         self._low[..., 1] += self._width[..., 1] * (rank % COMMUTE_RANKS)[:, None]
-        usual = self._chance[..., 1].argmax(axis=1)
-        self.commute_km = self._mean(commute_km)[np.arange(len(rank)), usual, 1]
-        self.km_scale = 1.0
+        self.km_scale = np.ones(len(diaries.weight))  # by day
         if travel.annual_km is not None:
             self._drive_as_far_as(travel.annual_km)
+        usual = self._chance[..., 1].argmax(axis=1)
+        self.commute_km = self._mean(commute_km * self.km_scale)[np.arange(len(rank)), usual, 1]
 
     def deal(self, draws: Floats, is_inbound: Bools) -> Ints:
         """In the order of their km, so that even draws give a small group its right mean."""
@@ -95,7 +98,7 @@ class Habits:
 
     def _annual_km(self) -> Floats:
         """By habit, on weekdays and at weekends."""
-        daily_km = (self._chance * self._mean(self.diaries.day_km)).sum(axis=2)
+        daily_km = (self._chance * self._mean(self._day_km * self.km_scale)).sum(axis=2)
         return np.asarray(DAYS_IN_YEAR * WEEK * daily_km)
 
     def _drive_as_far_as(self, annual_km: float) -> None:
@@ -108,8 +111,20 @@ class Habits:
         reached_km = [float((km * np.minimum(most, factor)).sum()) for factor in factors]
         self._chance *= np.minimum(most, np.interp(annual_km, reached_km, factors))[..., None]
         if 0 < reached_km[-1] < annual_km:
-            self.km_scale = annual_km / reached_km[-1]
-            self.commute_km *= self.km_scale
+            self._lengthen(annual_km, mix)
+
+    def _lengthen(self, annual_km: float, mix: Floats) -> None:
+        """All days by one factor, but none into a journey: that would be charged off the map."""
+        days_driven = DAYS_IN_YEAR * mix @ self._chance.sum(axis=2) @ WEEK
+        longest_km = max(LONGEST_MADE_DAY_KM, 2 * annual_km / days_driven)
+        most = np.maximum(longest_km / np.maximum(self._day_km, 1e-3), 1)
+
+        def excess_km(factor: float) -> float:
+            self.km_scale = np.minimum(most, factor)
+            return float(mix @ self._annual_km().sum(axis=1)) - annual_km
+
+        if excess_km(1) < 0 < excess_km(most.max()):
+            excess_km(brentq(excess_km, 1, most.max()))
 
 
 def _commutes_km(diaries: Diaries) -> Floats:

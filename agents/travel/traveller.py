@@ -186,7 +186,7 @@ class Traveller(Driver):
         is_whole = to_zone is not None or km >= self.km_left
         hours = self.hours_left if is_whole else self.hours_left * km / self.km_left
         if self.track:
-            there = None if to_zone is None else self._spot(to_zone)
+            there = Spot(self.track.spot.zone) if to_zone is None else self._spot(to_zone)
             self.track.add("driving", self.now_h, self.now_h + hours, self.car.soc, there)
         self.now_h += hours
         self.km_left, self.hours_left = self.km_left - km, self.hours_left - hours

@@ -214,9 +214,11 @@ def inspect(
     irradiance_unit: Annotated[str | None, Option(help="Such as W/m2, Wh/m2 or J/cm2.")] = None,
     wind_unit: Annotated[str | None, Option(help="m/s, km/h, mph or kn.")] = None,
     energy_unit: flags.EnergyUnit = None,
+    length_unit: Annotated[str | None, Option(help="Of travel diaries: km or mi.")] = None,
 ) -> "Result":
-    """Say what a grid, load, weather, charging-log or road file holds."""
+    """Say what a file of a grid, load, weather, charges, roads or trips holds."""
     reading |= {"irradiance_unit": irradiance_unit, "wind_unit": wind_unit}
+    reading |= {"length_unit": length_unit}
     return evsite.inspect(file, series=series, energy_unit=energy_unit, **reading)
 
 

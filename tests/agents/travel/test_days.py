@@ -135,6 +135,12 @@ def test_annual_km_is_the_fleets_mean(tmp_path, annual_km, inbound):
     assert 365 * figures["mean_km_per_vehicle"] == pytest.approx(annual_km, rel=0.03)
 
 
+def test_more_km_make_no_journeys_that_would_be_charged_off_the_map(tmp_path):
+    days = diary((9, 20, "home"), weight=9) + diary((9, 500, "home"), vehicle=2)
+    trips = driven(tmp_path, days, travel__annual_km=365 * 140, fleet__size=20)[0].trips
+    assert sorted(trips["km"].round(6).unique()) == [100, 500]
+
+
 def test_cars_that_never_go_home_do_not_stay_away_for_good(tmp_path):
     shift = diary((6, 90, "other"), *((hour, 1, "other") for hour in range(9, 15)))
     trips = driven(tmp_path, shift, fleet__size=2, fleet__days=10)[0].trips
