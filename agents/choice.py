@@ -11,7 +11,7 @@ from evsite.inputs.case import Case
 
 
 class ChoiceRule(ABC):
-    """One instance serves all drivers of a simulation."""
+    """One instance serves all drivers of a group."""
 
     def __init__(self, case: Case) -> None:
         self.case = case

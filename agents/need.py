@@ -31,7 +31,7 @@ class Need:
     time_h: float  # from the start of the year
     target_soc: float
     energy_kwh: float
-    travel_min: Sequence[float]  # from where the driver is now
+    travel_min: Sequence[float]  # from where the driver is now; on a trip, what it adds
     expected_wait_min: Sequence[float]  # from the live queue, or else from past waits
     min_per_kwh: Sequence[float]  # for this car, on the station's average plug
 

@@ -7,7 +7,7 @@ from evsite.inputs.case import Case
 
 
 class ChargingRule(ABC):
-    """One instance serves all drivers of a simulation."""
+    """One instance serves all drivers of a group."""
 
     def __init__(self, case: Case) -> None:
         self.case = case
@@ -16,6 +16,7 @@ class ChargingRule(ABC):
     def target_soc(self, car: Car, trip_km: float, draw: float) -> float | None:
         """The SOC to charge to before the day's trip, or None to leave without charging.
 
+        With `[travel]`, `trip_km` is as far as the driver looks: to the next sure plug, if any.
         `draw` is uniform between 0 and 1, and depends only on the seed, the driver and the day.
         """
 

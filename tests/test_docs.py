@@ -53,6 +53,14 @@ def test_the_experiments_page_runs(tmp_path):
     assert all("peak_mw" in text for text in run_page(DOCS / "experiments.md", tmp_path).printed)
 
 
+def test_the_travel_page_runs_and_its_tables_are_read(tmp_path):
+    assert "Slow plugs in use" in run_page(DOCS / "travel.md", tmp_path).printed[0]
+    tables = [block for block in read_blocks(DOCS / "travel.md") if block.language == "csv"]
+    for block, kind in zip(tables, ("trips", "roads"), strict=True):
+        (tmp_path / "table.csv").write_text(block.text)
+        assert evsite.inspect(tmp_path / "table.csv").summary["kind"] == kind
+
+
 def test_the_report_page_runs(tmp_path):
     shutil.copytree(DOCS.parent / "tests/stored/format-1", tmp_path / "runs/first")
     run_page(DOCS / "report.md", tmp_path)
