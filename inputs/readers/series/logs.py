@@ -68,9 +68,14 @@ _ROLES = {
         "zone": r"(?:start_)?time_?zone",
     }.items()
 }
+# Together, such columns tell one plug from another.
+_PLUG_COLUMN = re.compile(
+    r"(?:station|charger|charge_?point|cp|evse|connector|port|plug|outlet|socket|borne|prise"
+    r"|prise_de_courant|ladepunkt|ladestation)(?:_?(?:id|name|no|nr|number|type))?|type_de_prise"
+)
 _CHARGING_WORD = re.compile(r"session|soc|connect|charg|plug|evse|arrival|borne|lade")
 _TO_KILO = {"": 1e-3, "k": 1.0, "m": 1e3}
-_ACN_FIELDS = ("connectionTime", "disconnectTime", "kWhDelivered", "timezone")
+_ACN_FIELDS = ("connectionTime", "disconnectTime", "kWhDelivered", "timezone", "stationID")
 _MOST_KWH = 5_000
 _LARGEST_CAR_KWH = 250
 _FEWEST_ROWS_TO_JUDGE_DATES = 20
@@ -87,6 +92,7 @@ class Charges:
     soc_end: Floats
     battery_kwh: Floats
     max_kw: Floats
+    plug: Ints  # the same number for the same plug, and -1 where none is named
 
     def __len__(self) -> int:
         return len(self.start_s)
@@ -99,7 +105,7 @@ class Charges:
     def hour(self) -> Ints:
         return self.start_s % DAY_S // HOUR_S
 
-    def select(self, rows: Bools) -> Self:
+    def select(self, rows: Bools | Ints) -> Self:
         return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)})
 
 
@@ -153,7 +159,7 @@ def read_log(source: LogSource) -> Log:
         raise InputError(f"{table.header_place}: no row has energy above 0")
     if not positive.all():
         notes.append(f"{rows - positive.sum():,} of {rows:,} rows have no energy and are left out.")
-    huge = energy_kwh > max(_LARGEST_CAR_KWH, 10 * np.median(energy_kwh[positive]))
+    huge = is_huge(energy_kwh)
     _note_rows(table, huge, "the energy is over 10 times the usual, and is kept", notes)
     table = table.part(positive.tolist())
 
@@ -167,10 +173,14 @@ def read_log(source: LogSource) -> Log:
     soc_start, soc_end = extras["soc_start"], extras["soc_end"]
     if (soc_start > 1).any() or (soc_end > 1).any():  # in percent
         soc_start, soc_end = soc_start / 100, soc_end / 100
-    sizes = extras["battery"], extras["power"]
-    charges = Charges(start_s, energy_kwh[positive], stay_h, soc_start, soc_end, *sizes)
+    rest = extras["battery"], extras["power"], _read_plugs(table)
+    charges = Charges(start_s, energy_kwh[positive], stay_h, soc_start, soc_end, *rest)
     headers = {role: table.header(name) for role, name in columns.items()}
     return Log(charges, rows, headers, tuple(f"{source.file.name}: {note}" for note in notes))
+
+
+def is_huge(energy_kwh: Floats) -> Bools:
+    return energy_kwh > max(_LARGEST_CAR_KWH, 10 * float(np.median(energy_kwh[energy_kwh > 0])))
 
 
 def _note_rows(table: Table, odd: Bools, text: str, notes: list[str]) -> None:
@@ -309,6 +319,13 @@ def _read_extra(table: Table, column: str | None, role: str, notes: list[str]) -
     scale = _scale_to_kilo(table.header(column), "w" if role == "power" else "wh")
     values = table.numbers(column, blank=math.nan, notes=notes) * (scale or 1)
     return np.where(values > 0, values, np.nan)
+
+
+def _read_plugs(table: Table) -> Ints:
+    columns = [table.cells(name) for name in table.columns if _PLUG_COLUMN.fullmatch(name)]
+    names = ["\n".join(str(cells[row]) for cells in columns).strip() for row in range(len(table))]
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(["", *names]), -1)}
+    return np.array([numbers[name] for name in names], dtype=np.int64)
 
 
 def _read_starts(
