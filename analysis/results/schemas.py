@@ -274,7 +274,8 @@ SCHEMAS = {
         "The units of each plan of a study.", {"plan": (WHOLE, "Its row in `results`."), **PLAN}
     ),
     "fit": Schema(
-        "From `calibrate`: mean energy and SOC of the fitted days, the others and the simulation.",
+        "From `calibrate`: energy, SOC and stay of the fitted days, the others and the simulation, "
+        "with its errors. Samples that begin with `parked_` are of slow plugs.",
         {},
         is_open=True,
     ),

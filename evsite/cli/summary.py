@@ -43,7 +43,7 @@ def describe(summary: Summary, result: Result) -> str:
 
 STUDY_COLUMNS = ["case", "ev_scale", "status", "total_cost", "co2_t", "cost_per_t_avoided"]
 GROUP_COLUMNS = ["period", "group", "drivers", "km_per_year", "needs", "served_in_time_share"]
-FIT_KEYS = ["fitted", "left_out", "simulated"]
+FIT_KEYS = ["plugs", "fitted", "left_out", "simulated"]
 UNSHOWN_KEYS = ("format_version", "notes", "command", "out", "versions", "seconds", "input_hashes")
 
 
