@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from evsite.agents.travel.journal import CHANGE_FIELDS, TIMES_FIELDS, Journal
+from evsite.agents.travel.journal import CHANGE_FIELDS, CHANGE_ROW, TIMES_FIELDS, TIMES_ROW, Journal
 from evsite.agents.travel.trip import ROW
 from evsite.inputs.arrays import Floats
 from evsite.inputs.types.diaries import PLACES
@@ -28,8 +28,8 @@ def trips_table(model: Simulation, group: pd.Categorical) -> pd.DataFrame:
     planned = np.frombuffer(b"".join(part for log in logs for part in log.planned), ROW)
     times = np.frombuffer(b"".join(log.times for log in logs)).reshape(-1, len(TIMES_FIELDS))
     changes = np.frombuffer(b"".join(log.changes for log in logs)).reshape(-1, len(CHANGE_FIELDS))
-    counts = np.array([len(log.times) // len(TIMES_FIELDS) for log in logs], dtype=np.int64)
-    changed = np.array([len(log.changes) // len(CHANGE_FIELDS) for log in logs], dtype=np.int64)
+    counts = np.array([len(log.times) // TIMES_ROW.size for log in logs], dtype=np.int64)
+    changed = np.array([len(log.changes) // CHANGE_ROW.size for log in logs], dtype=np.int64)
     figures = np.zeros((len(CHANGE_FIELDS) - 1, len(times)))
     rows = np.repeat(counts.cumsum() - counts, changed) + changes[:, 0].astype(np.int64)
     figures[:, rows] = changes[:, 1:].T.round(6) + 0.0  # what is only rounding is none

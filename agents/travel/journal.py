@@ -1,6 +1,5 @@
 """What a driver with trips did. Beside the logbook's rows it keeps trips and parked charges."""
 
-from array import array
 from struct import Struct
 
 from evsite.agents.car import Car
@@ -15,6 +14,7 @@ PARKED_ROW = Struct(f"{len(PARKED_FIELDS)}d")
 # Of each trip, and of those that did not go as planned.
 TIMES_FIELDS = ("depart_h", "arrive_h", "soc_start", "soc_end")
 CHANGE_FIELDS = ("trip", "detour_km", "cancelled_km", "charged_kwh")
+TIMES_ROW, CHANGE_ROW = Struct(f"{len(TIMES_FIELDS)}d"), Struct(f"{len(CHANGE_FIELDS)}d")
 ZONE, ZONES = Struct("d"), Struct("2d")
 
 
@@ -25,7 +25,7 @@ class Journal(Logbook):
         super().__init__(world, driver, car)
         self.is_traced, self.used_soc, self.away_kwh = is_traced, 0.0, 0.0
         self.planned: list[bytes] = []
-        self.times, self.changes = array("d"), array("d")
+        self.times, self.changes = bytearray(), bytearray()
 
     def charged_on_the_way(
         self, start_h: float, end_h: float, soc: float, zone: int, to_zone: int
@@ -41,17 +41,11 @@ class Journal(Logbook):
             self._driver, trip.to_place, trip.to_zone, arrive_h, start_h, end_h, leave_h, kwh
         )
 
-    def changed(self, number: int, detour_km: float, cancelled_km: float, soc: float) -> None:
-        """A trip of the part in hand, on which the car gained this SOC."""
+    def changed(self, detour_km: float, cancelled_km: float, charged_soc: float) -> None:
+        """The trip whose times come next."""
         if self.is_traced:
-            trip = len(self.times) // len(TIMES_FIELDS) + number
-            self.changes.fromlist([trip, detour_km, cancelled_km, soc * self._car.battery_kwh])
-
-    def followed(self, planned: bytes, times: list[float]) -> None:
-        """One part of the itinerary, with the `TIMES_FIELDS` of each trip."""
-        if self.is_traced:
-            self.planned.append(planned)
-            self.times.fromlist(times)
+            trip, kwh = len(self.times) // TIMES_ROW.size, charged_soc * self._car.battery_kwh
+            self.changes += CHANGE_ROW.pack(trip, detour_km, cancelled_km, kwh)
 
     def _visited(
         self, errand: Errand, start_h: float, end_h: float, soc: float, plug: int, outcome: int

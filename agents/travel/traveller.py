@@ -11,7 +11,7 @@ from evsite.agents.track import Spot, Track
 from evsite.agents.travel.detour import Detour
 from evsite.agents.travel.foresight import LAST_DROP_SOC
 from evsite.agents.travel.itineraries import Itineraries
-from evsite.agents.travel.journal import Journal
+from evsite.agents.travel.journal import TIMES_ROW, Journal
 from evsite.agents.travel.trip import BRIEF, COMES_IN, NO_STATION, ON_MAP, Trip, trip_at
 from evsite.agents.world import Process, Stop, World
 from evsite.inputs.types.diaries import HOME, PLACES
@@ -55,7 +55,8 @@ class Traveller(Driver):
 
     def follow(self, packed: bytes) -> Process[None]:
         car, log, track, now_h, late_h = self.car, self.log, self.track, self.now_h, 0.0
-        times: list[float] = []
+        is_traced, times, pack = log.is_traced, log.times, TIMES_ROW.pack
+        log.planned += [packed] * is_traced
         for number, brief in enumerate(BRIEF.iter_unpack(packed)):
             depart_h, hours, km, used_soc, alert_soc, plug_in_soc, ends_day = brief
             depart_h += late_h
@@ -69,15 +70,15 @@ class Traveller(Driver):
                     there = self._spot(trip_at(packed, number).to_zone)
                     track.add("driving", depart_h, now_h, car.soc, there)
             else:
-                now_h = yield from self.make_trip(number, trip_at(packed, number), depart_h)
+                now_h = yield from self.make_trip(trip_at(packed, number), depart_h)
                 late_h += max(now_h - depart_h - hours, 0.0)
-            times += (depart_h, now_h, soc, car.soc)
+            if is_traced:
+                times += pack(depart_h, now_h, soc, car.soc)
             if ends_day:
                 late_h = 0.0
             if car.soc < plug_in_soc:
                 self.plug_in(trip_at(packed, number), now_h, late_h)
         self.now_h = now_h
-        log.followed(packed, times)
 
     def plug_in(self, trip: Trip, arrive_h: float, late_h: float) -> None:
         """The car leaves on time, with whatever it has by then."""
@@ -96,7 +97,7 @@ class Traveller(Driver):
             self.show_slow_charge(start_h, end_h - start_h, soc, self._counts_as(trip))
         car.soc, self.is_short = soc, False
 
-    def make_trip(self, number: int, trip: Trip, depart_h: float) -> Process[float]:
+    def make_trip(self, trip: Trip, depart_h: float) -> Process[float]:
         """One that may need a charge. Gives the time of arrival."""
         car, log = self.car, self.log
         soc, km, cancelled_km = car.soc, car.driven_km, log.cancelled_km
@@ -115,7 +116,7 @@ class Traveller(Driver):
         self.drive_on(trip)
         km, cancelled_km = car.driven_km - km, log.cancelled_km - cancelled_km
         log.used_soc += (used_soc := km / car.range_km)
-        log.changed(number, km + cancelled_km - trip.km, cancelled_km, car.soc - soc + used_soc)
+        log.changed(km + cancelled_km - trip.km, cancelled_km, car.soc - soc + used_soc)
         return self.now_h
 
     def target_now(self, trip: Trip) -> float | None:
