@@ -1,7 +1,11 @@
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
+BROWSER_FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 
 settings.register_profile(
     "seeded",
@@ -21,3 +25,16 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the reference files in ../shared are not here")
     return folder
+
+
+@pytest.fixture(scope="module")
+def tab():
+    """A page of headless Chromium."""
+    from playwright.sync_api import expect, sync_playwright
+
+    chromium = next(filter(None, map(shutil.which, BROWSERS)), None)
+    if chromium is None:
+        pytest.skip("there is no Chromium on PATH")
+    expect.set_options(timeout=30_000)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=BROWSER_FLAGS).new_page()

@@ -19,7 +19,7 @@ def check_mps_file(file: Path) -> None:
     with writing(file):
         if file.is_dir():
             raise InputError(f"{file}: is a folder, not a file")
-        if _is_stream(file):
+        if is_stream(file):
             return
         if file.exists():
             with file.open("rb") as earlier:
@@ -37,13 +37,13 @@ def check_mps_file(file: Path) -> None:
 def write_mps_file(spec: ProblemSpec, file: Path) -> None:
     data = as_mps(stack_blocks(build_problem(spec))).encode("ascii")
     with writing(file):
-        if _is_stream(file):
+        if is_stream(file):
             file.write_bytes(data)
         else:
             (real := file.resolve()).parent.mkdir(parents=True, exist_ok=True)
             write_whole(real, data, real.parent)
 
 
-def _is_stream(file: Path) -> bool:
+def is_stream(file: Path) -> bool:
     """A pipe or a device, which must not be replaced."""
     return file.exists() and not file.is_file()

@@ -16,7 +16,7 @@ from evsite.commands.driver_tables import record_demand, record_free_drivers, re
 from evsite.commands.fleet_model import record_simulation, simulation_of
 from evsite.commands.grid_tables import record_check, scenarios_failure
 from evsite.commands.loop_tables import record_comparison, record_loop
-from evsite.commands.mps_file import check_mps_file, write_mps_file
+from evsite.commands.mps_file import check_mps_file, is_stream, write_mps_file
 from evsite.commands.plan_tables import record_paths, record_plan, record_solution, record_why_not
 from evsite.commands.record import Record
 from evsite.commands.result import Result
@@ -106,10 +106,12 @@ def plan(case: Case, mps: str | Path | None = None, *, progress: Progress | None
     record = Record(case, "plan", progress)
     with record.stages() as stages, _keeping_first_solve(record):
         spec = Beliefs.first(record.inputs, demand_of(record, stages)).spec()
-        if mps is not None:
+        # The solve may add rows. A file is then written again, but a pipe takes only one model.
+        waits = mps is not None and is_stream(Path(mps))
+        if mps is not None and not waits:
             write_mps_file(spec, Path(mps))
         record_solution(record, solution := stages.solve(spec))
-        if mps is not None and solution.spec is not spec:  # the solve has added rows
+        if mps is not None and (waits or solution.spec is not spec):
             write_mps_file(solution.spec, Path(mps))
         if solution.status == "infeasible":
             record_why_not(record, *stages.explain(solution.spec))

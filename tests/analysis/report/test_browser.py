@@ -1,17 +1,13 @@
 """Each kind of report, opened in headless Chromium."""
 
-import shutil
-
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from report_samples import MARKUP, TEMPLATE, TITLE, sample
 
 from evsite.analysis import plot_queues
 from evsite.analysis.report.page import render
 
 pytestmark = pytest.mark.xdist_group("report")
-BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
-FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 # What each first screen must say, and the least number of figures below it.
 EXPECTED = {
     "run": ("Other stations may be cheaper", 16),
@@ -33,16 +29,6 @@ OVERLAPPING_LABELS = """plots => plots.flatMap(plot => {
     return labels.flatMap(([text, box], k) => labels.slice(0, k)
         .filter(([, other]) => meet(box, other)).map(([other]) => [plot.ariaLabel, text, other]));
 })"""
-
-
-@pytest.fixture(scope="module")
-def tab():
-    chromium = next(filter(None, map(shutil.which, BROWSERS)), None)
-    if chromium is None:
-        pytest.skip("there is no Chromium on PATH to open the reports in")
-    expect.set_options(timeout=30_000)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=FLAGS).new_page()
 
 
 @pytest.fixture

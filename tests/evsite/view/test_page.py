@@ -2,31 +2,18 @@
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 
 import psutil
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from small_cases import write_case
 
-BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
-FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 TITLE = "<u>x</u> $a^2$ **b** {{ 1 + 1 }}"
 # One plug for a town with none at home. The share lies between two of its slider's usual stops.
 SETTINGS = ["travel.annual_km=40000", "fleet.size=137", "fleet.home_charging_share=0.013"]
 SETTINGS += ["fleet.days=2", "fleet.first_weekday='friday'", f"title='{TITLE}'"]
-
-
-@pytest.fixture
-def tab():
-    chromium = next(filter(None, map(shutil.which, BROWSERS)), None)
-    if chromium is None:
-        pytest.skip("there is no Chromium on PATH to open the view in")
-    expect.set_options(timeout=30_000)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=FLAGS).new_page()
 
 
 @pytest.fixture

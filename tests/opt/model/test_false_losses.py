@@ -1,5 +1,8 @@
 """At the top of the voltage band, the planner's losses are those that pandapower finds."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
+
 import pandapower
 import pytest
 from scipy.optimize import brentq
@@ -44,3 +47,16 @@ def test_existing_pv_passes_only_below_the_limit(tmp_path, v_pu, status):
     summary = evsite.plan(case).summary
     assert summary["status"] == status
     assert status == "optimal" or f"bus C is {v_pu:.4f} pu" in summary["reason"]
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="this system has no named pipes")
+def test_a_pipe_gets_only_the_model_that_was_solved_last(tmp_path):
+    pv = {"buses": ["C"], "unit_mw": 0.5, "unit_cost": 1e5, "max_per_bus": 14, "power_factor": 1}
+    case = write_case(tmp_path, SETTINGS | {"pv": pv, "model.pieces": "flow"}, TABLES)
+    evsite.plan(case, file := tmp_path / "model.mps")
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with ThreadPoolExecutor() as pool:
+        read = pool.submit(pipe.read_bytes)
+        with pipe.open("wb"):  # so that the reader waits for a second model, if one comes
+            evsite.plan(case, pipe)
+    assert b"loss_allowance" in read.result() and read.result() == file.read_bytes()
