@@ -32,7 +32,7 @@ def pack_rules(case: Case) -> tuple[bytes, dict[str, str]]:
     what each does."""
     named: dict[str, type] = {}
     for group in groups_of(case):
-        own, rules = group.case, find_rules(group.case, group.name)
+        own, rules = group.case, find_rules(group.case, group.place)
         named |= {own.choice.model: rules.choice, own.fleet.charging_rule: rules.charging}
     classes, hashes = {}, {}
     by_value: set[ModuleType] = set()

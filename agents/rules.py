@@ -13,7 +13,6 @@ from evsite.agents.timing import ChargingRule, Reserve
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError, Problems, suggest
 from evsite.inputs.rule_files import rule_file
-from evsite.inputs.schema.travel import BASE_GROUP
 
 Rule = TypeVar("Rule", ChoiceRule, ChargingRule)
 
@@ -24,9 +23,9 @@ class Rules:
     charging: type[ChargingRule]
 
 
-def find_rules(case: Case, group: str = BASE_GROUP) -> Rules:
-    """`case` is the group's own."""
-    problems, within = Problems(), "" if group == BASE_GROUP else f"fleet.groups.{group}.set: "
+def find_rules(case: Case, within: str = "") -> Rules:
+    """`within` comes before a key in a message."""
+    problems = Problems()
     with problems.collect():
         known: dict[str, type[ChoiceRule]] = {"logit": Logit, "nearest": Nearest}
         choice = _find(case, f"{within}choice.model", case.choice.model, known, "choose")

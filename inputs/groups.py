@@ -32,6 +32,11 @@ class Drivers(NamedTuple):
     case: Case
     kinds: list[int]  # where its vehicles stand in `vehicles_of`
 
+    @property
+    def place(self) -> str:
+        """To put before one of its keys in a message."""
+        return "" if self.name == BASE_GROUP else f"fleet.groups.{self.name}.set: "
+
 
 def groups_of(case: Case) -> list[Drivers]:
     """The drivers who are in no group come last, even if there are none."""
@@ -53,6 +58,9 @@ def unused_keys(case: Case) -> list[str]:
     """Those that are set, and that only the other kind of driver uses."""
     unused = [f"fleet.{key}" for key in case.unused_fleet_keys]
     found = [key for key in unused if key.removeprefix("fleet.") in case.fleet.model_fields_set]
+    usual_kw = Vehicle.model_fields["max_ac_kw"].default
+    for car in () if case.travel else case.fleet.vehicles:
+        found += [f"fleet.vehicles.{car.name}.max_ac_kw"] * (car.max_ac_kw != usual_kw)
     for group in case.fleet.groups:
         found += [f"fleet.groups.{group.name}.set.{key}" for key in group.set if key in unused]
     return found

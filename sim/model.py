@@ -25,6 +25,7 @@ from evsite.sim.stations import Layout, build_stations, connect
 
 # All that could change a result happens in such strides, however short the steps are.
 STRIDE_H = 14 * 24
+INSTANT_H = 1e-9
 # With no stations drivers never meet, and a clock for each so many keeps them in the cache.
 DRIVERS_A_CLOCK = 500
 
@@ -84,7 +85,7 @@ class Simulation(mesa.Model):  # type: ignore[misc]
                 yield from members.of_the_paper(self, weights)
 
     def _worlds(self, group: Drivers) -> Callable[[int], World]:
-        case, rules = group.case, find_rules(group.case, group.name)
+        case, rules = group.case, find_rules(group.case, group.place)
         world = World(
             case=case,
             env=self._clocks[0],
@@ -112,8 +113,9 @@ class Simulation(mesa.Model):  # type: ignore[misc]
             raise
 
     def advance(self, until_h: float) -> None:
-        self._run_clocks(until_h)
         self.time_h = until_h
+        # SimPy stops short of what happens at the very time, and an observer must see that.
+        self._run_clocks(until_h + INSTANT_H * bool(self._is_watched and self.setup.layout))
 
     def _run_clocks(self, until_h: float) -> None:
         """Where drivers never meet, their clocks run on to the end of the stride."""
@@ -127,7 +129,7 @@ class Simulation(mesa.Model):  # type: ignore[misc]
             if stop_h < end_h:
                 break
             self._strides += 1
-            self._tidy(end_h, min(end_h, until_h, 24.0 * self.setup.days))
+            self._tidy(end_h, min(end_h, self.time_h))
 
     def _tidy(self, clock_h: float, seen_h: float) -> None:
         if self.parking:
@@ -138,11 +140,11 @@ class Simulation(mesa.Model):  # type: ignore[misc]
 
     def finish(self) -> None:
         """Let those who are still on their way at the last midnight finish."""
-        end_h = 24.0 * self.setup.days
+        self.time_h = end_h = 24.0 * self.setup.days
         self._run_clocks(-(-end_h // STRIDE_H) * STRIDE_H)
         for clock in self._clocks:
             clock.run()
-        self.time_h, self.running = end_h, False
+        self.running = False
         self._tidy(np.inf, end_h)
 
     def close(self) -> None:

@@ -29,7 +29,9 @@ from evsite.inputs.types.town import AWAY_NAME, Town
 # Their itineraries are worked out together, in arrays that stay in the cache.
 DRIVERS_AT_ONCE = 250
 
-# A driver, their life, and their own columns of the table `drivers`.
+# Columns of the table `drivers`. The paper's drivers have the first.
+FACTS = ["charges_at_home", "charges_at_work", "home_zone", "work_zone"]
+# A driver, their life, and their `FACTS`.
 Member = tuple[Driver, Process[None], dict[str, Any]]
 
 

@@ -12,6 +12,7 @@ from evsite.inputs.types.charging import IDEAL, ChargeCurve, lead_h
 from evsite.inputs.types.diaries import PLACES
 from evsite.sim.demand import drawn_mw, nameplate_mw
 from evsite.sim.model import Simulation
+from evsite.sim.population import FACTS
 from evsite.sim.stations import Layout
 from evsite.sim.travel_tables import travellers_columns, trips_table
 
@@ -135,13 +136,14 @@ class _Tables:
 
     def drivers(self, sessions: pd.DataFrame) -> pd.DataFrame:
         """Each driver's balance: what was charged, less what was used, is the change in SOC."""
-        drivers, facts = self._model.drivers, pd.DataFrame(self._model.facts)
+        drivers, names = self._model.drivers, FACTS if self._case.travel else FACTS[:1]
+        facts = pd.DataFrame(self._model.facts, columns=names)
+        facts = facts.astype({name: bool for name in names if name.startswith("charges")})
         table = pd.DataFrame(
             {
                 "driver": np.arange(len(drivers)),
                 "vehicle": pd.Series([driver.car.name for driver in drivers], dtype=object),
                 "sees_queues": np.array([d.errand.need.sees_queues for d in drivers], dtype=bool),
-                "charges_at_home": False,
                 "soc_start": [driver.log.initial_soc for driver in drivers],
                 "soc_end": [driver.car.soc for driver in drivers],
                 "driven_km": [driver.car.driven_km for driver in drivers],

@@ -75,7 +75,7 @@ def find_zones(
     driver, is_other, is_first = chains.driver, chains.to_place == OTHER, chains.is_first
     to_zone = np.where(chains.to_place == HOME, people.home[driver], people.work[driver])
     goes_on = np.roll(is_other & ~is_first, -1)
-    ends_elsewhere = following(~is_other) > following(chains.ends_day)
+    ends_elsewhere = following(~is_other & (to_zone != AWAY)) > following(chains.ends_day)
     now = np.flatnonzero(is_other & (is_first | ~np.roll(is_other, 1)))
     while len(now):  # the first of each run of other stops, then the second, and so on
         origin = np.where(is_first[now], standing[driver[now]], to_zone[now - 1])
@@ -89,7 +89,7 @@ def find_zones(
         )
         found, is_known = np.full(len(now), AWAY), origin != AWAY
         found[is_known] = visits.near(origin[is_known], km[is_known], draws[is_known])
-        # A day with no home or work left in it must not keep the town's own cars away for good.
+        # A day that leads to no home or work on the map must not keep a resident away for good.
         returns = ~is_known & ends_elsewhere[now] & (people.home[driver[now]] != AWAY)
         found[returns] = visits.anywhere(draws[returns])
         to_zone[now] = found

@@ -39,7 +39,7 @@ class Detour(Errand):
         self._reach(station)
         added_min, added_km = self.direct_min - before_min, self.direct_km - before_km
         if self._km_left is not None:
-            self._km_left = max(self._km_left - before_km, 0.0) + self.direct_km
+            self._km_left = max(self._km_left + added_km, 0.0)
         super().arrive(station, max(minutes + added_min, 0.0), max(km + added_km, 0.0))
 
     def _reach(self, station: Stop) -> None:
@@ -59,7 +59,7 @@ class Detour(Errand):
 
     def _on_the_way(self, stations: list[Stop], onward: Onward, km_left: float) -> list[Stop]:
         """Those after which the charge will do, or else the one that is nearest to the end."""
-        car, spare_km = self._car, max(km_left - self.direct_km, 0.0)
+        car, spare_km = self._car, km_left - self.direct_km
         reach_km = self.need.target_soc * car.range_km - spare_km
         if enough := [s for s in stations if onward.distance_km[s.index] <= reach_km]:
             return enough

@@ -43,13 +43,15 @@ class People:
         home, commutes = deal(even_draws(seed, "home", ranks), homes), habits.commutes[own]
         draws = uniform(keys, For.WORKPLACE)
         work = np.where(commutes, jobs.near(home, habits.commute_km[own], draws), AWAY)
+        work = np.where(is_inbound, jobs.anywhere(draws), work)
+        has_work_plug = even_draws(seed, "work_plug", ranks) < fleet.work_charging_share
         return cls(
             keys=keys,
             habits=own,
             commutes=commutes,
             home=np.where(is_inbound, AWAY, home),
-            work=np.where(is_inbound, jobs.anywhere(draws), work),
+            work=work,
             has_home_plug=even_draws(seed, "home_plug", ranks) < fleet.home_charging_share,
-            has_work_plug=commutes
-            & (even_draws(seed, "work_plug", ranks) < fleet.work_charging_share),
+            # Or on a small map the plugs at work would take load from stations and grid alike.
+            has_work_plug=has_work_plug & (work != AWAY),
         )

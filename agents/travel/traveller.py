@@ -2,6 +2,7 @@
 when the day needs one. Only a station takes the SimPy clock. All else is arithmetic."""
 
 from dataclasses import replace
+from math import inf
 
 import mesa
 
@@ -29,8 +30,8 @@ class Traveller(Driver):
     ) -> None:
         super().__init__(model, world, number, group, car)
         self.errand = Detour(world, number, car, sees_queues)
-        self.now_h = -float("inf")  # the driver's own time, which runs ahead of the clock
-        self.is_short = False  # a need went unserved, so the car cannot make up for it elsewhere
+        self.now_h = -inf  # the driver's own time, which runs ahead of the clock
+        self.is_short = False  # a need went unserved, so today the car cannot make up for it
         self.km_left = self.hours_left = 0.0  # of the trip in hand
         self.last_stop: Stop | None = None
 
@@ -75,7 +76,7 @@ class Traveller(Driver):
             if is_traced:
                 times += pack(depart_h, now_h, soc, car.soc)
             if ends_day:
-                late_h = 0.0
+                late_h, self.is_short = 0.0, False
             if car.soc < plug_in_soc:
                 self.plug_in(trip_at(packed, number), now_h, late_h)
         self.now_h = now_h
@@ -158,8 +159,9 @@ class Traveller(Driver):
         is_served = yield from self.seek_charge()
         if errand.tried:
             self.last_stop = errand.tried[-1]
-            self.km_left = max(self.km_left - direct_km, 0.0) + errand.direct_km
-            self.hours_left = max(self.hours_left - direct_min / 60, 0.0) + errand.direct_min / 60
+            self.km_left = max(self.km_left - direct_km + errand.direct_km, 0.0)
+            hours = self.hours_left + (errand.direct_min - direct_min) / 60
+            self.hours_left = max(hours, trip.hours * self.km_left / (trip.km or inf))
         self.now_h = max(self.now_h, env.now)
         return is_served
 

@@ -18,11 +18,17 @@ from evsite.analysis.results.contents import Contents
 
 Summary = dict[str, Any]
 MOST_GROUPS_NAMED = 4
+SHOWN_AS_WRITTEN = ("month", "off_grid", "away", "empty_groups")
 NO_NEEDS = "There were no station needs, so this result says nothing of how well stations serve."
 
 
 def cautions(result: Contents) -> list[str]:
     """What a plan that meets its target could hide."""
+    found = result.summary.get("cautions", {})
+    return _of_needs(result) + [found[kind] for kind in SHOWN_AS_WRITTEN if kind in found]
+
+
+def _of_needs(result: Contents) -> list[str]:
     summary = result.summary
     if has_trips(result) and not summary.get("needs", summary["charges"]):
         return [NO_NEEDS]

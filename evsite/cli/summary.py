@@ -129,7 +129,8 @@ def _places(summary: Summary) -> Iterator[str]:
         return
     if total_mwh := sum((by_place := summary["energy_by_place_mwh"]).values()):
         shares = (f"{place} {mwh / total_mwh:.0%}" for place, mwh in by_place.items() if mwh)
-        yield f"Of {total_mwh:,.1f} MWh charged: {', '.join(shares)}."
+        days = summary["days"] * len(summary.get("periods", [0]))
+        yield f"Of {total_mwh:,.1f} MWh charged in {days:,} simulated days: {', '.join(shares)}."
     if counts := [f"{place} {most:,}" for place, most in summary["slow_plugs"].items() if most]:
         yield f"Slow plugs in use at each zone's peak: {', '.join(counts)}."
 

@@ -25,7 +25,7 @@ from evsite.inputs.types.grid import Kind
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.plan import station_buses
 from evsite.inputs.types.sites import Sites, no_sites
-from evsite.inputs.types.year import CHARGING, DAYS_IN_YEAR, HOURS_IN_YEAR, USUAL_AIR_C
+from evsite.inputs.types.year import CHARGING, DAYS_IN_YEAR, HOURS_IN_YEAR, PARKED, USUAL_AIR_C
 
 Command = Literal["simulate", "scenarios", "plan", "check", "run", "study"]
 
@@ -37,7 +37,7 @@ def read_inputs(case: Case, command: Command, plan: PlanSource | None = None) ->
     inputs, problems = Inputs(case), Problems()
     with problems.collect():
         for group in reversed(groups_of(case)):  # a fault of the case's own is named as that
-            find_rules(group.case, group.name)
+            find_rules(group.case, group.place)
     with problems.collect():
         diaries, notes = _read_diaries(case)
         inputs = inputs.plus(*_unused_note(case), *notes)
@@ -81,8 +81,8 @@ def _read_diaries(case: Case) -> tuple[dict[str, Diaries], list[str]]:
                 diaries = found[group.name] = files[repr(source)].diaries
                 if travel.inbound_share and not diaries.weight @ diaries.goes_to_work:
                     raise InputError(
-                        f"{case.path}: travel.inbound_share: those drivers come in to work, but "
-                        f"no trip in {source.file.name} goes to `work`"
+                        f"{case.path}: {group.place}travel.inbound_share: those drivers come in to "
+                        f"work, but no trip in {source.file.name} goes to `work`"
                     )
     problems.raise_any()
     return found, [note for file in files.values() for note in file.notes]
@@ -92,13 +92,23 @@ def _with_days(inputs: Inputs, diaries: dict[str, Diaries], command: Command) ->
     """The town with its diaries and its weather. A few days that stand for a year sample it."""
     assert inputs.town is not None
     town, days = replace(inputs.town, diaries=diaries), inputs.case.fleet.days
+    ready = inputs.ready_scenarios
+    if ready is not None and not ready[PARKED].any(axis=None):
+        inputs = inputs.plus(
+            f"The ready scenarios have none of {listing(PARKED)}, so the planner sees no parked "
+            "charging."
+        )
     if inputs.year is None or (air_c := inputs.year.temperature_c) is None:
-        note = f"The case has no temperatures, so cars drive in air of {USUAL_AIR_C:g} °C."
+        air = f"{USUAL_AIR_C:g} °C, plus any travel.temperature_shift_c"
+        note = f"The case has no temperatures, so cars drive in air of {air}."
         return inputs.plus(note, town=town)
     town = replace(town, air_c=air_c)
     if command == "simulate" or days >= DAYS_IN_YEAR:
         return inputs.plus(town=town)
-    note = f"For consumption, the {days} days take their weather from all over the year."
+    note = (
+        "For consumption, the simulated days take their weather from all over the year, so they "
+        "have no winter or heat wave. Only a whole year tests those."
+    )
     return inputs.plus(note, town=town.with_weather_in(days))
 
 

@@ -1,13 +1,13 @@
 """What drivers did, and the scenarios made from it, as results."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from evsite.analysis import service
+from evsite.analysis.cautions import find_cautions
 from evsite.analysis.scenarios import scenario_errors
 from evsite.commands.record import Record
 from evsite.inputs.case import Case
@@ -65,7 +65,6 @@ def record_served_drivers(record: Record, proof: Proof) -> None:
     _record_charges(record, sessions, runs)
     days = sum(run.days for run in runs)
     record.summary |= as_claimed(service.service_figures(sessions, case, days), case)
-    record.notes += _groups_left_behind(record)
     has_stations = all(period["plugs"] for period in periods)
     if (stranded := record.summary["stranded_share"]) > 0.01 and has_stations:
         record.notes.append(
@@ -93,19 +92,6 @@ def _own_tables(record: Record, run: FleetRun) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _groups_left_behind(record: Record) -> Iterator[str]:
-    """The target is on all needs together, which can hide a group that is badly served."""
-    groups, wanted = record.tables.get("groups"), record.inputs.case.service
-    if groups is None or groups["group"].nunique() < 2:
-        return
-    short = groups[groups["served_in_time_share"] < wanted.target_share]
-    for row in short.sort_values("served_in_time_share").drop_duplicates("group").itertuples():
-        yield (
-            f"In period {row.period} the group '{row.group}' is under the service target: "
-            f"{row.served_in_time_share:.1%} of its {row.needs:,} needs start in time."
-        )
-
-
 def _record_charges(record: Record, sessions: pd.DataFrame, runs: list[FleetRun]) -> None:
     day, peak_day = service.day_table(runs[-1].ev_mw.sum(axis=0))
     record.tables |= {"sessions": sessions, "soc": service.soc_table(sessions), "day": day}
@@ -126,5 +112,18 @@ def _record_charges(record: Record, sessions: pd.DataFrame, runs: list[FleetRun]
         peaks_mw = [*np.max(by_hour, axis=(0, 2)), np.sum(by_hour, axis=1).max()]
         names = [*PLACES, "station", "total"]
         record.summary["peak_by_place_mw"] = dict(zip(names, peaks_mw, strict=True))
-    record.notes = [note for note in record.notes if note != NO_NEEDS]
-    record.notes += [NO_NEEDS] * (not len(sessions))
+    record.summary["cautions"] = _cautions(record, sessions, runs[-1].days)
+
+
+def _cautions(record: Record, sessions: pd.DataFrame, days: int) -> dict[str, str]:
+    case, year = record.inputs.case, record.inputs.year
+    found = find_cautions(record.tables, case, days, year and year.first_day)
+    if not len(sessions):
+        found["no_needs"] = NO_NEEDS
+    grows = record.command != "simulate" and set(case.highest_growth) != {1}
+    if case.travel and grows and "period" not in sessions:
+        found["growth"] = (
+            f"The drivers' figures, slow plugs included, are of {case.fleet.size:,} cars, before "
+            "`ev_growth`. The plan and the grid's figures allow for it."
+        )
+    return found

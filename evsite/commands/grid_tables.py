@@ -6,12 +6,15 @@ from itertools import count
 import numpy as np
 import pandas as pd
 
+from evsite.analysis.cautions import off_grid_share
 from evsite.commands.record import Record
 from evsite.inputs.arrays import Floats
 from evsite.inputs.types.year import UNKNOWN_ON
 from evsite.loop.grid_check import PeriodCheck, Verdict, year_co2_t, year_running_cost
 from evsite.opt.model.investments import investment
 from evsite.opt.solving.solution import Solution
+
+MOST_UNPLACED_SHARE = 0.25
 
 
 def record_grid(
@@ -40,8 +43,22 @@ def record_grid(
     record.summary |= {"geographic": grid.geographic, "voltage_band_pu": band}
 
 
+def _unplaced_load(record: Record) -> list[str]:
+    """A forgotten column must not be what lets a plan pass."""
+    town, plugs = record.inputs.town, record.tables.get("slow_plugs")
+    if town is None or plugs is None or town.states_buses:
+        return []
+    if (share := off_grid_share(plugs)) <= MOST_UNPLACED_SHARE:
+        return []
+    return [
+        f"The AC check leaves out {share:.0%} of the map's parked charging, since its zones name "
+        "no bus. Give the table of zones or places a column `bus`, blank where that is meant."
+    ]
+
+
 def record_check(record: Record, checks: list[PeriodCheck]) -> None:
     case, grid = record.inputs.case, record.inputs.grid
+    record.shortfalls += _unplaced_load(record)
     table = record.tables["check"] = pd.concat(map(_hours, count(1), checks), ignore_index=True)
     if grid.has("unknown"):
         table[UNKNOWN_ON] = np.concatenate([check.unknown_on for check in checks])

@@ -98,7 +98,7 @@ class Record:
             "currency": case.economics.currency,
             **self.summary,
             "shortfalls": self.shortfalls,
-            "notes": list(dict.fromkeys(self.notes)),
+            "notes": list(dict.fromkeys([*self.notes, *self.summary.get("cautions", {}).values()])),
             "assumptions": case.notes,
             "seconds": {stage: round(seconds, 3) for stage, seconds in self.seconds.items()},
             "versions": versions(),

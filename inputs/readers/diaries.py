@@ -33,6 +33,7 @@ LATEST_MIN = 3 * 1440
 # Of the median trip. Outside these, a column is in another unit.
 USUAL_KMH = (2, 200)
 FEWEST_TO_JUDGE = 30
+IMPOSSIBLE_KMH = 1000  # however few the trips
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,16 +174,17 @@ def _refuse_other_units(
     length, depart = table.header(names["km"]), table.header(names["depart_min"])
     if re.search(r"mile|(^|_)mi($|_)", normalise(length)) and source.length_unit is None:
         raise InputError(f'{source.file}: {length}: seems to be in miles; give length_unit = "mi"')
-    if len(trips) < FEWEST_TO_JUDGE:
+    if trips.empty:
         return
-    times = trips[["depart_min", "arrive_min"]].to_numpy()
+    times, are_many = trips[["depart_min", "arrive_min"]].to_numpy(), len(trips) >= FEWEST_TO_JUDGE
+    kmh = float(np.median(60 * trips["km"] / np.maximum(times[:, 1] - times[:, 0], 1)))
+    is_impossible = kmh > IMPOSSIBLE_KMH
     minutes = "; give minutes from midnight, such as 510 for 08:30"
-    if times.max() <= 48:
+    if times.max() <= 48 and (are_many or is_impossible):
         raise InputError(f"{source.file}: {depart}: the times seem to be hours{minutes}")
     if len(np.unique(times)) >= FEWEST_TO_JUDGE and (times % 100 < 60).all():
         raise InputError(f"{source.file}: {depart}: the times seem to be as on a clock{minutes}")
-    kmh = float(np.median(60 * trips["km"] / np.maximum(times[:, 1] - times[:, 0], 1)))
-    if not USUAL_KMH[0] <= kmh <= USUAL_KMH[1]:
+    if is_impossible or (are_many and not USUAL_KMH[0] <= kmh <= USUAL_KMH[1]):
         raise InputError(
             f"{source.file}: {length}: the median trip goes at {kmh:,.1f} km/h; give lengths in km "
             "and times in minutes"
@@ -232,7 +234,16 @@ def _car_classes(annual_km: Floats, weight: Floats) -> Ints:
 def _remarks(diaries: Diaries, table: Table, moved: "pd.Index[int]") -> list[str]:
     weekend = diaries.is_weekend[diaries.weight > 0]
     lines = listing(map(table.line, sorted(moved)), 3)
+    began_h = diaries.depart_h[diaries.first_trip[diaries.day]]
+    is_long = (
+        np.bincount(
+            diaries.day, diaries.depart_h + diaries.hours - began_h > 24, len(diaries.weight)
+        )
+        > 0
+    )
+    long_share = np.average(is_long, weights=diaries.weight)
     remarks = {
+        f"{long_share:.0%} of days last over 24 hours, and so delay the next.": long_share > 0.01,
         f"trips that overlap the one before them start when it ends: {lines}.": len(moved),
         "no day is marked as `weekend`, so weekends are like weekdays.": not weekend.any(),
         "every day is marked as `weekend`, so weekdays are like those.": weekend.all(),

@@ -125,7 +125,9 @@ class Fleet(Section):
     home_timer_h: float | None = Field(
         None, ge=0, le=24, description="Plugs at home wait for this hour. Default: no timer."
     )
-    work_charging_share: Share = Field(0.0, description="Share of commuters with a plug at work.")
+    work_charging_share: Share = Field(
+        0.0, description="Of those who work on the map: the share with a plug there."
+    )
     work_kw: float = Field(7.0, ge=0.1, le=350, description="Power of a plug at work.")
     destination_charging_share: Share = Field(
         0.0, description="Share of all other stops on the map that have a plug."

@@ -32,6 +32,7 @@ class Town:
     weights: Floats  # homes, jobs and visits: by period, place and zone. Each sums to 1.
     distances: Distances | None = None  # None: there is no map, and so no way off it
     xy: Floats | None = None  # of the zones and then the sites, as the grid's; NaN where unknown
+    states_buses: bool = True  # so a zone is off the grid by intent, and not by an omission
     diaries: dict[str, Diaries] = field(default_factory=dict)  # by group, where it has a file
     air_c: Floats = field(default_factory=lambda: np.full(24, USUAL_AIR_C))  # by hour; it repeats
 

@@ -71,8 +71,10 @@ def test_stepping_changes_no_result_and_shows_what_the_tables_say(tmp_path, trav
             "depart_h",
             "arrive_h",
         )
-        on_road = on_road[~on_road["state"].isin(["waiting"])] if stations is not None else on_road
-        assert (on_road["state"] == "driving").all()
+        on_road = on_road[on_road["state"] != "waiting"]  # in vain, at a station on the way
+        assert len(on_road) > 20 and (on_road["state"] == "driving").all()
+        gone = on_road["soc_start"] - on_road["soc"]
+        assert gone.between(-1e-9, on_road["soc_start"] - on_road["soc_end"] + 1e-9).all()
         parked = inside(seen, result.parked, "start_h", "end_h")
         assert len(parked) > 20 and (parked["state"] == "charging").all()
 
@@ -87,6 +89,12 @@ def test_soc_is_right_in_mid_trip_and_mid_charge(tmp_path):
     assert seen.loc[720].tolist() == [pytest.approx(0.4), "parked", "away"]
     assert seen.loc[1100].tolist() == [pytest.approx(0.3 + 7 / 40), "charging", "A"]
     assert seen.loc[1440].tolist() == [pytest.approx(0.9), "parked", "A"]
+
+
+def test_a_car_is_never_seen_parked_between_the_road_and_the_plug(tmp_path):
+    case = town(tmp_path, commute(4), {"fleet.initial_soc": [0.21, 0.21], "fleet.days": 1})
+    states = watch(evsite.sim.FleetModel(case, plan(C=1), step_min=1))[0]["state"]
+    assert states[486:489].tolist() == ["driving", "charging", "charging"]
 
 
 def test_the_papers_driver_is_seen_to_drive_each_day_and_to_taper(tmp_path):

@@ -37,6 +37,11 @@ def test_a_group_follows_its_own_keys_and_is_reported_apart(tmp_path):
     assert "'taxi' is under the service target" in " ".join(result.summary["notes"])
 
 
+def test_a_group_that_rounds_to_no_driver_is_named(tmp_path):
+    result = evsite.simulate(with_groups(tmp_path, group(0.001)))
+    assert "'taxi' has no driver" in " ".join(result.summary["notes"])
+
+
 def test_a_small_group_drives_its_annual_km_and_the_rest_keep_their_trips(tmp_path):
     case = with_groups(tmp_path, group(**TAXI), **{"fleet.days": 180})
     result, alone = (evsite.simulate(c) for c in (case, with_overrides(case, {"fleet.groups": []})))
@@ -113,6 +118,7 @@ def test_keys_of_the_other_kind_of_driver_get_a_note_and_cannot_be_swept(tmp_pat
         (travels, "fleet.daily_km", [[1, 2], [3, 4]]),
         (travels, "fleet.groups.taxi.set.fleet.home_stay_h", [3, 4]),
         (papers, "fleet.work_charging_share", [0, 1]),
+        (papers, "fleet.vehicles.leaf.max_ac_kw", [3, 7]),
     ):
         assert "do nothing" not in " ".join(evsite.simulate(case).summary["notes"])
         notes = evsite.simulate(with_overrides(case, {key: values[0]})).summary["notes"]

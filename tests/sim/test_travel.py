@@ -115,7 +115,7 @@ def test_a_stop_takes_what_is_needed_with_a_margin_and_makes_the_day_late(tmp_pa
     assert need[["zone", "to_zone", "bus", "detour_km"]].tolist() == ["A", "C", "B", 0]
     assert need[["soc_start", "soc_end"]].tolist() == pytest.approx([0.21, 0.04 + 0.2 + 0.1])
     late_h = result.trips["arrive_h"][0] - (8 + 4 / 60)
-    assert late_h == pytest.approx(0.13 * 40 / 46 + 3 / 60 + 4 / 60)  # the roads are slower, too
+    assert late_h == pytest.approx(0.13 * 40 / 46 + 3 / 60 + 2 / 60)  # the road to B is slower
     assert result.trips["depart_h"].tolist() == pytest.approx([8, 17 + late_h, 32, 41])
 
 
@@ -164,6 +164,28 @@ def test_on_a_map_one_km_across_those_with_no_plug_use_its_stations(tmp_path, ke
     by_place = result.summary["energy_by_place_mwh"]
     assert (result.trips["to_zone"][result.trips["to_place"] != "home"] == "away").mean() > 0.6
     assert by_place["station"] > 0.7 * sum(by_place.values())
+
+
+def test_a_workplace_off_the_map_has_no_plug(tmp_path):
+    keys = {"fleet.work_charging_share": 1, "fleet.days": 28}
+    by_place = evsite.simulate(town(tmp_path, commute(30), keys)).summary["energy_by_place_mwh"]
+    assert by_place["away"] == by_place["work"] == 0 < by_place["station"]
+
+
+def test_cars_that_never_go_home_come_back_or_are_named(tmp_path):
+    shift = diary((8, 30, "other"), (12, 30, "other"), (16, 30, "work"))
+    summary = evsite.simulate(town(tmp_path, shift, {"fleet.days": 28}), plan(A=2)).summary
+    assert summary["energy_by_place_mwh"]["away"] < summary["energy_by_place_mwh"]["station"] / 9
+    summary = evsite.simulate(town(tmp_path, diary((8, 95, "work"))), plan(A=0)).summary
+    assert "hardly test the stations" in summary["cautions"]["away"]
+    assert summary["cancelled_km"] == pytest.approx(35)  # of the first day alone
+
+
+def test_a_station_at_a_trips_own_end_adds_nothing_to_it(tmp_path):
+    roads = {"roads": FEEDER["roads"].replace("B,C,2", "B,C,40")}
+    case = town(tmp_path, commute(3), {"fleet.initial_soc": [0.21, 0.21], "fleet.days": 1}, roads)
+    result = evsite.simulate(case, plan(A=1))
+    assert (result.trips["km"].tolist(), result.sessions["detour_km"].tolist()) == ([3, 3], [0])
 
 
 def test_with_no_station_the_way_off_the_map_is_no_way_out(tmp_path):

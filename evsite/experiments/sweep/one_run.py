@@ -83,7 +83,9 @@ def _outcome(result: Result, order: Order, folder: Path) -> Outcome:
         write_parquet(name, table, file := folder / "table.parquet")
         tables[name] = file.read_bytes()
     reason = " ".join(filter(None, [summary.get("reason"), *summary["shortfalls"]]))
-    reason, *notes = (_without_folder(text, folder) for text in (reason, *summary["notes"]))
+    # A caution is of one run alone, and would read as if it held for the sweep.
+    notes = [note for note in summary["notes"] if note not in summary.get("cautions", {}).values()]
+    reason, *notes = (_without_folder(text, folder) for text in (reason, *notes))
     return Outcome(summary.get("status", "done"), reason, _figures(summary), notes, tables)
 
 

@@ -105,6 +105,8 @@ class SweepTables:
         for group in case.fleet.groups:
             if key.startswith(start := f"fleet.groups.{group.name}."):
                 own = [f"{group.name}.{figure}" for figure in GROUP_HEADLINES]
+                # A group's share is about what sets the group apart.
+                key = next(iter(group.set), key) if key == f"{start}share" else key
                 key = key.removeprefix(f"{start}set.")
         topics = (figures for starts, figures in TOPICS.items() if key.startswith(starts))
         general = next(topics, ()) if case.travel else ()

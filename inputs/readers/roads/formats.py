@@ -42,6 +42,7 @@ class Zones:
     buses: list[str]  # that feed their homes; blank where the file names none
     places: list[str]  # where the file gives each, for messages
     are_nodes: bool = False  # the format says so
+    has_bus_column: bool = False
 
 
 def read_network(
@@ -112,7 +113,8 @@ def read_zones(source: Source) -> Zones:
     if not (rows := [row for row in rows if row[1] > 0]):
         raise InputError(f"{source.file}: no zone has a weight above 0")
     names, weights, buses, places = map(list, zip(*rows, strict=True))
-    return Zones(names, np.array(weights), buses, places, are_nodes=kind == "trips")
+    has_bus_column = not kind and table.has("bus")
+    return Zones(names, np.array(weights), buses, places, kind == "trips", has_bus_column)
 
 
 def text_of(source: Source) -> str:

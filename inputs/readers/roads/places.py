@@ -141,6 +141,20 @@ def home_buses(places: Placed, zones: formats.Zones | None) -> Ints:
             "Charging at home in these zones falls on the nearest bus with load: "
             f"{listing(zones.names[zone] for zone in near)}."
         )
+    on_roads = [
+        bus
+        for bus in loaded
+        if isinstance(roads, ByRoad) and roads.is_node(Stop(grid.buses[bus], True))
+    ]
+    if len(left := np.flatnonzero(homes < 0)) and on_roads:
+        ends = [Stop(grid.buses[bus], True) for bus in on_roads]
+        km = roads.routes([*(stops[zone] for zone in left), *ends], len(ends))[1][: len(left)]
+        is_reached = np.isfinite(km).any(axis=1)
+        homes[left[is_reached]] = np.array(on_roads)[km[is_reached].argmin(axis=1)]
+        roads.notes += [
+            "Charging at home in these zones falls on the nearest bus with load, by road: "
+            f"{listing(zones.names[zone] for zone in left[is_reached])}."
+        ] * bool(is_reached.any())
     if len(left := np.flatnonzero(homes < 0)):
         homes[left] = largest = grid.load_mw.sum(axis=0).argmax()
         roads.notes.append(

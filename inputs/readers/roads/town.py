@@ -34,7 +34,14 @@ def read_uses(source: Source) -> tuple[Zones, Floats, list[str]]:
         raise InputError(*(f"{source.file}: {use}: no zone has any" for use in lacking))
     shares = uses / uses.sum(axis=1, keepdims=True)
     rows = list(map(table.where, range(len(table))))
-    zones = Zones(names, shares.mean(axis=0), table.labels("bus", blank_ok=True), rows)
+    zones = Zones(
+        names,
+        shares.mean(axis=0),
+        table.labels("bus", blank_ok=True),
+        rows,
+        False,
+        table.has("bus"),
+    )
     return zones, uses, unread_columns(table, ("zone", "bus", *USES))
 
 
@@ -57,7 +64,8 @@ def read_town(
     distances = _distances(placed, weights.mean(axis=(0, 1)))
     found = places.with_routes(placed, bus)
     _refuse_reserved(found.zones, given)
-    return Town(found.zones, bus, weights, distances, placed.roads.stand(stops)), found
+    xy, states_buses = placed.roads.stand(stops), given is None or given.has_bus_column
+    return Town(found.zones, bus, weights, distances, xy, states_buses), found
 
 
 def town_without_map(source: Source | None, grid: Grid | None) -> tuple[Town, list[str]]:
@@ -96,7 +104,8 @@ def _with_buses_of(listed: Zones, given: Zones | None) -> Zones:
     known = dict(zip(given.names, given.buses, strict=True))
     pairs = zip(listed.names, listed.buses, strict=True)
     buses = [bus or known.get(zone, "") for zone, bus in pairs]
-    return replace(listed, buses=buses, are_nodes=given.are_nodes)
+    has_column = listed.has_bus_column or given.has_bus_column
+    return replace(listed, buses=buses, are_nodes=given.are_nodes, has_bus_column=has_column)
 
 
 def _by_place(weights: Floats, uses: Floats | None) -> Floats:

@@ -1,5 +1,7 @@
 """Drivers with trips through the whole chain: their parked load is planned for, and checked."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,3 +94,30 @@ def test_ready_scenarios_may_have_parked_charging_at_work(tmp_path):
     text = "\n".join([f"{head},work_mw", *(f"{row},0.2" for row in rows)])
     dispatch = evsite.plan(write_case(tmp_path, None, {"scenarios": text})).dispatch
     assert np.allclose(dispatch.groupby("bus")["work_mw"].mean()[["A", "B"]], [0.08, 0.05])
+
+
+@pytest.mark.parametrize("column, is_missed", [("", True), (",bus", False)])
+def test_a_forgotten_column_of_buses_does_not_let_a_plan_pass(tmp_path, column, is_missed):
+    places = f"zone,homes,jobs,visits{column}\nX,1,0,0\nC,0,1,1\n"
+    tables = {"roads": FEEDER["roads"] + "A,X,0.1\n", "places": places}
+    keys = {"fleet.home_charging_share": 1, "horizon.ev_growth": [3]} | QUICK
+    summary = evsite.check(town(tmp_path, commute(4), keys, tables, year=True), plan(A=1)).summary
+    assert "100% is in zones that no bus feeds" in summary["cautions"]["off_grid"]
+    assert ["leaves out 100%" in text for text in summary["shortfalls"]] == [True] * is_missed
+
+
+def test_a_winter_that_the_year_averages_away_is_named(tmp_path):
+    keys = {"fleet.size": 230, "fleet.days": 365, "fleet.traced_drivers": 0}
+    keys |= {
+        "travel.range_by_temperature": [[7, 0.3], [8, 1], [40, 1]],
+        "service.target_share": 0.8,
+    }
+    summary = evsite.simulate(town(tmp_path, None, keys, year=True), plan(A=4)).summary
+    assert summary["served_in_time_share"] > 0.8
+    assert re.search("but not in (January|December)", summary["cautions"]["month"])
+
+
+def test_figures_from_before_growth_say_so(tmp_path):
+    keys = {"horizon.ev_growth": [6], "roads": None, "model.formulation": "paper"} | QUICK
+    summary = evsite.check(town(tmp_path, commute(3), keys, year=True), plan(A=1)).summary
+    assert "of 1 cars, before `ev_growth`" in summary["cautions"]["growth"]

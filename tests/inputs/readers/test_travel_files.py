@@ -51,6 +51,11 @@ def test_trips_that_overlap_wait_for_each_other_and_keep_their_length(tmp_path):
     assert "line 3, line 4" in file.notes[0]
 
 
+def test_days_that_run_into_the_next_get_a_note(tmp_path):
+    file = read(tmp_path, HEADER + diary((8, 9, "other"), (33, 9, "home")) + diary(vehicle=2))
+    assert "50% of days last over 24 hours" in " ".join(file.notes)
+
+
 def test_a_column_of_days_tells_one_cars_days_apart(tmp_path):
     rows = "".join(f"1,{day},480,500,20,home\n" for day in range(5))
     file = read(tmp_path, "vehicle,day,depart_min,arrive_min,km,to_place\n" + rows)
@@ -80,6 +85,7 @@ def test_a_column_of_days_tells_one_cars_days_apart(tmp_path):
         (diary(), "has no trip with a length and a weight"),
         (commute(5, weight=0) + diary(vehicle=2), "has no trip with a length and a weight"),
         ("", "has no trip"),
+        ("1,1,0,,7.5,8,21,home,work\n", "depart_min: the times seem to be hours"),
         ("".join(f"{v},1,0,,{h},{h + 1},5,,home\n" for v, h, _ in MANY), "seem to be hours"),
         ("".join(f"{v},1,0,,{h}{m:02},{h}59,5,,home\n" for v, h, m in MANY), "as on a clock"),
         (
@@ -134,7 +140,7 @@ def test_those_who_come_in_need_diaries_with_work(tmp_path):
     [
         (PLACES + "A,1,1,1\nX,1,1,1\n", [1, -1], "off the grid, and charging there loads none: X."),
         ("zone,homes,jobs,visits,bus\nA,1,1,1,\nX,1,1,1,C\n", [1, 3], ""),
-        (PLACES + "X,1,1,1\n", [1], "falls on bus A"),
+        (PLACES + "X,1,1,1\n", [3], "nearest bus with load, by road: X."),
     ],
 )
 def test_a_zone_with_no_bus_is_off_the_grid_unless_none_has_one(tmp_path, places, buses, words):
