@@ -5,5 +5,5 @@ import sys
 from pathlib import Path
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["planning", "drivers", "travel", "sweeps"]:
+    for name in sys.argv[1:] or ["planning", "stalls", "drivers", "travel", "sweeps"]:
         subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True)

@@ -117,7 +117,7 @@ def _record_charges(record: Record, sessions: pd.DataFrame, runs: list[FleetRun]
 
 def _cautions(record: Record, sessions: pd.DataFrame, days: int) -> dict[str, str]:
     case, year = record.inputs.case, record.inputs.year
-    found = find_cautions(record.tables, case, days, year and year.first_day)
+    found = find_cautions(record.tables, case, days, year.first_day if year else None)
     if not len(sessions):
         found["no_needs"] = NO_NEEDS
     grows = record.command != "simulate" and set(case.highest_growth) != {1}

@@ -137,20 +137,29 @@ def chargers_need_station(builder: Builder, columns: Built, most: Ints) -> None:
 
 def count_chargers(
     builder: Builder, columns: Built, most: Ints, charger_kw: Floats, peak_mw: Floats
-) -> None:
-    """Round each period's peak up to whole chargers and whole sites.
+) -> Ints:
+    """Each period's open sites, and its chargers of each kind, as integers that cover the peak.
 
-    No plan is cut off, but most of the symmetry between sites goes.
+    No plan is cut off. Sites are nearly alike, so a solver that rounds one site's chargers only
+    moves the fraction to the next, and its bound stays where it was. These sums end that.
     """
+    sites = builder.columns("site_sum", len(peak_mw), 0, len(most), integer=True)
+    shape = len(peak_mw), len(charger_kw)
+    plugs = builder.columns("charger_sum", shape, 0, most.sum(axis=0), integer=True)
+    builder.equations("sites_summed", len(sites), (columns.stations, 1), (sites, -1))
+    builder.equations("chargers_summed", shape, (columns.plugs.swapaxes(1, 2), 1), (plugs, -1))
     watts = np.round(charger_kw * 1000)
     if np.allclose(watts, charger_kw * 1000, rtol=0, atol=1e-6):
         step_kw = math.gcd(*watts.astype(int).tolist()) / 1000
         steps = _round_up(peak_mw * 1000 / step_kw)
-        terms = (columns.plugs, np.round(charger_kw / step_kw))
-        builder.rows("count_power", len(peak_mw), terms, low=steps)
+        builder.rows(
+            "count_power", len(peak_mw), (plugs, np.round(charger_kw / step_kw)), low=steps
+        )
     if site_kw := (most @ charger_kw).max():
-        sites = _round_up(peak_mw * 1000 / site_kw)
-        builder.rows("count_sites", len(peak_mw), (columns.stations, 1), low=sites)
+        builder.rows(
+            "count_sites", len(peak_mw), (sites, 1), low=_round_up(peak_mw * 1000 / site_kw)
+        )
+    return np.append(sites, plugs)
 
 
 def count_pv(builder: Builder, columns: Built, most: Ints) -> Ints:

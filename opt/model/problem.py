@@ -52,6 +52,7 @@ class Problem:
     assets: investments.Assets
     first_stage: Program
     columns: Built
+    station_totals: Ints  # of sites and chargers, where the operator routes cars
     pv_total: Ints  # by period
     drivers: DriverColumns | None
     stages: list[Stage]
@@ -106,9 +107,12 @@ def build_problem(spec: ProblemSpec, *, as_printed: bool = False) -> Problem:
     case, builder = spec.case, Builder()
     assets = investments.Assets.of(case, spec.grid, spec.sites)
     columns = investments.add_investments(builder, case, assets, spec.fixed, as_printed)
+    station_totals = np.zeros(0, np.int64)
     if spec.operator_routes_cars and not as_printed:
         peak_mw = spec.scenarios["ev_mw"].max() * np.array(case.highest_growth)
-        investments.count_chargers(builder, columns, spec.sites.max_plugs, spec.charger_kw, peak_mw)
+        station_totals = investments.count_chargers(
+            builder, columns, spec.sites.max_plugs, spec.charger_kw, peak_mw
+        )
     pv_total = (
         np.zeros(0, np.int64)
         if as_printed
@@ -122,7 +126,15 @@ def build_problem(spec: ProblemSpec, *, as_printed: bool = False) -> Problem:
         link = _link(spec, operation, period, columns, drivers, len(first_stage.cost))
         stages += [_stage(spec, p, period, operation, link) for p in range(len(case.growth_paths))]
     return Problem(
-        spec, assets, first_stage, columns, pv_total, drivers, stages, _rough_cost(spec, assets)
+        spec,
+        assets,
+        first_stage,
+        columns,
+        station_totals,
+        pv_total,
+        drivers,
+        stages,
+        _rough_cost(spec, assets),
     )
 
 

@@ -22,6 +22,7 @@ misc/catchctrlc = FALSE
 limits/absgap = {gap}
 limits/solutions = -1
 presolving/maxrestarts = 0
+presolving/donotmultaggr = TRUE
 separating/maxroundsroot = 5
 separating/maxrounds = 0
 separating/aggregation/freq = -1
@@ -49,24 +50,24 @@ def solve_master(
     program: Program,
     effort: Effort,
     hint: Floats | None,
-    branch_first: Ints | None,
+    priorities: Ints | None,
 ) -> Answer:
-    """Only HiGHS needs `worker`."""
+    """Only HiGHS needs `worker`, and only SCIP heeds the first columns' `priorities` to branch."""
     if effort.solver == "highs":
         return solve_in_worker(worker, program, effort)
     if effort.solver == "cp-sat":
         return _solve_on_grid(program, effort, hint)
-    return _solve_here(_in_scip(program, branch_first), SCIP_SETTINGS, effort, hint)
+    return _solve_here(_in_scip(program, priorities), SCIP_SETTINGS, effort, hint)
 
 
-def _in_scip(program: Program, branch_first: Ints | None) -> pywraplp.Solver:
+def _in_scip(program: Program, priorities: Ints | None) -> pywraplp.Solver:
     """OR-Tools hands SCIP a row's entries in the order of their addresses, so answers would vary.
 
     Entries that are set after a solve go straight to SCIP, so the rows are first solved empty.
     """
     proto = as_proto(replace(program, matrix=sparse.csr_array(program.matrix.shape)), integers=True)
-    for column in [] if branch_first is None else branch_first.tolist():
-        proto.variable[column].branching_priority = 1
+    for column, priority in enumerate([] if priorities is None else priorities.tolist()):
+        proto.variable[column].branching_priority = priority
     solver = loaded("SCIP", proto)
     solver.SetSolverSpecificParametersAsString("misc/catchctrlc = FALSE\nlimits/solutions = 0")
     solver.Solve()

@@ -49,6 +49,11 @@ class Decomposition:
         self.explored: set[bytes] = set()
         self.siting = np.append(problem.columns.stations, problem.columns.plugs)
         self.lumpy = np.setdiff1d(np.flatnonzero(problem.first_stage.integer), problem.columns.pv)
+        self.priorities = np.zeros(self.master.width, dtype=np.int64)
+        if problem.drivers:
+            self.priorities[problem.columns.stations] = 1
+        else:  # which site has a plug matters least
+            self.priorities[problem.station_totals], self.priorities[problem.columns.plugs] = 1, -1
 
     def solve(self) -> Answer:
         status: Status
@@ -159,7 +164,8 @@ class Decomposition:
         columns = self.problem.columns
         with self.master.released():
             relaxed: Relaxed | None = self.raise_bound()
-            for family in (columns.wind, columns.stations, columns.plugs, self.problem.pv_total):
+            siting = self.problem.station_totals, columns.stations, columns.plugs
+            for family in (columns.wind, *siting, self.problem.pv_total):
                 rounded = relaxed and self.round_columns(family.ravel(), relaxed)
                 if rounded and rounded is not relaxed:
                     self.price(rounded.values)
@@ -254,9 +260,8 @@ class Decomposition:
         """None if the next solver is to try."""
         name, left_s = self.solvers[0], self.deadline - time.monotonic()
         effort = Effort(name, left_s, absolute_gap=gap / self.master.money)
-        first = self.problem.columns.stations.ravel() if self.problem.drivers else None
         try:
-            answer = solve_master(self.worker, program, effort, hint, branch_first=first)
+            answer = solve_master(self.worker, program, effort, hint, self.priorities)
         except SolverError as error:
             self.change_solver(str(error), "solver_failed")
             return None
@@ -287,7 +292,7 @@ class Decomposition:
 
     def branch(self) -> NoReturn:
         """PV comes in small units, so leave it fractional for as long as that raises the bound."""
-        while self.explore_all(solutions := self.ask_master(self.lumpy, self.master_gap(0.8))):
+        while self.explore_all(solutions := self.ask_master(self.lumpy, self.master_gap(0.5))):
             if self.problem.drivers:
                 self.choose_wind(solutions[0])
         whole = np.flatnonzero(self.problem.first_stage.integer)
