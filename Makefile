@@ -31,7 +31,7 @@ docs: .venv/installed-dev
 
 .venv/installed-dev: pyproject.toml constraints.txt
 	test -d .venv || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e ".[dev]"
 	touch $@ .venv/installed
 
 # mypy, import-linter and editors do not follow package-dir, so give them the installed layout.

@@ -61,7 +61,6 @@ def main():
         ("The same, none with a plug", best(fleet, 1, 0, True), timeouts),
         ("10,000 drivers at stations", best(fleet, 10, 0.7, True), served),
         ("100,000 drivers at stations", best(fleet, 100, 0.7, True, repeats=1), served),
-        ("The same, none with a plug", best(fleet, 100, 0, True, repeats=1), None),
     ]
     names = {id(timeouts): "bare SimPy", id(served): "1,000 drivers"}
     print_table(

@@ -17,6 +17,7 @@ from evsite.workers import Workers
 
 MOST_SOLUTIONS = 4
 CP_SAT_LARGEST = 1e12
+# Multi-aggregation would take out the sums of sites, chargers and PV that branching needs.
 SCIP_SETTINGS = """
 misc/catchctrlc = FALSE
 limits/absgap = {gap}
@@ -50,24 +51,24 @@ def solve_master(
     program: Program,
     effort: Effort,
     hint: Floats | None,
-    priorities: Ints | None,
+    branch_first: Ints | None,
 ) -> Answer:
-    """Only HiGHS needs `worker`, and only SCIP heeds the first columns' `priorities` to branch."""
+    """Only HiGHS needs `worker`."""
     if effort.solver == "highs":
         return solve_in_worker(worker, program, effort)
     if effort.solver == "cp-sat":
         return _solve_on_grid(program, effort, hint)
-    return _solve_here(_in_scip(program, priorities), SCIP_SETTINGS, effort, hint)
+    return _solve_here(_in_scip(program, branch_first), SCIP_SETTINGS, effort, hint)
 
 
-def _in_scip(program: Program, priorities: Ints | None) -> pywraplp.Solver:
+def _in_scip(program: Program, branch_first: Ints | None) -> pywraplp.Solver:
     """OR-Tools hands SCIP a row's entries in the order of their addresses, so answers would vary.
 
     Entries that are set after a solve go straight to SCIP, so the rows are first solved empty.
     """
     proto = as_proto(replace(program, matrix=sparse.csr_array(program.matrix.shape)), integers=True)
-    for column, priority in enumerate([] if priorities is None else priorities.tolist()):
-        proto.variable[column].branching_priority = priority
+    for column in [] if branch_first is None else branch_first.tolist():
+        proto.variable[column].branching_priority = 1
     solver = loaded("SCIP", proto)
     solver.SetSolverSpecificParametersAsString("misc/catchctrlc = FALSE\nlimits/solutions = 0")
     solver.Solve()

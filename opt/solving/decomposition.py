@@ -49,11 +49,6 @@ class Decomposition:
         self.explored: set[bytes] = set()
         self.siting = np.append(problem.columns.stations, problem.columns.plugs)
         self.lumpy = np.setdiff1d(np.flatnonzero(problem.first_stage.integer), problem.columns.pv)
-        self.priorities = np.zeros(self.master.width, dtype=np.int64)
-        if problem.drivers:
-            self.priorities[problem.columns.stations] = 1
-        else:  # which site has a plug matters least
-            self.priorities[problem.station_totals], self.priorities[problem.columns.plugs] = 1, -1
 
     def solve(self) -> Answer:
         status: Status
@@ -260,8 +255,9 @@ class Decomposition:
         """None if the next solver is to try."""
         name, left_s = self.solvers[0], self.deadline - time.monotonic()
         effort = Effort(name, left_s, absolute_gap=gap / self.master.money)
+        first = self.problem.columns.stations.ravel() if self.problem.drivers else None
         try:
-            answer = solve_master(self.worker, program, effort, hint, self.priorities)
+            answer = solve_master(self.worker, program, effort, hint, branch_first=first)
         except SolverError as error:
             self.change_solver(str(error), "solver_failed")
             return None

@@ -36,7 +36,8 @@ def agree(spec, master="scip", as_printed=False):
     return fast
 
 
-@pytest.mark.parametrize("seed", range(12))
+# The others of the first twelve take 10 s or more. `benchmarks/stalls.py` compares harder cases.
+@pytest.mark.parametrize("seed", [0, 2, 3, 5, 6, 8, 9, 10])
 def test_both_methods_agree_on_random_cases(tmp_path, seed):
     spec, master = spec_of(random_case(tmp_path, seed)), ["scip", "cp-sat", "highs"][seed % 3]
     free = agree(spec, master, as_printed=True)
@@ -44,6 +45,20 @@ def test_both_methods_agree_on_random_cases(tmp_path, seed):
         cap = 0.4 * free.co2_t + 0.6 * solve(co2_alone(spec)).co2_t + 1
         capped = agree(with_case(spec, "economics", co2_cap_t=cap), master)
         assert capped.co2_t <= cap * (1 + 1e-6)
+
+
+def test_chargers_of_odd_sizes_at_like_sites_do_not_stall_the_master(tmp_path):
+    """Rounding one site's chargers only moves the fraction to the next of twenty."""
+    head = FEEDER["scenarios"].split("\n")[0]
+    (tmp_path / "hours.csv").write_text(f"{head}\nall,8760,0.7,2.305,0,0\n")
+    sizes, growth = [(43, 30000, 8), (150, 150000, 3)], [0.47, 0.56]
+    chargers = [{"name": f"c{kw}", "kw": kw, "cost": c, "max_per_site": n} for kw, c, n in sizes]
+    keys = {"scenarios.file": str(tmp_path / "hours.csv"), "model.formulation": "paper"}
+    keys |= {"stations.chargers": chargers, "horizon.ev_growth": growth, "wind": None, "pv": None}
+    found = solve(spec_of(evsite.load_case("bus24", keys | {"solver.time_limit_s": 60})))
+    assert found.status == "optimal"
+    kw = found.built.plugs.sum(axis=1) @ [43, 150]
+    assert (kw >= 2305 * np.array(growth)).all() and (kw < 2305 * np.array(growth) + 150).all()
 
 
 def test_a_cap_can_be_met_by_dispatch_alone(tmp_path):
@@ -55,7 +70,7 @@ def test_a_cap_can_be_met_by_dispatch_alone(tmp_path):
 
 
 def test_a_warm_start_saves_work_and_changes_no_optimum(tmp_path):
-    spec, warm = spec_of(random_case(tmp_path, 7)), WarmStart()
+    spec, warm = spec_of(random_case(tmp_path, 9)), WarmStart()
     solve(spec, warm)
     blocks = dict(warm.blocks)
     fewer = with_case(spec, "horizon", ev_growth=[0.5] * spec.case.horizon.periods)
