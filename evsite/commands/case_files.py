@@ -1,6 +1,5 @@
 """Reading all the files that a command needs, before any long work."""
 
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -10,7 +9,6 @@ from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError, Problems, listing
 from evsite.inputs.groups import groups_of, unused_keys
 from evsite.inputs.limits import MAX_BUS_LOAD_MW, MAX_SCENARIO_EV_MW
-from evsite.inputs.readers.diaries import DiaryFile, read_diaries
 from evsite.inputs.readers.grids.formats import read_grid
 from evsite.inputs.readers.plan import PlanSource, read_plan
 from evsite.inputs.readers.roads.places import read_places
@@ -18,14 +16,14 @@ from evsite.inputs.readers.roads.town import read_town, town_without_map
 from evsite.inputs.readers.scenarios import read_scenarios
 from evsite.inputs.readers.series.year import read_year
 from evsite.inputs.readers.sites import read_sites
+from evsite.inputs.readers.travel import read_all_diaries, with_days
 from evsite.inputs.schema.base import Source
 from evsite.inputs.schema.drivers import WEEKDAYS, Roads
-from evsite.inputs.types.diaries import Diaries
 from evsite.inputs.types.grid import Kind
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.plan import station_buses
 from evsite.inputs.types.sites import Sites, no_sites
-from evsite.inputs.types.year import CHARGING, DAYS_IN_YEAR, HOURS_IN_YEAR, PARKED, USUAL_AIR_C
+from evsite.inputs.types.year import CHARGING, DAYS_IN_YEAR, HOURS_IN_YEAR
 
 Command = Literal["simulate", "scenarios", "plan", "check", "run", "study"]
 
@@ -39,7 +37,7 @@ def read_inputs(case: Case, command: Command, plan: PlanSource | None = None) ->
         for group in reversed(groups_of(case)):  # a fault of the case's own is named as that
             find_rules(group.case, group.place)
     with problems.collect():
-        diaries, notes = _read_diaries(case)
+        diaries, notes = read_all_diaries(case)
         inputs = inputs.plus(*_unused_note(case), *notes)
     solves = command in ("plan", "run", "study")
     if solves and case.scenarios.file:
@@ -60,7 +58,7 @@ def read_inputs(case: Case, command: Command, plan: PlanSource | None = None) ->
         town, notes = town_without_map(case.travel.places, inputs.maybe_grid)
         inputs = inputs.plus(*notes, town=town)
     problems.raise_any()
-    return _with_days(inputs, diaries, command) if case.travel else inputs
+    return with_days(inputs, diaries, command == "simulate") if case.travel else inputs
 
 
 def _unused_note(case: Case) -> list[str]:
@@ -68,48 +66,6 @@ def _unused_note(case: Case) -> list[str]:
         return []
     users = "the paper's drivers" if case.travel else "drivers with [travel]"
     return [f"Only {users} use these keys, so they do nothing here: {listing(keys)}."]
-
-
-def _read_diaries(case: Case) -> tuple[dict[str, Diaries], list[str]]:
-    """By group, where it has a file; and notes."""
-    files: dict[str, DiaryFile] = {}
-    found, problems = {}, Problems()
-    for group in groups_of(case):
-        if (travel := group.case.travel) and (source := travel.file):
-            with problems.collect():
-                files[repr(source)] = files.get(repr(source)) or read_diaries(source)
-                diaries = found[group.name] = files[repr(source)].diaries
-                if travel.inbound_share and not diaries.weight @ diaries.goes_to_work:
-                    raise InputError(
-                        f"{case.path}: {group.place}travel.inbound_share: those drivers come in to "
-                        f"work, but no trip in {source.file.name} goes to `work`"
-                    )
-    problems.raise_any()
-    return found, [note for file in files.values() for note in file.notes]
-
-
-def _with_days(inputs: Inputs, diaries: dict[str, Diaries], command: Command) -> Inputs:
-    """The town with its diaries and its weather. A few days that stand for a year sample it."""
-    assert inputs.town is not None
-    town, days = replace(inputs.town, diaries=diaries), inputs.case.fleet.days
-    ready = inputs.ready_scenarios
-    if ready is not None and not ready[PARKED].any(axis=None):
-        inputs = inputs.plus(
-            f"The ready scenarios have none of {listing(PARKED)}, so the planner sees no parked "
-            "charging."
-        )
-    if inputs.year is None or (air_c := inputs.year.temperature_c) is None:
-        air = f"{USUAL_AIR_C:g} °C, plus any travel.temperature_shift_c"
-        note = f"The case has no temperatures, so cars drive in air of {air}."
-        return inputs.plus(note, town=town)
-    town = replace(town, air_c=air_c)
-    if command == "simulate" or days >= DAYS_IN_YEAR:
-        return inputs.plus(town=town)
-    note = (
-        "For consumption, the simulated days take their weather from all over the year, so they "
-        "have no winter or heat wave. Only a whole year tests those."
-    )
-    return inputs.plus(note, town=town.with_weather_in(days))
 
 
 def _check_grown(inputs: Inputs, command: Command) -> None:
