@@ -7,8 +7,9 @@ TYPING := build/typing
 run: .venv/installed
 	$(BIN)/evsite run
 
+# The tests start many processes, and each would compile all that it imports.
 test: lint types
-	$(BIN)/pytest -n 2 --dist loadgroup
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist loadgroup
 
 lint: .venv/installed-dev $(TYPING)
 	$(BIN)/ruff check .
