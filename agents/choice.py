@@ -9,6 +9,8 @@ from math import exp
 from evsite.agents.need import Need, Station
 from evsite.inputs.case import Case
 
+Weights = tuple[float, float, float, float]
+
 
 class ChoiceRule(ABC):
     """One instance serves all drivers of a group."""
@@ -31,26 +33,49 @@ class Logit(ChoiceRule):
 
     def __init__(self, case: Case) -> None:
         super().__init__(case)
-        choice = case.choice
-        self._weights = (
-            choice.travel_weight_per_min,
-            choice.wait_weight_per_min,
-            choice.charging_weight_per_min,
-            choice.price_weight,
-        )
+        self._weights = logit_weights(case)
 
     def choose(self, need: Need, stations: Sequence[Station]) -> Station:
-        travel, wait, charging, price = self._weights
-        charging, price = charging * need.energy_kwh, price * need.energy_kwh
+        weights, kwh, min_per_kwh = self._weights, need.energy_kwh, need.min_per_kwh
         travel_min, wait_min = need.travel_min, need.expected_wait_min
-        min_per_kwh = need.min_per_kwh
         dislikes = [
-            travel * travel_min[station.index]
-            + wait * wait_min[station.index]
-            + charging * min_per_kwh[station.index]
-            + price * station.price_per_kwh
+            dislike(
+                weights,
+                kwh,
+                travel_min[station.index],
+                wait_min[station.index],
+                min_per_kwh[station.index],
+                station.price_per_kwh,
+            )
             for station in stations
         ]
         least = min(dislikes)
-        chances = [*accumulate([exp(least - dislike) for dislike in dislikes])]
+        chances = [*accumulate([exp(least - one) for one in dislikes])]
         return stations[bisect_right(chances, need.random() * chances[-1], hi=len(chances) - 1)]
+
+
+def logit_weights(case: Case) -> Weights:
+    choice = case.choice
+    return (
+        choice.travel_weight_per_min,
+        choice.wait_weight_per_min,
+        choice.charging_weight_per_min,
+        choice.price_weight,
+    )
+
+
+def dislike(
+    weights: Weights,
+    kwh: float,
+    travel_min: float,
+    wait_min: float,
+    min_per_kwh: float,
+    price_per_kwh: float,
+) -> float:
+    travel, wait, charging, price = weights
+    return (
+        travel * travel_min
+        + wait * wait_min
+        + charging * kwh * min_per_kwh
+        + price * kwh * price_per_kwh
+    )

@@ -8,6 +8,7 @@ import mesa
 from evsite.agents.car import Car
 from evsite.agents.errand import Errand
 from evsite.agents.logbook import Logbook
+from evsite.agents.seeking import pack_need
 from evsite.agents.track import Spell, Spot, State, Supply, Track
 from evsite.agents.world import Plug, Process, Stop, World
 from evsite.inputs.arrays import Floats
@@ -33,6 +34,8 @@ class Driver(mesa.Agent):  # type: ignore[misc]
 
     def seek_charge(self) -> Process[bool]:
         """Once the errand has begun: try stations until one has a plug in time, or none is left."""
+        if (rows := self.world.need_rows) is not None:
+            rows += pack_need(self.errand)
         while station := self.errand.choose_station():
             yield from self.drive_to(station)
             if plug := (yield from self.queue_at(station)):

@@ -6,6 +6,11 @@ from evsite.agents.car import Car
 from evsite.agents.need import Need
 from evsite.agents.world import Stop, World
 from evsite.inputs.errors import InputError
+from evsite.inputs.types.town import AWAY
+
+
+def learnt(expected_min: float, wait_min: float, learning_rate: float) -> float:
+    return expected_min + learning_rate * (wait_min - expected_min)
 
 
 class Errand:
@@ -39,6 +44,11 @@ class Errand:
         self.tried: list[Stop] = []
         self.first_arrival_h = self.arrival_h = nan
         self.first_drive_min = self.detour_km = self.wait_min = 0.0
+
+    @property
+    def course(self) -> tuple[int, int, float | None]:
+        """Where the trip ends, the station that it last stopped at, and the km to be seen to."""
+        return AWAY, -1, None
 
     def choose_station(self) -> Stop | None:
         """The choice rule's pick of those in reach and not yet tried, while attempts last."""
@@ -84,7 +94,7 @@ class Errand:
             settings = self._world.case.choice
             kept = settings.memory_share
             waits = need.expected_wait_min = [wait * kept for wait in waits]
-            waits[station.index] += settings.learning_rate * (wait_min - waits[station.index])
+            waits[station.index] = learnt(waits[station.index], wait_min, settings.learning_rate)
 
     def _broken_rule(self, key: str, answer: str) -> InputError:
         return InputError(f"{self._world.case.path}: {key}: the rule gave {answer}")

@@ -76,3 +76,4 @@ class World:
     rows: bytearray  # all drivers' logbooks write here
     parked_rows: bytearray
     is_watched: bool = False  # so drivers keep a track
+    need_rows: bytearray | None = None  # where needs are recorded for a replay

@@ -41,6 +41,7 @@ class Setup:
     layout: Layout | None
     town: Town | None
     period: int  # counted from 0
+    records_needs: bool = False  # for a replay
 
 
 class Simulation(mesa.Model):  # type: ignore[misc]
@@ -53,6 +54,7 @@ class Simulation(mesa.Model):  # type: ignore[misc]
         self.stations = build_stations(self._clocks[0], case, layout) if layout else []
         self._network = connect(self.stations, case, layout) if layout else None
         self.rows, self.parked_rows = bytearray(), bytearray()
+        self.need_rows = bytearray() if setup.records_needs else None
         self.parking = Parking(case, town, setup.size, setup.days) if town else None
         self.groups, self._has_failed = groups_of(case), False
         try:
@@ -99,6 +101,7 @@ class Simulation(mesa.Model):  # type: ignore[misc]
             rows=self.rows,
             parked_rows=self.parked_rows,
             is_watched=self._is_watched,
+            need_rows=self.need_rows,
         )
         worlds = [replace(world, env=clock) for clock in self._clocks]
         return lambda number: worlds[number // DRIVERS_A_CLOCK % len(worlds)]

@@ -9,7 +9,7 @@ import numpy as np
 import simpy
 
 from evsite.agents.world import Network, Onward, Plug, Process, Routes, Stop
-from evsite.inputs.arrays import Ints
+from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.groups import vehicles_of
 from evsite.inputs.types.charging import ChargeCurve
@@ -51,7 +51,7 @@ class ChargingStation:
         self,
         env: simpy.Environment,
         plugs: Sequence[Plug],
-        live_wait_min: list[float],
+        live_waits_min: list[float],
         index: int = 0,
         bus: str = "",
         price_per_kwh: float = 0.0,
@@ -59,7 +59,7 @@ class ChargingStation:
         self.index, self.bus, self.plugs, self.price_per_kwh = index, bus, len(plugs), price_per_kwh
         self.all_plugs, self._free = list(plugs), sorted(plugs)
         self._env, self._queue = env, deque[simpy.Event]()
-        self._live_wait_min, self._stay_min, self._cars = live_wait_min, FIRST_GUESS_STAY_MIN, 0
+        self._live_wait_min, self._stay_min, self._cars = live_waits_min, FIRST_GUESS_STAY_MIN, 0
 
     def __repr__(self) -> str:
         return f"Station(bus={self.bus!r}, plugs={self.plugs})"
@@ -82,16 +82,29 @@ class ChargingStation:
 
     def leave(self, plug: Plug, stay_h: float) -> None:
         insort(self._free, plug)
-        self._stay_min += STAY_MEMORY * (stay_h * 60 - self._stay_min)
+        self._stay_min = running_stay_min(self._stay_min, stay_h)
         self._count_cars(-1)
         if self._queue:
             self._queue.popleft().succeed()
 
     def _count_cars(self, change: int) -> None:
-        """A newcomer waits for one departure more than there are cars in the queue."""
         self._cars += change
-        ahead = self._cars - self.plugs + 1
-        self._live_wait_min[self.index] = ahead * self._stay_min / self.plugs if ahead > 0 else 0.0
+        self._live_wait_min[self.index] = live_wait_min(self._cars, self.plugs, self._stay_min)
+
+
+def running_stay_min(stay_min: float, latest_h: float) -> float:
+    return stay_min + STAY_MEMORY * (latest_h * 60 - stay_min)
+
+
+def live_wait_min(cars: int, plugs: int, stay_min: float) -> float:
+    """A newcomer waits for one departure more than there are cars in the queue."""
+    ahead = cars - plugs + 1
+    return ahead * stay_min / plugs if ahead > 0 else 0.0
+
+
+def min_per_kwh(plugs: Ints, charger_kw: Floats, car_kw: Floats) -> Floats:
+    """On the average plug, by kind of car and station. `plugs` are by station and charger."""
+    return np.asarray(60 / np.minimum.outer(car_kw, charger_kw) @ plugs.T / plugs.sum(axis=1))
 
 
 def build_stations(env: simpy.Environment, case: Case, layout: Layout) -> list[ChargingStation]:
@@ -116,7 +129,8 @@ def connect(stations: list[ChargingStation], case: Case, layout: Layout) -> Netw
         farthest_km = float(km[np.isfinite(minutes)].max(initial=0))
         return Routes(minutes.tolist(), km.tolist(), connected, farthest_km)
 
-    onward = []
+    charger_kw = np.array([charger.kw for charger in case.stations.chargers])
+    car_kw, onward = np.array([car.max_kw for car in vehicles_of(case)]), []
     if distances := layout.town and layout.town.distances:
         rows = len(places.zones) + open_sites
         ways = distances.travel_min[rows].T.tolist(), distances.distance_km[rows].T.tolist()
@@ -127,9 +141,6 @@ def connect(stations: list[ChargingStation], case: Case, layout: Layout) -> Netw
         from_zone=[routes(zone) for zone in range(len(places.zones))],
         from_station=[routes(len(places.zones) + site) for site in open_sites],
         live_wait_min=stations[0]._live_wait_min if stations else [],
-        min_per_kwh=[
-            [sum(60 / min(p.kw, car.max_kw) for p in s.all_plugs) / s.plugs for s in stations]
-            for car in vehicles_of(case)
-        ],
+        min_per_kwh=min_per_kwh(layout.plugs[open_sites], charger_kw, car_kw).tolist(),
         onward=onward,
     )

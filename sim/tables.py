@@ -12,6 +12,7 @@ from evsite.inputs.types.charging import IDEAL, ChargeCurve, lead_h
 from evsite.inputs.types.diaries import PLACES
 from evsite.sim.demand import drawn_mw, nameplate_mw
 from evsite.sim.model import Simulation
+from evsite.sim.needs import Needs
 from evsite.sim.population import FACTS
 from evsite.sim.stations import Layout
 from evsite.sim.travel_tables import travellers_columns, trips_table
@@ -26,6 +27,7 @@ class FleetRun:
     parked_mw: Floats  # by place, row and hour. The paper's drivers have only the first place.
     parked_bus: Ints | None  # by row; None where drivers have no place on the grid
     travel: dict[str, pd.DataFrame] = field(default_factory=dict)  # the tables of `[travel]`
+    needs: Needs | None = None  # if the setup asked for them
 
     @property
     def total_parked_mw(self) -> Floats:
@@ -45,6 +47,7 @@ def tabulate(model: Simulation) -> FleetRun:
     setup, tables = model.setup, _Tables(model)
     sessions, ev_mw = tables.at_stations(setup.layout) if setup.layout else tables.anywhere()
     drivers = tables.drivers(sessions)
+    needs = Needs.of(model) if setup.records_needs else None
     if parking := model.parking:
         drivers = drivers.assign(**travellers_columns(model, parking))
         travel = {
@@ -52,10 +55,11 @@ def tabulate(model: Simulation) -> FleetRun:
             "parked": tables.with_group(parking.charges()),
             "slow_plugs": parking.slow_plugs(),
         }
-        return FleetRun(setup.days, sessions, drivers, ev_mw, parking.mw, parking.buses, travel)
+        parked = parking.mw, parking.buses
+        return FleetRun(setup.days, sessions, drivers, ev_mw, *parked, travel, needs)
     drivers["home_kwh"], home_mw = tables.at_home()
     buses = setup.layout.places.home_bus[: len(home_mw)] if setup.layout else None
-    return FleetRun(setup.days, sessions, drivers, ev_mw, home_mw[None], buses)
+    return FleetRun(setup.days, sessions, drivers, ev_mw, home_mw[None], buses, needs=needs)
 
 
 class _Tables:

@@ -21,7 +21,7 @@ class Detour(Errand):
         """`km_left` is given if the stop must see the car to the trip's end."""
         self.set_out(zone, target_soc)
         self.to_zone, self._onward, self._km_left = AWAY, None, km_left
-        self.direct_min = self.direct_km = 0.0
+        self.direct_min, self.direct_km, self._last_station = 0.0, 0.0, -1
         distances = self._world.town and self._world.town.distances
         if to_zone != AWAY and distances:
             district = distances.district.item(to_zone)
@@ -31,8 +31,12 @@ class Detour(Errand):
 
     def go_on_from(self, station: Stop) -> None:
         """The errand begins at the trip's last stop."""
-        self._routes = self._network.from_station[station.index]
+        self._routes, self._last_station = self._network.from_station[station.index], station.index
         self._reach(station)
+
+    @property
+    def course(self) -> tuple[int, int, float | None]:
+        return self.to_zone, self._last_station, self._km_left
 
     def arrive(self, station: Stop, minutes: float, km: float) -> None:
         before_min, before_km = self.direct_min, self.direct_km

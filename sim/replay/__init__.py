@@ -1,0 +1,1 @@
+"""Recorded needs, sent through compiled queues at other stations."""

@@ -1,0 +1,191 @@
+"""Each need's story, as `agents.driver` and `sim.stations` tell it: drive, queue, charge, leave.
+
+An errand is known by its slot. Each step gives the time and the kind of the errand's next event.
+"""
+
+from math import nan
+
+from numba.extending import register_jitable
+
+from evsite.agents.errand import learnt
+from evsite.inputs.types.charging import ChargeCurve
+from evsite.inputs.types.service import is_in_time
+from evsite.sim.replay.choosing import added_min, choose
+from evsite.sim.replay.events import drop_first, push
+from evsite.sim.replay.scene import NO_ONE, Record, Scene
+from evsite.sim.stations import live_wait_min, running_stay_min
+
+ARRIVES, LOSES_PATIENCE, LEAVES, IS_DONE = range(4)
+charge_hours = ChargeCurve.hours
+SHARED_RULES = (charge_hours, is_in_time, learnt, live_wait_min, running_stay_min)
+
+
+@register_jitable
+def replay(scene: Scene) -> None:
+    needs, events = scene.needs, scene.events
+    coming = waiting = slots = idle = 0  # the next need; the sizes of the heap, errands and stack
+    while coming < len(needs) or waiting:
+        if waiting and (coming == len(needs) or events[0].time_h <= needs[coming].need_h):
+            now_h, slot, kind = events[0].time_h, events[0].code >> 2, events[0].code & 3
+            waiting = drop_first(events, waiting)
+        else:
+            now_h, slot, kind = needs[coming].need_h, slots, IS_DONE
+            if idle:
+                idle -= 1
+                slot = scene.idle_errands[idle]
+            else:
+                slots += 1
+            _set_out(scene.errands[slot], needs[coming], coming)
+            coming += 1
+        errand = scene.errands[slot]
+        if kind == LOSES_PATIENCE:
+            if errand.give_up_h != now_h:  # it has had its turn since
+                continue
+            _leave_queue(scene, slot)
+            _count_cars(scene.stations[errand.station], -1)
+            _remember_wait(scene, errand, now_h)
+        if kind == LEAVES:
+            scene.idle_errands[idle] = slot
+            idle += 1
+            if (slot := _leave(scene, errand)) == NO_ONE:
+                continue
+            _leave_queue(scene, slot)
+            next_h, kind = _plug_in(scene, scene.errands[slot], now_h), LEAVES
+        elif kind == ARRIVES:
+            station = scene.stations[errand.station]
+            _count_cars(station, 1)
+            if station.cars > station.plugs:
+                next_h, kind = _join_queue(scene, slot, now_h), LOSES_PATIENCE
+            else:
+                next_h, kind = _plug_in(scene, errand, now_h), LEAVES
+        elif (chosen := choose(scene, slot)) != NO_ONE:
+            next_h, kind = _drive(scene, slot, chosen, now_h), ARRIVES
+        else:
+            _count(scene, errand, now_h, nan)
+            scene.idle_errands[idle] = slot
+            idle += 1
+            continue
+        waiting = push(events, waiting, next_h, slot << 2 | kind)
+
+
+@register_jitable(forceinline=True)
+def _set_out(errand: Record, need: Record, number: int) -> None:
+    errand.need, errand.origin, errand.tries = number, need.origin, 0
+    errand.soc, errand.km_left, errand.draw = need.soc, need.km_left, need.draw
+    errand.travel_min, errand.detour_min, errand.give_up_h = 0.0, 0.0, nan
+
+
+@register_jitable(forceinline=True)
+def _drive(scene: Scene, slot: int, station: int, now_h: float) -> float:
+    errand = scene.errands[slot]
+    need, origin = scene.needs[errand.need], errand.origin
+    minutes = added_min(scene, origin, need.district, station)
+    nearer_km = scene.direct_km[origin, need.district] - scene.onward_km[need.district, station]
+    errand.km_left = max(errand.km_left - nearer_km, 0.0)
+    errand.soc = max(errand.soc - scene.distance_km[origin, station] / need.range_km, 0.0)
+    errand.arrival_h = now_h + scene.travel_min[origin, station] / 60
+    errand.detour_min += minutes
+    if not errand.tries:
+        errand.travel_min, errand.first_arrival_h = minutes, errand.arrival_h
+    scene.tried[slot, errand.tries] = station
+    errand.tries += 1
+    errand.station, errand.origin = station, scene.station_origin[station]
+    return float(errand.arrival_h)
+
+
+@register_jitable(forceinline=True)
+def _count_cars(station: Record, change: int) -> None:
+    station.cars += change
+    station.live_wait_min = live_wait_min(station.cars, station.plugs, station.stay_min)
+
+
+@register_jitable(forceinline=True)
+def _join_queue(scene: Scene, slot: int, now_h: float) -> float:
+    errand = scene.errands[slot]
+    station = scene.stations[errand.station]
+    errand.before, errand.after = station.last, NO_ONE
+    if station.last == NO_ONE:
+        station.first = slot
+    else:
+        scene.errands[station.last].after = slot
+    station.last = slot
+    errand.give_up_h = now_h + scene.groups[scene.needs[errand.need].group].patience_h
+    return float(errand.give_up_h)
+
+
+@register_jitable(forceinline=True)
+def _leave_queue(scene: Scene, slot: int) -> None:
+    errand = scene.errands[slot]
+    station, errand.give_up_h = scene.stations[errand.station], nan
+    if errand.before == NO_ONE:
+        station.first = errand.after
+    else:
+        scene.errands[errand.before].after = errand.after
+    if errand.after == NO_ONE:
+        station.last = errand.before
+    else:
+        scene.errands[errand.after].before = errand.before
+
+
+@register_jitable(forceinline=True)
+def _plug_in(scene: Scene, errand: Record, now_h: float) -> float:
+    """The weakest free plug that gives the car all it can take, or else the strongest."""
+    need, chargers = scene.needs[errand.need], len(scene.charger_kw)
+    for charger in range(chargers):
+        if scene.free_plugs[errand.station, charger]:
+            errand.charger = charger
+            if scene.charger_kw[charger] >= scene.cars[need.kind].max_kw:
+                break
+    scene.free_plugs[errand.station, errand.charger] -= 1
+    hours = _hours(scene, errand, need, errand.charger)
+    errand.stay_h = hours + scene.groups[need.group].idle_h
+    _remember_wait(scene, errand, now_h)
+    _count(scene, errand, now_h, hours - _hours(scene, errand, need, chargers))
+    return float(now_h + errand.stay_h)
+
+
+@register_jitable(forceinline=True)
+def _hours(scene: Scene, errand: Record, need: Record, charger: int) -> float:
+    curves, kind = scene.curves, need.kind
+    curve = ChargeCurve(curves[kind, charger, 0], curves[kind, charger, 1], curves[kind, charger, 2])
+    return charge_hours(curve, errand.soc, need.target_soc)
+
+
+@register_jitable(forceinline=True)
+def _leave(scene: Scene, errand: Record) -> int:
+    """Gives the errand whose turn it is."""
+    station = scene.stations[errand.station]
+    scene.free_plugs[errand.station, errand.charger] += 1
+    station.stay_min = running_stay_min(station.stay_min, errand.stay_h)
+    _count_cars(station, -1)
+    return int(station.first)
+
+
+@register_jitable(forceinline=True)
+def _remember_wait(scene: Scene, errand: Record, now_h: float) -> None:
+    need, waits = scene.needs[errand.need], scene.remembered_min
+    if not need.sees_queues:
+        group, wait_min = scene.groups[need.group], (now_h - errand.arrival_h) * 60
+        for station in range(len(scene.stations)):
+            waits[need.driver, station] *= group.memory_share
+        at = need.driver, errand.station
+        waits[at] = learnt(waits[at], wait_min, group.learning_rate)
+
+
+@register_jitable(forceinline=True)
+def _count(scene: Scene, errand: Record, now_h: float, slow_h: float) -> None:
+    """A need has ended: with a charge, or with none if `slow_h` is NaN."""
+    need, is_lost = scene.needs[errand.need], slow_h != slow_h
+    if need.need_h < scene.counted_from_h:
+        return
+    wait_min = (now_h - errand.first_arrival_h) * 60 if errand.tries else 0.0
+    limits = scene.max_wait_min, scene.max_detour_min
+    is_late = is_lost or not is_in_time(wait_min, errand.detour_min, *limits)
+    totals = scene.totals[need.group, errand.station if errand.tries else len(scene.stations)]
+    totals.needs += 1
+    totals.lost += is_lost
+    totals.late += is_late
+    totals.travel_min += errand.travel_min
+    totals.wait_min += wait_min
+    totals.slow_h += 0.0 if is_lost else slow_h
+    scene.late_by_day[int(need.need_h / 24)] += is_late
