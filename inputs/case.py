@@ -40,6 +40,7 @@ class Case(Section):
     stations: planning.Stations = planning.Stations()
     wind: planning.Wind | None = None
     pv: planning.Pv | None = None
+    limits: planning.Limits | None = None
     fleet: Fleet = Fleet()
     travel: Travel | None = None
     charging: Charging = Charging()
@@ -117,6 +118,7 @@ def conflicts(case: Case) -> Iterator[str]:
     by_period = {
         "horizon.ev_growth": case.horizon.ev_growth,
         "grid.load_growth": case.grid.load_growth if case.grid else None,
+        "limits.budget": case.limits.budget if case.limits else None,
     }
     for number, path in enumerate(case.uncertainty.paths if case.uncertainty else [], 1):
         by_period[f"uncertainty.paths[{number}].ev_growth"] = path.ev_growth

@@ -184,6 +184,7 @@ SCHEMAS = {
     ),
     "hours": Schema("The year.", {**HOUR, "scenario": (TEXT, "Its scenario."), **CONDITIONS}),
     "plan": Schema("What to build. Also written as `plan.csv`.", PLAN),
+    "kept_plan": Schema("What `--keep` gave.", PLAN),
     "paper_plan": Schema("The plan of the paper's formulation, beside the loop's.", PLAN),
     "dispatch": Schema(
         "How the planner runs the grid.",

@@ -10,6 +10,7 @@ from evsite.inputs.errors import InputError, Problems, listing
 from evsite.inputs.groups import groups_of, unused_keys
 from evsite.inputs.limits import MAX_BUS_LOAD_MW, MAX_SCENARIO_EV_MW
 from evsite.inputs.readers.grids.formats import read_grid
+from evsite.inputs.readers.keep import with_kept
 from evsite.inputs.readers.plan import PlanSource, read_plan
 from evsite.inputs.readers.roads.places import read_places
 from evsite.inputs.readers.roads.town import read_town, town_without_map
@@ -28,7 +29,9 @@ from evsite.inputs.types.year import CHARGING, DAYS_IN_YEAR, HOURS_IN_YEAR
 Command = Literal["simulate", "scenarios", "plan", "check", "run", "study"]
 
 
-def read_inputs(case: Case, command: Command, plan: PlanSource | None = None) -> Inputs:
+def read_inputs(
+    case: Case, command: Command, plan: PlanSource | None = None, keep: PlanSource | None = None
+) -> Inputs:
     """Raises one `InputError` with the problems of all files."""
     if not isinstance(case, Case):
         raise TypeError("expected a case: give the result of evsite.load_case(path)")
@@ -51,7 +54,7 @@ def read_inputs(case: Case, command: Command, plan: PlanSource | None = None) ->
             inputs = _with_year(inputs, command)
     if solves or plan is not None or (case.grid and (command == "scenarios" or case.travel)):
         with problems.collect():
-            inputs = _with_network(inputs, command, plan)
+            inputs = _with_network(inputs, command, plan, keep)
     with problems.collect():
         _check_grown(inputs, command)
     if case.travel and inputs.town is None and not problems.found:
@@ -115,7 +118,9 @@ def _with_year(inputs: Inputs, command: Command) -> Inputs:
     return inputs
 
 
-def _with_network(inputs: Inputs, command: Command, source: PlanSource | None) -> Inputs:
+def _with_network(
+    inputs: Inputs, command: Command, source: PlanSource | None, keep: PlanSource | None
+) -> Inputs:
     case, plan = inputs.case, None
     if case.grid is None:
         raise InputError(f"{case.path}: grid: is missing; `{command}` needs a grid")
@@ -131,6 +136,9 @@ def _with_network(inputs: Inputs, command: Command, source: PlanSource | None) -
         plan = read_plan(source, case, grid)
         sites = sites.with_buses(station_buses(plan), case.stations)
     inputs, for_drivers = inputs.plus(maybe_sites=sites, plan=plan), case.formulation == "drivers"
+    if keep is not None:
+        inputs = with_kept(inputs, keep)
+        case, sites = inputs.case, inputs.sites
     if has_map:
         tries_roads = case.roads is not None and command in ("run", "check")
         tries_sites = command == "simulate" or bool(len(sites) and (for_drivers or tries_roads))

@@ -42,14 +42,19 @@ class Record:
         command: Command,
         progress: Progress | None,
         plan: PlanSource | None = None,
+        keep: PlanSource | None = None,
     ) -> None:
         self.command, self.progress, start = command, progress or silent, time.perf_counter()
         self.progress("Reading the case's files")
-        self.inputs = read_inputs(case, command, plan)
-        self.snapshot = Snapshot.of(self.inputs.case)
+        self.inputs = read_inputs(case, command, plan, keep)
+        # The room that was made for a kept plan is no part of the case.
+        own = self.inputs.case.model_copy(update={"wind": case.wind, "pv": case.pv})
+        self.snapshot = Snapshot.of(own)
         self.seconds = {"reading": time.perf_counter() - start}
         self.summary: dict[str, Any] = {}
         self.tables: dict[str, pd.DataFrame] = {}
+        if self.inputs.keep is not None:
+            self.tables["kept_plan"] = self.inputs.keep
         self.files: dict[str, bytes] = {}
         self.shortfalls: list[str] = []
         self.notes = list(self.inputs.notes)
@@ -89,8 +94,9 @@ class Record:
     def result(self) -> Result:
         case, snapshot = self.inputs.case, self.snapshot
         hashes = snapshot.hashes
-        if (plan := self.inputs.plan) is not None:
-            hashes |= Snapshot({"plan": plan.to_csv(index=False).encode()}).hashes
+        for name, plan in (("plan", self.inputs.plan), ("keep", self.inputs.keep)):
+            if plan is not None:
+                hashes |= Snapshot({name: plan.to_csv(index=False).encode()}).hashes
         summary = {
             "command": self.command,
             "title": case.title or case.path.stem,

@@ -247,9 +247,18 @@ class Service(Section):
     """The service that a plan must give."""
 
     max_wait_min: NonNegative = Field(10, description="The longest wait that counts as in time.")
+    max_detour_min: NonNegative | None = Field(
+        None,
+        description="A need that drives further, to all the stations that it tries, is not served "
+        "in time. On a trip, only the driving that they add counts. Default: no limit.",
+    )
     target_share: Share = Field(
         0.95, description="Share of all needs, the unserved included, to start in time."
     )
+
+    @property
+    def detour_limit_min(self) -> float:
+        return float("inf") if self.max_detour_min is None else self.max_detour_min
 
 
 class Loop(Section):

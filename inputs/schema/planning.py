@@ -194,6 +194,24 @@ class Pv(PvCurve, Generation):
     """Where PV units may be built."""
 
 
+class Limits(Section):
+    """What the planner may spend and open. See [constraints](constraints.md)."""
+
+    budget: list[Money] | None = Field(
+        None,
+        description="For each period: the most for all that is built in it, not discounted. A "
+        "site counts with its `operating_share`. What is left does not carry over.",
+    )
+    max_stations: Count | None = Field(
+        None, description="The most stations that stand, the existing ones included."
+    )
+
+    @field_validator("budget", mode="before")
+    @classmethod
+    def _of_one_period(cls, budget: object) -> object:
+        return [budget] if isinstance(budget, int | float) else budget
+
+
 class Model(Section):
     """The form of the planning problem."""
 

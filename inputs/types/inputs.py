@@ -28,6 +28,7 @@ class Inputs:
     year: Year | None = None
     ready_scenarios: pd.DataFrame | None = None
     plan: pd.DataFrame | None = None
+    keep: pd.DataFrame | None = None  # the case and the sites have room for it
 
     def plus(self, *notes: str, **parts: Any) -> "Inputs":
         return replace(self, notes=(*self.notes, *notes), **parts)

@@ -39,10 +39,14 @@ class Asset:
     existing: Ints
     most: Ints
 
+    def spending(self, standing: Ints) -> Floats:
+        """The price of the units added in each period."""
+        added = np.diff(standing, axis=0, prepend=self.existing[None]) * self.unit_cost
+        return np.asarray(added.reshape(len(added), -1).sum(axis=1))
+
     def cost(self, standing: Ints, horizon: Horizon) -> float:
         """Present cost of the units added: equations (2) and (3)."""
-        added = np.diff(standing, axis=0, prepend=self.existing[None]) * self.unit_cost
-        return float(added.reshape(len(added), -1).sum(axis=1) @ discounts(horizon))
+        return float(self.spending(standing) @ discounts(horizon))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +63,7 @@ class Assets:
         def generation(name: str, section: Generation | None) -> Asset:
             buses = grid.positions(grid.buses if anywhere else section.buses if section else [])
             cost = grid.override(f"{name}_unit_cost", buses, section.unit_cost if section else 0)
-            most = np.full(len(buses), section.max_per_bus if section else 0)
+            most = units_allowed(name, section, grid, buses)
             return Asset(name, cost, np.zeros_like(most), most)
 
         site_cost = sites.site_cost * (1 + case.stations.operating_share)
@@ -80,13 +84,32 @@ class Assets:
         }
 
 
-def investment(plan: pd.DataFrame, case: Case, grid: Grid, sites: Sites) -> float:
-    """The present cost of all that a plan builds. A plug needs a site, with or without its row."""
+def units_allowed(name: str, section: Generation | None, grid: Grid, buses: Ints) -> Ints:
+    """Of `wind` or `pv`, at each of `buses`. A kept plan may have moved the case's limit."""
+    most = grid.override(f"{name}_max_per_bus", buses, section.max_per_bus if section else 0)
+    return most.astype(np.int64)
+
+
+def built_by(
+    plan: pd.DataFrame, case: Case, grid: Grid, sites: Sites, *, anywhere: bool = False
+) -> Built:
+    """As `Assets.of` counts candidates. A plug needs a site, with or without its row."""
     periods, plugs = case.horizon.periods, standing_plugs(plan, case, sites)
     stations = has_station(plugs) | (standing_units(plan, "station", sites.buses, periods) > 0)
-    wind, pv = (standing_units(plan, asset, grid.buses, periods) for asset in ("wind", "pv"))
+
+    def generation(name: str, section: Generation | None) -> Ints:
+        buses = grid.buses if anywhere else tuple(section.buses if section else [])
+        return standing_units(plan, name, buses, periods)
+
+    return Built(stations, plugs, generation("wind", case.wind), generation("pv", case.pv))
+
+
+def investment(plan: pd.DataFrame, case: Case, grid: Grid, sites: Sites) -> float:
+    """The present cost of all that a plan builds."""
     assets = Assets.of(case, grid, sites, anywhere=True)
-    return sum(assets.costs(Built(stations, plugs, wind, pv), case.horizon).values())
+    return sum(
+        assets.costs(built_by(plan, case, grid, sites, anywhere=True), case.horizon).values()
+    )
 
 
 def add_investments(

@@ -167,9 +167,13 @@ def operate(spec: ProblemSpec, period: int) -> Operation:
         other_mw = other_mw + ev_mw * grid.load_shares(period)
     station_mw, generation_mw, generation_mvar = np.zeros((3, len(grid.buses)))
     station_mw[placement.stations] = spec.sites.max_plugs @ spec.charger_kw / 1000
-    for section, buses in ((case.wind, placement.wind), (case.pv, placement.pv)):
+    for name, section, buses in (
+        ("wind", case.wind, placement.wind),
+        ("pv", case.pv, placement.pv),
+    ):
         if section:
-            most_mw = section.unit_mw * min(section.max_per_bus, section.max_total or np.inf)
+            most = investments.units_allowed(name, section, grid, buses)
+            most_mw = section.unit_mw * np.minimum(most, section.max_total or np.inf)
             generation_mw[buses] += most_mw
             generation_mvar[buses] += most_mw * reactive_share(section)
     demand = scenarios["demand_factor"].max()
