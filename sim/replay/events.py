@@ -8,22 +8,23 @@ from evsite.sim.needs import Records
 @register_jitable(forceinline=True)
 def push(heap: Records, size: int, time_h: float, code: int) -> int:
     at = size
-    while at and heap[parent := (at - 1) >> 1].time_h > time_h:
-        heap[at] = heap[parent]
-        at = parent
+    while at:
+        parent = (at - 1) >> 1
+        if heap[parent].time_h <= time_h:
+            break
+        heap[at], at = heap[parent], parent
     heap[at].time_h, heap[at].code = time_h, code
     return size + 1
 
 
 @register_jitable(forceinline=True)
 def drop_first(heap: Records, size: int) -> int:
-    size, at = size - 1, 0
-    time_h = heap[size].time_h
-    while (child := 2 * at + 1) < size:
+    last, at = size - 1, 0
+    while 2 * at + 1 < last:
+        child = 2 * at + 1
         child += heap[child + 1].time_h < heap[child].time_h
-        if heap[child].time_h >= time_h:
+        if heap[child].time_h >= heap[last].time_h:
             break
-        heap[at] = heap[child]
-        at = child
-    heap[at] = heap[size]
-    return size
+        heap[at], at = heap[child], child
+    heap[at] = heap[last]
+    return last

@@ -71,7 +71,7 @@ class Replay:
             remembered_min=np.zeros((self._needs.drivers, count)),
             errands=np.empty(needs, ERRAND),
             tried=np.empty((needs, tries), np.int64),
-            idle_errands=np.empty(needs, np.int64),
+            slots=np.arange(needs),
             events=np.empty(2 * needs, EVENT),
             offered=np.empty(count, np.int64),
             weights=np.empty(count),

@@ -1,6 +1,6 @@
 """Each need's story, as `agents.driver` and `sim.stations` tell it: drive, queue, charge, leave.
 
-An errand is known by its slot. Each step gives the time and the kind of the errand's next event.
+An errand is known by its slot.
 """
 
 from math import nan
@@ -15,7 +15,7 @@ from evsite.sim.replay.events import drop_first, push
 from evsite.sim.replay.scene import NO_ONE, Record, Scene
 from evsite.sim.stations import live_wait_min, running_stay_min
 
-ARRIVES, LOSES_PATIENCE, LEAVES, IS_DONE = range(4)
+SETS_OUT, ARRIVES, LOSES_PATIENCE, LEAVES = range(4)
 charge_hours = ChargeCurve.hours
 SHARED_RULES = (charge_hours, is_in_time, learnt, live_wait_min, running_stay_min)
 
@@ -23,49 +23,48 @@ SHARED_RULES = (charge_hours, is_in_time, learnt, live_wait_min, running_stay_mi
 @register_jitable
 def replay(scene: Scene) -> None:
     needs, events = scene.needs, scene.events
-    coming = waiting = slots = idle = 0  # the next need; the sizes of the heap, errands and stack
-    while coming < len(needs) or waiting:
-        if waiting and (coming == len(needs) or events[0].time_h <= needs[coming].need_h):
+    coming = pending = busy = 0  # the next need, the heap's size, and the errands under way
+    while coming < len(needs) or pending:
+        if pending and (coming == len(needs) or events[0].time_h <= needs[coming].need_h):
             now_h, slot, kind = events[0].time_h, events[0].code >> 2, events[0].code & 3
-            waiting = drop_first(events, waiting)
+            pending = drop_first(events, pending)
         else:
-            now_h, slot, kind = needs[coming].need_h, slots, IS_DONE
-            if idle:
-                idle -= 1
-                slot = scene.idle_errands[idle]
-            else:
-                slots += 1
+            now_h, slot, kind = needs[coming].need_h, scene.slots[busy], SETS_OUT
             _set_out(scene.errands[slot], needs[coming], coming)
-            coming += 1
-        errand = scene.errands[slot]
-        if kind == LOSES_PATIENCE:
-            if errand.give_up_h != now_h:  # it has had its turn since
-                continue
-            _leave_queue(scene, slot)
-            _count_cars(scene.stations[errand.station], -1)
-            _remember_wait(scene, errand, now_h)
-        if kind == LEAVES:
-            scene.idle_errands[idle] = slot
-            idle += 1
-            if (slot := _leave(scene, errand)) == NO_ONE:
-                continue
-            _leave_queue(scene, slot)
-            next_h, kind = _plug_in(scene, scene.errands[slot], now_h), LEAVES
-        elif kind == ARRIVES:
+            coming, busy = coming + 1, busy + 1
+        errand, ended = scene.errands[slot], NO_ONE
+        if kind == ARRIVES:
             station = scene.stations[errand.station]
             _count_cars(station, 1)
-            if station.cars > station.plugs:
-                next_h, kind = _join_queue(scene, slot, now_h), LOSES_PATIENCE
+            kind = LOSES_PATIENCE if station.cars > station.plugs else LEAVES
+        elif kind == LEAVES:
+            ended, slot = slot, _leave(scene, errand)
+        elif kind == SETS_OUT or errand.give_up_h == now_h:  # or else it has had its turn since
+            if kind == LOSES_PATIENCE:
+                _lose_patience(scene, slot, now_h)
+            kind, chosen = ARRIVES, choose(scene, slot)
+            if chosen == NO_ONE:
+                _count(scene, errand, now_h, nan)
+                ended, slot = slot, NO_ONE
             else:
-                next_h, kind = _plug_in(scene, errand, now_h), LEAVES
-        elif (chosen := choose(scene, slot)) != NO_ONE:
-            next_h, kind = _drive(scene, slot, chosen, now_h), ARRIVES
+                _drive(scene, slot, chosen, now_h)
         else:
-            _count(scene, errand, now_h, nan)
-            scene.idle_errands[idle] = slot
-            idle += 1
             continue
-        waiting = push(events, waiting, next_h, slot << 2 | kind)
+        if ended != NO_ONE:
+            busy -= 1
+            scene.slots[busy] = ended
+        if slot != NO_ONE:
+            pending = push(events, pending, _begin(scene, slot, kind, now_h), slot << 2 | kind)
+
+
+@register_jitable(forceinline=True)
+def _begin(scene: Scene, slot: int, until: int, now_h: float) -> float:
+    """Begin what ends in this kind of event. Gives the time of that."""
+    if until == LEAVES:
+        return _plug_in(scene, scene.errands[slot], now_h)
+    if until == LOSES_PATIENCE:
+        return _join_queue(scene, slot, now_h)
+    return float(scene.errands[slot].arrival_h)
 
 
 @register_jitable(forceinline=True)
@@ -76,7 +75,7 @@ def _set_out(errand: Record, need: Record, number: int) -> None:
 
 
 @register_jitable(forceinline=True)
-def _drive(scene: Scene, slot: int, station: int, now_h: float) -> float:
+def _drive(scene: Scene, slot: int, station: int, now_h: float) -> None:
     errand = scene.errands[slot]
     need, origin = scene.needs[errand.need], errand.origin
     minutes = added_min(scene, origin, need.district, station)
@@ -90,7 +89,6 @@ def _drive(scene: Scene, slot: int, station: int, now_h: float) -> float:
     scene.tried[slot, errand.tries] = station
     errand.tries += 1
     errand.station, errand.origin = station, scene.station_origin[station]
-    return float(errand.arrival_h)
 
 
 @register_jitable(forceinline=True)
@@ -111,6 +109,14 @@ def _join_queue(scene: Scene, slot: int, now_h: float) -> float:
     station.last = slot
     errand.give_up_h = now_h + scene.groups[scene.needs[errand.need].group].patience_h
     return float(errand.give_up_h)
+
+
+@register_jitable(forceinline=True)
+def _lose_patience(scene: Scene, slot: int, now_h: float) -> None:
+    errand = scene.errands[slot]
+    _leave_queue(scene, slot)
+    _count_cars(scene.stations[errand.station], -1)
+    _remember_wait(scene, errand, now_h)
 
 
 @register_jitable(forceinline=True)
@@ -158,7 +164,10 @@ def _leave(scene: Scene, errand: Record) -> int:
     scene.free_plugs[errand.station, errand.charger] += 1
     station.stay_min = running_stay_min(station.stay_min, errand.stay_h)
     _count_cars(station, -1)
-    return int(station.first)
+    first = int(station.first)
+    if first != NO_ONE:
+        _leave_queue(scene, first)
+    return first
 
 
 @register_jitable(forceinline=True)

@@ -62,7 +62,7 @@ class Scene(NamedTuple):
     remembered_min: Floats  # by driver and station
     errands: Records
     tried: Ints  # by errand and try
-    idle_errands: Ints  # a stack of those that can be used again
+    slots: Ints  # a stack of the errands that are free
     events: Records  # a heap
     offered: Ints  # for one choice
     weights: Floats
