@@ -1,0 +1,1 @@
+"""Looking for better stations and plugs than the planner's, on the same random draws."""

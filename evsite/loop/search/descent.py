@@ -1,0 +1,132 @@
+"""From a plan to better ones nearby, for as long as a move gains."""
+
+from collections.abc import Iterator
+from itertools import islice, permutations, product
+
+import numpy as np
+
+from evsite.inputs.arrays import Bools, Ints
+from evsite.inputs.case import Case
+from evsite.loop.search.room import PlugMove
+from evsite.loop.search.scoring import Scored, Scorer
+from evsite.loop.search.sites import SiteMoves
+from evsite.opt.model.estimates import cost_unit
+
+# In one step: the moves of stations that are replayed, and of those the ones that are tuned.
+REPLAYED, TUNED = 10, 2
+# A quick step tries a plug more at so many of the busiest stations, and less at the idlest.
+QUICK_SITES = 2
+# Tuning a fair deal of plugs seldom gains more than this share of one plug's price.
+TUNING_GAIN_SHARE = 0.6
+# Large plans also gain and lose this share of their plugs at once.
+STRIDE_SHARE = 0.04
+MOST_LESSONS = 8
+
+
+class Descent:
+    def __init__(self, case: Case, scorer: Scorer, sites: SiteMoves) -> None:
+        self._scorer, self._room, self._sites = scorer, scorer.room, sites
+        self._unit, self._allowed_share = cost_unit(case), max(1 - case.service.target_share, 0.01)
+
+    def settle(self, start: Scored, banned: Bools, rival: Scored | None = None) -> Scored:
+        """To a plan whose figures on the grid are exact, or that cannot beat its `rival`."""
+        found = start
+        for _ in range(MOST_LESSONS):
+            hoped = self._descend(found, banned)
+            if rival and not self._scorer.gains(hoped, rival):
+                return hoped
+            found = self._scorer.verified(hoped.plugs)
+            if not self._scorer.gains(hoped, found):
+                break
+        return found
+
+    def _descend(self, now: Scored, banned: Bools) -> Scored:
+        now = self.tune(now)
+        while True:
+            options = self.site_options(now.plugs, banned)[:TUNED]
+            hope = TUNING_GAIN_SHARE * self._room.plug_cost
+            is_far_off = now.score.breach or now.score.shortfall
+            tuned = (
+                self.tune(one)
+                for one in options
+                if is_far_off or self._promise(one) < (0, now.score.cost + hope)
+            )
+            better = next((one for one in tuned if self._scorer.gains(one, now)), None)
+            if better is None:
+                return now
+            now = better
+
+    def site_options(self, plugs: Ints, banned: Bools) -> list[Scored]:
+        """The most promising first."""
+        moves = list(islice(self._sites.best_first(plugs, banned), REPLAYED))
+        return sorted(self._score(moves), key=self._promise)
+
+    def _promise(self, plan: Scored) -> tuple[float, float]:
+        """Its breach, and about what it would cost with plugs enough for the target."""
+        lacking = np.sqrt(plan.plugs[-1].sum() + 1) * plan.score.shortfall / self._allowed_share
+        return plan.score.breach, plan.score.cost + lacking * self._room.plug_cost / 4
+
+    def tune(self, now: Scored, *, thoroughly: bool = False) -> Scored:
+        """With moves of plugs alone."""
+        while True:
+            more, fewer = self._single_moves(now.plugs, thoroughly)
+            options = [("add", move.of(now.plugs)) for move in more]
+            options += [("drop", move.of(now.plugs)) for move in fewer]
+            options += self._transfers(now.plugs, more, fewer, thoroughly)
+            options += self._strides(now)
+            if thoroughly or now.score.shortfall:
+                options += self._other_chargers(now.plugs)
+            best = min(self._score(options), key=lambda one: one.score, default=now)
+            if not self._scorer.gains(best, now):
+                return now
+            now = best
+
+    def _score(self, options: list[tuple[str, Ints]]) -> list[Scored]:
+        self._scorer.replays.prepare([plugs for _, plugs in options])
+        return [self._scorer.all(name, [plugs])[0] for name, plugs in options]
+
+    def _single_moves(self, plugs: Ints, at_all: bool) -> tuple[list[PlugMove], list[PlugMove]]:
+        """Plugs more where queues are worst, and fewer where they are least."""
+        services = self._scorer.replays.by_period(plugs)
+        hardship = sum(one.queue_cost / self._unit + one.late_share for one in services)
+        order = [s for s in np.argsort(-hardship, kind="stable").tolist() if plugs[-1, s].any()]
+
+        def moves(sites: list[int], change: int) -> list[PlugMove]:
+            by_site = (list(self._room.plug_moves(plugs, site, change)) for site in sites)
+            chosen = islice(filter(None, by_site), None if at_all else QUICK_SITES)
+            return [move for at_site in chosen for move in at_site]
+
+        return moves(order, 1), moves(order[::-1], -1)
+
+    def _transfers(
+        self, plugs: Ints, more: list[PlugMove], fewer: list[PlugMove], thoroughly: bool
+    ) -> Iterator[tuple[str, Ints]]:
+        """They fit also where a budget leaves no room for one plug more."""
+        if not more:
+            more = self._single_moves(fewer[0].of(plugs), thoroughly)[0] if fewer else []
+        givers, takers = (list(dict.fromkeys(m.site for m in moves)) for moves in (fewer, more))
+        for less, plus in product(fewer, more):
+            rank = givers.index(less.site) + takers.index(plus.site)
+            if less[3:] == plus[3:] and less.site != plus.site and rank <= 4 * thoroughly:
+                if self._room.fits(moved := plus.of(less.of(plugs))):
+                    yield "transfer", moved
+
+    def _strides(self, now: Scored) -> Iterator[tuple[str, Ints]]:
+        count = round(now.plugs[-1].sum() * max(STRIDE_SHARE, now.score.shortfall / 2))
+        for name, more in (("add", count), ("drop", -count)) if count > 2 else ():
+            if (dealt := self._sites.deal(now.plugs, now.plugs.any(axis=2), more)) is not None:
+                yield name, dealt
+
+    def _other_chargers(self, plugs: Ints) -> Iterator[tuple[str, Ints]]:
+        """One plug of each other kind: beside a station's own, or in place of one."""
+        last = len(plugs) - 1
+        for site in np.flatnonzero(plugs[-1].any(axis=1)).tolist():
+            for old, new in permutations(self._room.chargers, 2):
+                if not plugs[-1, site, old]:
+                    continue
+                first = int(plugs[:, site, old].astype(bool).argmax())
+                added = PlugMove(site, new, 1, first, last).of(plugs)
+                swapped = PlugMove(site, old, -1, first, last).of(added)
+                for name, moved in (("add", added), ("swap", swapped)):
+                    if self._room.fits(moved):
+                        yield name, moved

@@ -1,0 +1,77 @@
+"""The stations and plugs that may be built. Plugs are by period, site and charger."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.types.inputs import Inputs
+from evsite.inputs.types.plan import Built, has_station
+from evsite.opt.model.estimates import DriverEstimates
+from evsite.opt.model.investments import discounts
+from evsite.opt.model.limits import BuildLimits
+
+
+class PlugMove(NamedTuple):
+    site: int
+    charger: int
+    change: int
+    first: int  # the periods that it spans
+    last: int
+
+    def of(self, plugs: Ints) -> Ints:
+        moved = plugs.copy()
+        moved[self.first : self.last + 1, self.site, self.charger] += self.change
+        return moved
+
+
+class Room:
+    def __init__(self, inputs: Inputs, estimates: DriverEstimates) -> None:
+        self._horizon, self.limits = inputs.case.horizon, BuildLimits.of(inputs)
+        self.least, self.most = self.limits.least, inputs.sites.max_plugs
+        self.chargers = estimates.ranked_chargers(inputs.case)
+        self._stations, self._plugs = self.limits.assets.stations, self.limits.assets.plugs
+        self.plug_cost = float(self._plugs.unit_cost[self.chargers[0]])
+        self._is_free = inputs.case.limits is None and inputs.keep is None
+        periods = range(self._horizon.periods)
+        self.runs = [(first, last) for first in periods for last in periods[first:]]
+
+    @property
+    def standing_cost(self) -> Floats:
+        """By period and site: a station's share of its present cost."""
+        weights = -np.diff(discounts(self._horizon), append=0)
+        return np.outer(weights, self._stations.unit_cost)
+
+    def investment(self, plugs: Ints) -> float:
+        stations = self._stations.cost(has_station(plugs) | self.least.stations, self._horizon)
+        return stations + self._plugs.cost(plugs, self._horizon)
+
+    def fits(self, plugs: Ints) -> bool:
+        """Nothing is torn down, and the planner's limits hold with no more than the kept wind and
+        PV."""
+        if (plugs[-1] > self.most).any() or (plugs < self.least.plugs).any():
+            return False
+        if (plugs[1:] < plugs[:-1]).any():
+            return False
+        return self._is_free or self.limits.allows(_with_plugs(self.least, plugs))
+
+    def taken_from(self, built: Built, plugs: Ints) -> float:
+        """The money that these plugs would leave a plan's wind and PV short of."""
+        if self._is_free:
+            return 0.0
+        return float(self.limits.over_budget(_with_plugs(built, plugs)).sum())
+
+    def plug_moves(self, plugs: Ints, site: int, change: int) -> Iterator[PlugMove]:
+        """One plug more, of the best kind that fits, or one less, over each run of periods."""
+        for run in self.runs:
+            for charger in self.chargers:
+                if self.fits((move := PlugMove(site, charger, change, *run)).of(plugs)):
+                    yield move
+                    if change > 0:
+                        break
+
+
+def _with_plugs(built: Built, plugs: Ints) -> Built:
+    return replace(built, stations=has_station(plugs), plugs=plugs)

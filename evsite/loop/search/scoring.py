@@ -1,0 +1,114 @@
+"""What a plan of stations is worth: to its builder, its drivers and the grid."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.types.plan import Built
+from evsite.loop.search.replays import Replays
+from evsite.loop.search.room import Room
+from evsite.opt.solving.station_cuts import GridFigures, StationCuts
+from evsite.workers import in_threads
+
+# A gain under this share of a plug's price is far within the trials' sampling error.
+LEAST_GAIN_SHARE = 0.01
+
+# From a period, its plugs and the sites' shares of needs, to their demand by scenario.
+StationDemand = Callable[[int, Ints, Floats], Floats]
+
+
+class Score(NamedTuple):
+    """The lesser of two is the better."""
+
+    breach: float  # of the grid's limits
+    shortfall: float  # from the service target
+    taken: float  # out of the budget for wind and PV
+    cost: float
+
+
+class Scored(NamedTuple):
+    plugs: Ints
+    move: str  # that first led here
+    score: Score
+    station_cost: float
+    driver_cost: float
+    grid_cost: float  # above that of the plan whose wind and PV these are
+    served_share: float  # in its worst period
+
+
+class Scorer:
+    """Wind and PV stay as `built`. The grid's figures are exact only once they are `verified`."""
+
+    def __init__(
+        self,
+        room: Room,
+        replays: Replays,
+        cuts: StationCuts,
+        demand: StationDemand,
+        built: Built,
+        margin: float,
+    ) -> None:
+        self.room, self.replays, self._cuts, self._demand = room, replays, cuts, demand
+        self._built, self._margin, self._periods = built, margin, range(len(built.plugs))
+        self._least_gain = max(LEAST_GAIN_SHARE * room.plug_cost, 1e-6)
+        self._moves: dict[bytes, tuple[str, Ints]] = {}
+        self._scored: dict[bytes, Scored] = {}
+        self._grid: dict[tuple[int, bytes], GridFigures] = {}
+        self._learnt: set[tuple[int, bytes]] = set()
+        self._learn(built.plugs)
+        self._base_cost = sum(self._on_grid(built.plugs, p).cost for p in self._periods)
+        self.all("start", [built.plugs])
+
+    def all(self, move: str, plans: Sequence[Ints]) -> list[Scored]:
+        self.replays.prepare(plans)
+        for plugs in plans:
+            self._moves.setdefault(plugs.tobytes(), (move, plugs))
+        return list(map(self.of, plans))
+
+    def of(self, plugs: Ints) -> Scored:
+        """Of a plan that `all` has had."""
+        if (key := plugs.tobytes()) not in self._scored:
+            grid = [self._on_grid(plugs, period) for period in self._periods]
+            breach, grid_cost = np.sum(grid, axis=0).tolist()
+            built, driver = self.room.investment(plugs), self.replays.driver_cost(plugs)
+            costs = built, driver, grid_cost - self._base_cost
+            short = round(self.replays.shortfall(plugs, self._margin), 9)
+            score = Score(breach, short, self.room.taken_from(self._built, plugs), sum(costs))
+            served = min(service.served_share for service in self.replays.by_period(plugs))
+            self._scored[key] = Scored(plugs, self._moves[key][0], score, *costs, served)
+        return self._scored[key]
+
+    def verified(self, plugs: Ints) -> Scored:
+        self._learn(plugs)
+        return self.of(plugs)
+
+    def gains(self, new: Scored, old: Scored) -> bool:
+        return new.score < (*old.score[:-1], old.score.cost - self._least_gain)
+
+    @property
+    def tried(self) -> list[Scored]:
+        """In order, and with all that the cuts have learnt since."""
+        return [self.of(plugs) for _, plugs in self._moves.values()]
+
+    def grid_for(self, period: int, share: Floats) -> GridFigures:
+        """If the sites took these shares of the needs, and had plugs enough."""
+        return self._cuts.of(period, self._demand(period, self.room.most, share))
+
+    def _station_mw(self, plugs: Ints, period: int) -> Floats:
+        return self._demand(period, plugs[period], self.replays.of(plugs, period).share)
+
+    def _on_grid(self, plugs: Ints, period: int) -> GridFigures:
+        if (key := (period, plugs[period].tobytes())) not in self._grid:
+            self._grid[key] = self._cuts.of(period, self._station_mw(plugs, period))
+        return self._grid[key]
+
+    def _learn(self, plugs: Ints) -> None:
+        new = [p for p in self._periods if (p, plugs[p].tobytes()) not in self._learnt]
+        if new:
+            lessons = [(period, self._station_mw(plugs, period)) for period in new]
+            in_threads(lambda lesson: self._cuts.learn(*lesson), lessons)
+            self._learnt.update((period, plugs[period].tobytes()) for period in new)
+            self._grid.clear()
+            self._scored.clear()
