@@ -38,7 +38,7 @@ class Errand:
         self._routes = self._network.from_zone[zone]
         self.tried: list[Stop] = []
         self.first_arrival_h = self.arrival_h = nan
-        self.first_drive_min = self.detour_km = self.wait_min = 0.0
+        self.first_drive_min = self.detour_min = self.detour_km = self.wait_min = 0.0
 
     def choose_station(self) -> Stop | None:
         """The choice rule's pick of those in reach and not yet tried, while attempts last."""
@@ -68,6 +68,7 @@ class Errand:
     def arrive(self, station: Stop, minutes: float, km: float) -> None:
         self.arrival_h = self._world.env.now
         self._routes = self._network.from_station[station.index]
+        self.detour_min += minutes
         self.detour_km += km
         if not self.tried:
             self.first_drive_min, self.first_arrival_h = minutes, self.arrival_h

@@ -10,7 +10,16 @@ from evsite.agents.world import Plug, World
 OUTCOMES = ("charged", "gave_up", "stranded")
 CHARGED, GAVE_UP, STRANDED = range(3)
 NEED_FIELDS = ("driver", "need_h", "start_h", "end_h", "soc_start", "soc_end")
-VISIT_FIELDS = ("zone", "station", "plug", "arrival_h", "travel_min", "wait_min", "detour_km")
+VISIT_FIELDS = (
+    "zone",
+    "station",
+    "plug",
+    "arrival_h",
+    "travel_min",
+    "wait_min",
+    "detour_km",
+    "detour_min",
+)
 CHARGE_ROW = Struct(f"{len(NEED_FIELDS)}d")
 VISIT_ROW = Struct(f"{len(NEED_FIELDS) + len(VISIT_FIELDS) + 1}d")
 
@@ -39,5 +48,5 @@ class Logbook:
         self._rows += VISIT_ROW.pack(
             self._driver, errand.need_h, start_h, end_h, self._car.soc, soc,
             errand.zone, errand.tried[-1].index if errand.tried else -1, plug, errand.arrival_h,
-            errand.first_drive_min, errand.wait_min, errand.detour_km, outcome,
+            errand.first_drive_min, errand.wait_min, errand.detour_km, errand.detour_min, outcome,
         )  # fmt: skip

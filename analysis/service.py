@@ -13,6 +13,7 @@ from evsite.inputs.groups import groups_of, vehicles_of
 from evsite.inputs.types.charging import ChargeCurve, hours_to_charge, idle_h
 from evsite.inputs.types.diaries import PLACES
 from evsite.inputs.types.places import Places
+from evsite.inputs.types.service import ROUNDING_MIN, is_in_time
 from evsite.inputs.types.town import Town
 from evsite.inputs.types.year import DAYS_IN_YEAR
 
@@ -25,8 +26,41 @@ def completed(sessions: pd.DataFrame) -> pd.DataFrame:
 
 
 def in_time(sessions: pd.DataFrame, case: Case) -> Bools:
-    on_time = sessions["wait_min"] <= case.service.max_wait_min + 1e-9
+    limits_min = case.service.max_wait_min, case.service.detour_limit_min
+    on_time = is_in_time(sessions["wait_min"], _detours_min(sessions, case), *limits_min)
     return np.asarray((sessions["outcome"] == "charged") & on_time)
+
+
+def _detours_min(sessions: pd.DataFrame, case: Case) -> Floats:
+    """Sessions have them only where there is a limit."""
+    if case.service.max_detour_min is None:
+        return np.zeros(len(sessions))
+    return np.asarray(sessions["detour_min"], dtype=np.float64)
+
+
+def is_near(detour_min: Floats, case: Case) -> Bools:
+    return np.asarray(is_in_time(0.0, detour_min, 0.0, case.service.detour_limit_min))
+
+
+def too_far(sessions: pd.DataFrame, case: Case) -> Bools:
+    return ~is_near(_detours_min(sessions, case), case)
+
+
+def least_detour_limit_min(sessions: pd.DataFrame, case: Case) -> float:
+    """The `max_detour_min` at which these needs meet the target; inf if none is enough."""
+    if not len(sessions):
+        return 0.0
+    is_prompt = is_in_time(sessions["wait_min"], 0.0, case.service.max_wait_min, np.inf)
+    minutes = sessions["detour_min"].where(is_prompt & (sessions["outcome"] == "charged"), np.inf)
+    return minutes_that_cover(minutes.to_numpy(), np.ones(len(minutes)), case.service.target_share)
+
+
+def minutes_that_cover(minutes: Floats, weights: Floats, share: float) -> float:
+    """The least hundredth of a minute that this share of the weights is within."""
+    order = np.argsort(minutes)
+    is_enough = weights[order].cumsum() / weights.sum() >= share
+    least_min = minutes[order[is_enough.argmax()]] if is_enough.any() else np.inf
+    return float(np.ceil(100 * (least_min - ROUNDING_MIN / 2)) / 100)
 
 
 def stay_h(sessions: pd.DataFrame, case: Case, plug_kw: float = np.inf) -> Floats:
@@ -98,8 +132,10 @@ def service_figures(sessions: pd.DataFrame, case: Case, days: float) -> dict[str
         cause: cost.sum() * DAYS_IN_YEAR / days
         for cause, cost in need_costs(sessions, case).items()
     }
+    far = {"too_far_share": too_far(sessions, case).sum() / max(len(sessions), 1)}
     return {
         "needs": len(sessions),
+        **({} if case.service.max_detour_min is None else far),
         "served_in_time_share": share,
         "served_in_time_interval": [max(share - margin, 0), min(share + margin, 1)],
         "unserved_share": (sessions["outcome"] != "charged").sum() / max(len(sessions), 1),

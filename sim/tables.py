@@ -76,6 +76,8 @@ class _Tables:
         model, charging, has_trips = self._model, self._case.charging, bool(layout.town)
         fields = (*NEED_FIELDS, *VISIT_FIELDS, "outcome", *["to_zone"] * has_trips)
         sessions = self._unpack(model.rows, fields)
+        if self._case.service.max_detour_min is None:
+            del sessions["detour_min"]
         used = ["driver", "start_h", "soc_start", "soc_end", "station", "plug"]
         done = sessions.loc[sessions["outcome"] == CHARGED, used]
         station = done["station"].to_numpy(np.int64)

@@ -22,10 +22,10 @@ READING = "encoding decimal day_first sheet"
 RELEASED = {
     "load_case": ("path overrides", ""),
     "load_results": ("directory", ""),
-    "run": ("case", "progress workers"),
+    "run": ("case", "progress workers keep"),
     "simulate": ("case plan period", "progress"),
     "scenarios": ("case", "progress"),
-    "plan": ("case mps", "progress"),
+    "plan": ("case mps", "progress keep"),
     "check": ("case plan", "progress"),
     "study": ("case", "progress workers"),
     "sweep": ("case vary seeds", "stage plan workers scheduler keep_tables out force progress"),
@@ -46,11 +46,11 @@ NAMES = {
 CASE_FLAGS = "out force seed set"
 READING_FLAGS = "timezone columns encoding decimal day-first month-first sheet"
 FLAGS = {
-    "run": f"{CASE_FLAGS} workers",
+    "run": f"{CASE_FLAGS} workers keep",
     "scenarios": CASE_FLAGS,
     "study": f"{CASE_FLAGS} workers",
     "simulate": f"{CASE_FLAGS} plan period",
-    "plan": f"{CASE_FLAGS} mps",
+    "plan": f"{CASE_FLAGS} mps keep",
     "check": f"{CASE_FLAGS} plan",
     "sweep": f"{CASE_FLAGS} vary seeds stage plan workers scheduler keep-tables",
     "init": "grid load weather series timezone set force",

@@ -59,7 +59,10 @@ def service_tile(result: Contents) -> Tile:
     # Such drivers may have very few, and the share alone would not show that.
     start = f"Of {count(summary['needs'], 'station need')}, those that start"
     detail = f"{start if has_trips(result) else 'Start'} to charge within "
-    detail += f"{number(summary['max_wait_min'])} min. "
+    detail += f"{number(summary['max_wait_min'])} min"
+    if (far_min := summary.get("max_detour_min")) is not None:
+        detail += f", after a detour of at most {number(far_min)} min"
+    detail += ". "
     detail += f"The target of {brief_percent(target)} is {'met' if is_met else 'missed'}"
     if is_met and len(groups_under_target(result)):
         detail, tone = f"{detail} by the whole fleet, but not by every group", "plain"

@@ -52,10 +52,11 @@ def drivers_section(result: Contents) -> Section:
     detours = "From where the need arose to each station tried."
     if has_trips(result):
         detours = "What the stations tried add to the trip that the driver was making."
+    far = " A need that drove too far never counts." * ("max_detour_min" in result.summary)
     for title, caption, view in (
         (
             "Waits",
-            "The target is met if the curve passes above the dashed corner.",
+            f"The target is met if the curve passes above the dashed corner.{far}",
             drivers.plot_waits,
         ),
         ("Detours", detours, drivers.plot_detours),

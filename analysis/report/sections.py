@@ -76,6 +76,7 @@ def _plan(result: Contents) -> Section:
     costs = "On the scenarios" + (f", discounted at {brief_percent(rate)} a year." if rate else ".")
     costs += " What it costs drivers is not part of the total cost." * ("driver_cost" in summary)
     cards = drawn("Costs by term", costs, partial(planning.plot_costs, result))
+    cards += _constraints(result)
     if len(result.tables.get("rounds", ())) > 1:
         caption = "Each round plans, tries the plan, and corrects its estimates."
         caption += " Service is that of the worst period." * bool(summary.get("needs"))
@@ -98,6 +99,24 @@ def _plan(result: Contents) -> Section:
     table = Table(["Place", "At best"], limits, text_columns=2)
     cards += tabled("Limits that no plan can hold", "", table, is_wide=True)
     return Section("The plan", "", cards)
+
+
+def _constraints(result: Contents) -> list[Card]:
+    limits, rows = result.summary.get("limits", {}), []
+    for period, budget in enumerate(limits.get("budget") or []):
+        label = f"Spent in period {period + 1} ({result.summary['currency']})"
+        rows.append((label, limits["spending"][period], budget))
+    if limits.get("max_stations") is not None:
+        rows.append(("Stations", limits["stations"], limits["max_stations"]))
+    misses = [(row, 1) for row, (_, used, most) in enumerate(rows) if round(used - most, 6) > 0]
+    cells = [[label, whole(used), whole(most)] for label, used, most in rows]
+    caption = "Money is not discounted, and existing stations count."
+    cards = tabled("The limits", caption, Table(["", "This plan", "Limit"], cells, misses=misses))
+    if (kept := result.tables.get("kept_plan")) is not None:
+        cells = [[str(cell) for cell in row] for row in kept.itertuples(index=False)]
+        table = Table(["Period", "Bus", "Asset", "Units"], cells, text_columns=3)
+        cards += tabled("The kept plan", "Decided beforehand, to stand by these periods.", table)
+    return cards
 
 
 def _comparison(comparison: dict[str, Any], currency: str, has_needs: bool) -> Table:

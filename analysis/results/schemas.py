@@ -41,7 +41,10 @@ PLAN = {
     "units": (WHOLE, "Added in that period."),
 }
 SERVICE = {
-    "served_in_time_share": (REAL, "Needs that started within `max_wait_min`."),
+    "served_in_time_share": (
+        REAL,
+        "Needs that started within `max_wait_min` and `max_detour_min`.",
+    ),
     "mean_wait_min": (REAL, "Over all needs."),
 }
 ENDS = dict.fromkeys(("x1", "y1", "x2", "y2"), (REAL, "In the buses' coordinates."))
@@ -68,6 +71,7 @@ SCHEMAS = {
             "travel_min": (REAL, "The drive to the first station; on a trip, what it adds."),
             "wait_min": (REAL, "All queues, and the drive between them."),
             "detour_km": (REAL, "Driven to all stations tried; on a trip, what they add."),
+            "detour_min": (REAL, "Likewise. Only with `max_detour_min`."),
             "outcome": (TEXT, "`charged`, `gave_up` or `stranded`."),
         },
     ),

@@ -19,6 +19,9 @@ Series = Annotated[str | None, Option(help="Which series of a load file.")]
 Timezone = Annotated[str | None, Option(help="The local clock, such as Europe/Berlin.")]
 EnergyUnit = Annotated[str | None, Option(help="Of a charging log: Wh, kWh or MWh.")]
 Cores = Annotated[int | None, Option(help="Cores to use. Default: all.")]
+Keep = Annotated[
+    Path | None, Option(metavar="FILE", help="Build at least this plan, and choose the rest.")
+]
 PLAN = Option("--plan", help="A plan.csv or plan.parquet.")
 
 

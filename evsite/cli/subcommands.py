@@ -82,12 +82,13 @@ def run(
     progress: Progress,
     destination: "Destination",
     name: flags.CaseName = "bus24",
+    keep: flags.Keep = None,
     workers: flags.Cores = None,
 ) -> "Result":
     """Everything: drivers, scenarios, plan, loop, grid check, report."""
     from evsite.commands.pipeline import run_offering
 
-    return run_offering(case, workers, progress, destination.offer)
+    return run_offering(case, workers, progress, destination.offer, keep)
 
 
 @command()
@@ -136,13 +137,14 @@ def plan(
     progress: Progress,
     destination: "Destination",
     mps: Annotated[Path | None, Option(help="Also write the whole MILP to this file.")] = None,
+    keep: flags.Keep = None,
 ) -> "Result":
     """One solve."""
     if mps is None or (name := destination.expect_file(mps)) is None:
-        return evsite.plan(case, mps, progress=progress)
+        return evsite.plan(case, mps, keep=keep, progress=progress)
     # A result appears whole or not at all, so a file in its folder is saved with it.
     with TemporaryDirectory(prefix="evsite-") as folder:
-        result = evsite.plan(case, file := Path(folder, mps.name), progress=progress)
+        result = evsite.plan(case, file := Path(folder, mps.name), keep=keep, progress=progress)
         if file.exists():
             result.files[name] = file.read_bytes()
     return result

@@ -26,7 +26,13 @@ def troubles(summary: Summary) -> list[str]:
 def describe(summary: Summary, result: Result) -> str:
     command = summary.get("command")
     if command in ("run", "plan", "simulate", "scenarios", "check"):
-        parts = [_plan(summary), _cost(summary), _drivers(summary), _places(summary)]
+        parts = [
+            _plan(summary),
+            _cost(summary),
+            _limits(summary),
+            _drivers(summary),
+            _places(summary),
+        ]
         parts += [_table(pd.DataFrame(summary.get("groups", [])), GROUP_COLUMNS)]
         parts += [_scenarios(summary), _grid(summary), _comparison(summary), _uncertainty(summary)]
     elif command == "study":
@@ -88,7 +94,19 @@ def _cost(summary: Summary) -> Iterator[str]:
         yield f"That correction {effect} {abs(saving):,.0f} {currency}."
 
 
+def _limits(summary: Summary) -> Iterator[str]:
+    if (limits := summary.get("limits")) is None:
+        return
+    for period, budget in enumerate(limits["budget"] or []):
+        spent, currency = limits["spending"][period], summary["currency"]
+        yield f"Period {period + 1} spends {spent:,.0f} of a budget of {budget:,.0f} {currency}."
+    if limits["max_stations"] is not None:
+        yield f"Stations: {limits['stations']} of at most {limits['max_stations']}."
+
+
 def _drivers(summary: Summary) -> Iterator[str]:
+    far_min = summary.get("max_detour_min")
+    near = "" if far_min is None else f", after a detour of at most {far_min:g} min,"
     for period in summary.get("periods", []):
         if period["served_in_time_share"] is None:
             yield f"Period {period['period']}: no driver needs a station."
@@ -96,12 +114,14 @@ def _drivers(summary: Summary) -> Iterator[str]:
         low, high = period["served_in_time_interval"]
         yield (
             f"Period {period['period']}: {period['served_in_time_share']:.1%} of needs start "
-            f"within {summary['max_wait_min']:g} min at {period['plugs']} plugs "
+            f"within {summary['max_wait_min']:g} min{near} at {period['plugs']} plugs "
             f"(95% interval {low:.1%} to {high:.1%})."
         )
     if summary.get("unserved_share"):
         unserved = round(summary["unserved_share"] * summary["needs"])
         yield f"{unserved:,} of {summary['needs']:,} needs end with no charge."
+    if summary.get("too_far_share"):
+        yield f"{summary['too_far_share']:.1%} of needs drive further than {far_min:g} min."
     if summary.get("cancelled_km"):
         yield f"{summary['cancelled_km']:,.0f} km are not driven for want of a charge."
     if summary["command"] == "simulate" and "driver_costs_per_year" in summary:

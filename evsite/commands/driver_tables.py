@@ -77,6 +77,8 @@ def record_served_drivers(record: Record, proof: Proof) -> None:
         "target_share": case.service.target_share,
         "drivers_seed": proof.seed,
     }
+    if case.service.max_detour_min is not None:
+        record.summary["max_detour_min"] = case.service.max_detour_min
 
 
 def as_claimed(figures: dict[str, Any], case: Case) -> dict[str, Any]:

@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from evsite.analysis.scenarios import hourly_conditions
+from evsite.commands.constraints.building import plain_conflicts
+from evsite.commands.constraints.service import record_estimated_miss, record_tried_give
 from evsite.commands.driver_tables import record_demand, record_free_drivers, record_served_drivers
 from evsite.commands.fleet_model import record_simulation, simulation_of
 from evsite.commands.grid_tables import record_check, scenarios_failure
@@ -42,20 +44,32 @@ Offer = Callable[[Callable[[], Result]], None]
 
 
 def run(
-    case: Case | None = None, *, workers: int | None = None, progress: Progress | None = None
+    case: Case | None = None,
+    *,
+    keep: PlanSource | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
 ) -> Result:
     """Everything: drivers, scenarios, plan, loop and grid check. By default, on the example.
 
+    `keep` is a plan (a file, a saved run's folder or a table) of which at least all is built.
     `workers` is the number of cores to use, by default all. The tables do not depend on it.
     """
-    return run_offering(load_case() if case is None else case, workers, progress, lambda _: None)
+    case = load_case() if case is None else case
+    return run_offering(case, workers, progress, lambda _: None, keep)
 
 
 def run_offering(
-    case: Case, workers: int | None, progress: Progress | None, offer: Offer
+    case: Case,
+    workers: int | None,
+    progress: Progress | None,
+    offer: Offer,
+    keep: PlanSource | None = None,
 ) -> Result:
     """`run`, which offers each plan to be saved as soon as it has been proved and checked."""
-    record = Record(case, "run", progress)
+    record = Record(case, "run", progress, keep=keep)
+    if _is_refused(record):
+        return record.result()
     with record.stages(workers) as stages, _keeping_first_solve(record):
         state = State(Beliefs.first(record.inputs, demand_of(record, stages)))
         try:
@@ -71,6 +85,8 @@ def run_offering(
             record_why_not(record, *stages.explain(solution.spec))
         if proof and record.inputs.plans_for_drivers:
             _compare_with_paper(record, stages, state.beliefs, solution, proof)
+            if proof.worst_share < case.service.target_share:
+                record_tried_give(record, stages, state.beliefs)
         if solution.built and record.inputs.case.uncertainty:
             record_paths(record, solution, try_mean_path(stages, state.beliefs.spec(), solution))
     return record.result()
@@ -99,13 +115,21 @@ def scenarios(case: Case, *, progress: Progress | None = None) -> Result:
     return record.result()
 
 
-def plan(case: Case, mps: str | Path | None = None, *, progress: Progress | None = None) -> Result:
-    """One solve. `mps` is a file to write the whole MILP to."""
+def plan(
+    case: Case,
+    mps: str | Path | None = None,
+    *,
+    keep: PlanSource | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """One solve. `mps` is a file to write the whole MILP to, and `keep` is as in `run`."""
     if mps is not None:
         check_mps_file(Path(mps))
-    record = Record(case, "plan", progress)
+    record = Record(case, "plan", progress, keep=keep)
+    if _is_refused(record):
+        return record.result()
     with record.stages() as stages, _keeping_first_solve(record):
-        spec = Beliefs.first(record.inputs, demand_of(record, stages)).spec()
+        spec = (beliefs := Beliefs.first(record.inputs, demand_of(record, stages))).spec()
         # The solve may add rows. A file is then written again, but a pipe takes only one model.
         waits = mps is not None and is_stream(Path(mps))
         if mps is not None and not waits:
@@ -120,11 +144,7 @@ def plan(case: Case, mps: str | Path | None = None, *, progress: Progress | None
             if failure := scenarios_failure(record, solution, checks):
                 record.notes.append(f"{failure} `run` corrects a plan for that.")
         if solution.shortfall_share > 1e-6:
-            record.shortfalls.append(
-                f"By Erlang's estimate the service target is missed by "
-                f"{solution.shortfall_share:.1%} of needs: the candidate sites have too little "
-                "room for plugs (max_per_site), or some zones reach none of them."
-            )
+            record_estimated_miss(record, stages, beliefs, solution)
         if case.uncertainty and solution.status == "optimal":
             record_paths(record, solution, try_mean_path(stages, spec, solution))
     return record.result()
@@ -164,13 +184,24 @@ def demand_of(record: Record, stages: Stages) -> Demand:
     return demand
 
 
+def _is_refused(record: Record) -> bool:
+    """Before any long work, if what exists and what is kept break the limits alone."""
+    if breaches := plain_conflicts(record):
+        record.summary["status"], causes = "infeasible", "; and ".join(b.text for b in breaches)
+        record_why_not(record, f"No plan can serve the case: {causes}.", breaches)
+    return bool(breaches)
+
+
 def _compare_with_paper(
     record: Record, stages: Stages, beliefs: Beliefs, solution: Solution, proof: Proof
 ) -> None:
     """The same drivers go to the paper's stations."""
     paper = paper_plan(stages, beliefs, solution)
     if paper.built is None:
-        why = paper.why_short or "It finds none that supplies the peak of the cars' demand."
+        within = " within [limits]" * paper.spec.build_limits.has_caps
+        why = (
+            paper.why_short or f"It finds none{within} that supplies the peak of the cars' demand."
+        )
         record.notes.append(f"The paper's formulation gives no plan to compare with. {why}")
         return
     tried = stages.prove(paper.built.plugs, proof.seed, days=stages.trials.days, timed_as="trials")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from evsite.analysis.geojson import plan_geojson
+from evsite.commands.constraints.building import record_limits
 from evsite.commands.grid_tables import record_grid
 from evsite.commands.record import Record
 from evsite.loop.baselines import MeanPath
@@ -83,5 +84,6 @@ def record_paths(record: Record, solution: Solution, mean: MeanPath) -> None:
 def record_plan(record: Record, plan: pd.DataFrame) -> None:
     record.tables["plan"] = plan
     record.summary["plan"] = plan.to_dict("records")
+    record_limits(record, plan)
     if record.inputs.grid.geographic:
         record.files["plan.geojson"] = json.dumps(plan_geojson(record.inputs.grid, plan)).encode()

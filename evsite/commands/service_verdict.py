@@ -1,13 +1,18 @@
 """Whether a plan serves its drivers, and if not, why."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from evsite.analysis.service import least_detour_limit_min
+from evsite.commands.constraints.service import record_detour_give
 from evsite.commands.record import Record
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.groups import vehicles_of
 from evsite.inputs.types.inputs import Inputs
 from evsite.loop.proof import Proof
+from evsite.opt.model.limits import BuildLimits
 
 
 def record_service(record: Record, proof: Proof, rounds_left: int | None = None) -> None:
@@ -19,12 +24,26 @@ def record_service(record: Record, proof: Proof, rounds_left: int | None = None)
     if proof.worst_share >= case.service.target_share:
         return
     period = proof.worst_period
-    cause = _cause(record.inputs, proof, period, rounds_left)
+    cause = _detour_cause(record, proof) or _cause(record.inputs, proof, period, rounds_left)
+    far_min = case.service.max_detour_min
+    near = "" if far_min is None else f" after a detour of at most {far_min:g} min"
     record.shortfalls.append(
         f"The service target is missed: in period {period + 1}, {proof.worst_share:.1%} of needs "
-        f"start within {case.service.max_wait_min:g} min, not {case.service.target_share:.1%}"
-        + (f"; {cause}." if cause else ".")
+        f"start within {case.service.max_wait_min:g} min{near}, "
+        f"not {case.service.target_share:.1%}" + (f"; {cause}." if cause else ".")
     )
+
+
+def _detour_cause(record: Record, proof: Proof) -> str:
+    """Drivers do not know of the limit, so the proof's own needs say what another would give."""
+    case = record.inputs.case
+    if case.service.max_detour_min is None:
+        return ""
+    needed_min = max(least_detour_limit_min(run.sessions, case) for run in proof.runs.values())
+    if np.isinf(needed_min):
+        return ""
+    far = proof.service[proof.worst_period]["too_far_share"]
+    return f"{far:.1%} drive further, and {record_detour_give(record, needed_min)}"
 
 
 def _cause(inputs: Inputs, proof: Proof, period: int, rounds_left: int | None) -> str:
@@ -40,12 +59,21 @@ def _cause(inputs: Inputs, proof: Proof, period: int, rounds_left: int | None) -
         return f"{stranded:.1%} of needs cannot reach any station"
     if not is_planned:
         return ""
+    limits = BuildLimits.of(inputs)
+    left = limits.budget - limits.spending(replace(limits.least, plugs=proof.plugs))
+    if (left[: period + 1] < limits.assets.plugs.unit_cost.min()).all():
+        return "limits.budget has no room for another plug by then"
     if len(full) or not sites.max_plugs.any():
         buses = ", ".join(sites.buses[site] for site in full) or "every candidate"
-        return f"there is no room for more plugs (max_per_site) at bus {buses}"
+        is_capped = proof.plugs[-1].any(axis=1).sum() >= limits.max_stations
+        other = ", and limits.max_stations allows no other station" * bool(is_capped)
+        return f"there is no room for more plugs (max_per_site) at bus {buses}{other}"
     if not rounds_left:
         return "the loop was off, or had no round left (loop.max_rounds)"
-    return "no further plug at its stations helped in the trials"
+    return (
+        "no further plug at its stations helped in the trials"
+        + ", within [limits]" * limits.has_caps
+    )
 
 
 def record_untried_service(record: Record, plugs: Ints, hours: pd.DataFrame) -> None:

@@ -10,7 +10,12 @@ import pandas as pd
 from evsite.commands.pipeline import Offer, demand_of
 from evsite.commands.record import Record
 from evsite.commands.result import Result
-from evsite.experiments.study_plans import StudyPlan, solve_cases, with_best_frontier
+from evsite.experiments.study_plans import (
+    SAME_SERVICE_SHARE,
+    StudyPlan,
+    solve_cases,
+    with_best_frontier,
+)
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
 from evsite.loop.beliefs import Beliefs
@@ -53,6 +58,12 @@ def study_offering(
                     f"{count} of {len(plans)} plans stopped short of the gap asked for: "
                     f"{status.replace('_', ' ')}."
                 )
+            if short := [p.case for p in plans if p.solution.shortfall_share > SAME_SERVICE_SHARE]:
+                record.notes.append(
+                    f"By Erlang's estimate {len(short)} of {len(plans)} plans miss the service "
+                    f"target, so their costs do not compare with the others': see `reason` in "
+                    f"the results for {', '.join(dict.fromkeys(short))}."
+                )
             record.summary["status"] = stops[0] if stops else "optimal"
             record.summary["findings"] = findings(record.tables["results"], case.economics.currency)
     return record.result()
@@ -86,6 +97,11 @@ def _row(number: int, plan: StudyPlan, reason: str | None) -> dict[str, Any]:
     row["co2_cap_t"] = spec.case.economics.co2_cap_t
     if (built := solution.built) is None:
         return row | ({"reason": reason} if reason else {})
+    if solution.shortfall_share > SAME_SERVICE_SHARE:
+        row["reason"] = (
+            f"By Erlang's estimate it misses the service target by {solution.shortfall_share:.1%} "
+            "of needs."
+        )
     return row | {
         "total_cost": solution.total_cost,
         "driver_cost": solution.driver_cost if spec.drivers else None,

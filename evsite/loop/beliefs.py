@@ -19,6 +19,7 @@ from evsite.loop.grid_check import PeriodCheck
 from evsite.loop.proof import Proof
 from evsite.loop.trials import Trial
 from evsite.opt.model.estimates import DriverEstimates
+from evsite.opt.model.limits import BuildLimits
 from evsite.opt.model.spec import ProblemSpec, with_case
 
 HOURS_ADDED_AT_ONCE = 3
@@ -45,7 +46,9 @@ class Beliefs:
         parts = inputs.case, inputs.grid, inputs.sites, self.scenarios, self.limits
         periods = range(inputs.case.horizon.periods)
         existing = [existing_in(self.scenarios, inputs.grid, period) for period in periods]
-        spec = ProblemSpec(*parts, self.demand.parked_shares(inputs), existing)
+        spec = ProblemSpec(
+            *parts, self.demand.parked_shares(inputs), existing, BuildLimits.of(inputs)
+        )
         if self.co2_cap_t is None:
             return spec
         return with_case(spec, "economics", co2_cap_t=float(self.co2_cap_t))
@@ -61,7 +64,7 @@ class Beliefs:
         growth = np.maximum(spec.case.highest_growth, 1e-9)
         most_mw = plugs @ spec.charger_kw / 1000 / growth[:, None]
         station_mw = np.minimum(shares[..., None] * self._demand_mw(), most_mw[..., None])
-        fixed = {"plugs": plugs, "stations": has_station(plugs)}
+        fixed = {"plugs": plugs, "stations": has_station(plugs) | spec.build_limits.least.stations}
         return replace(spec, station_mw=station_mw, fixed=fixed)
 
     def after_trials(self, plugs: Ints, trials: list[Trial]) -> "Beliefs":

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from evsite.analysis.service import stay_h, ways_to_sites
+from evsite.analysis.service import is_near, minutes_that_cover, stay_h, ways_to_sites
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.groups import vehicles_of
@@ -13,6 +13,7 @@ from evsite.inputs.types.inputs import Inputs
 from evsite.loop.demand import Demand
 from evsite.loop.trials import Trial
 from evsite.opt.model.estimates import DriverEstimates, cost_unit
+from evsite.opt.solving.solution import Solution
 
 SAMPLED_CHARGES = 2000
 # Needs' worth of trust in the period's overall figure, when a site has few of its own.
@@ -26,7 +27,7 @@ def first_estimates(inputs: Inputs, demand: Demand) -> DriverEstimates:
     hour = (fleet.sessions["need_h"].to_numpy() % 24).astype(np.int64)
     needs_per_h = np.bincount(hour, minlength=24) / fleet.days
     charge_h, slow_h, usable_kw = _plug_figures(case, fleet.sessions)
-    weights, travel_min = _merge_zones(*_where_needs_arise(inputs, demand), case.model.max_zones)
+    weights, travel_min, far_share = _merge_zones(*_where_needs_arise(inputs, demand), case)
     ev_mw, shape = demand.scenarios["ev_mw"].to_numpy(), (case.horizon.periods, len(sites))
     busy_plugs = needs_per_h.max() * charge_h.min() * max(case.highest_growth)
     room = max(sites.max_plugs.sum(axis=1).mean(), 1)
@@ -35,6 +36,7 @@ def first_estimates(inputs: Inputs, demand: Demand) -> DriverEstimates:
     return DriverEstimates(
         zone_weights=weights,
         travel_h=travel_min / 60,
+        far_share=far_share,
         needs_per_h=needs_per_h,
         charge_h=charge_h,
         slow_h=slow_h,
@@ -46,6 +48,7 @@ def first_estimates(inputs: Inputs, demand: Demand) -> DriverEstimates:
         late_scale=np.ones(shape),
         moved_share=np.zeros((*shape, len(sites))),
         extra_travel_h=np.zeros(len(weights)),
+        extra_far_share=np.zeros(len(weights)),
     )
 
 
@@ -56,9 +59,8 @@ def correct(
 
     A closed site is taken to be like the average open one.
     """
-    names = ("demand_mw", "peak_mw", "usual_share", "wait_scale", "late_scale")
+    names = ("demand_mw", "peak_mw", "usual_share", "wait_scale", "late_scale", "extra_far_share")
     new = {name: np.array(getattr(estimates, name)) for name in names}
-    worth = estimates.plug_worth(case)[1]
     for period, trial in enumerate(trials):
         used = np.flatnonzero(trial.share)
         if not len(used):
@@ -70,17 +72,30 @@ def correct(
         new["peak_mw"][period] = day_mw.max(axis=1)
         new["usual_share"][period] = trial.share[used].mean()
         new["usual_share"][period, used] = trial.share[used]
-        queue = estimates.queue(case, case.highest_growth[period])
-        counts = np.maximum(np.round(plugs[period] @ worth), 1).astype(int)
-        expected = np.zeros((2, len(trial.share)))
-        expected[:, used] = np.transpose([queue.outcome(counts[j], trial.share[j]) for j in used])
+        expected = estimates.queue_outcomes(case, period, plugs[period], trial.share)
         new["wait_scale"][period] = _ratios(
             trial.queue_cost / cost_unit(case), expected[0], len(used)
         )
         new["late_scale"][period] = _ratios(trial.late_share, expected[1], len(used))
+        foreseen = estimates.too_far_share(period, plugs[period].any(axis=1))
+        new["extra_far_share"][period] = max(trial.far_share - foreseen, 0)
     for name in ("moved_share", "extra_travel_h"):
         new[name] = np.array([getattr(trial, name) for trial in trials])
     return replace(estimates, **new)
+
+
+def detour_needed_min(inputs: Inputs, demand: Demand, solution: Solution) -> float | None:
+    """The `max_detour_min` at which the plan would meet the target, if a longer one is enough."""
+    case, estimates, built = inputs.case, solution.spec.drivers, solution.built
+    assert estimates and built and solution.shares is not None
+    (weights, travel_min), needed_min = _where_needs_arise(inputs, demand), 0.0
+    for period in np.flatnonzero(case.highest_growth).tolist():
+        plugs, shares = built.plugs[period], solution.shares[period]
+        late = estimates.queue_outcomes(case, period, plugs, shares)[1].sum()
+        minutes = np.where(plugs.any(axis=1), travel_min, np.inf).min(axis=1)
+        share = case.service.target_share + late
+        needed_min = max(needed_min, minutes_that_cover(minutes, weights[period], share))
+    return needed_min if case.service.detour_limit_min < needed_min < np.inf else None
 
 
 def _ratios(seen: Floats, expected: Floats, stations: int) -> Floats:
@@ -125,10 +140,14 @@ def _where_needs_arise(inputs: Inputs, demand: Demand) -> tuple[Floats, Floats]:
     return counts / counts.sum(axis=1, keepdims=True), minutes
 
 
-def _merge_zones(weights: Floats, travel_min: Floats, most: int) -> tuple[Floats, Floats]:
-    """With zones that see the sites alike made one."""
-    if len(travel_min) <= most:
-        return weights, travel_min
+def _merge_zones(weights: Floats, travel_min: Floats, case: Case) -> tuple[Floats, Floats, Floats]:
+    """With zones that see the sites alike made one, and with `DriverEstimates.far_share`.
+
+    A mean drive would hide those that are too long, so they are counted before merging.
+    """
+    is_far = 1.0 - is_near(travel_min, case)
+    if len(travel_min) <= (most := case.model.max_zones):
+        return weights, travel_min, np.tile(is_far, (len(weights), 1, 1))
     from scipy.cluster.hierarchy import fcluster, ward
     from scipy.spatial.distance import cdist
 
@@ -141,4 +160,6 @@ def _merge_zones(weights: Floats, travel_min: Floats, most: int) -> tuple[Floats
     mass = member * (weights.mean(axis=0) + 1e-12)
     mass /= mass.sum(axis=1, keepdims=True)
     merged = mass @ np.where(reached, travel_min, 0) / np.maximum(mass @ reached, 1e-12)
-    return weights @ member.T, np.where(mass @ reached > 0.5, merged, np.inf)
+    totals = weights @ member.T
+    far_share = (member * weights[:, None]) @ is_far / np.maximum(totals, 1e-300)[..., None]
+    return totals, np.where(mass @ reached > 0.5, merged, np.inf), far_share

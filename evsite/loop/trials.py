@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from evsite.analysis.service import in_time, need_costs, service_figures, ways_to_sites
+from evsite.analysis.service import in_time, need_costs, service_figures, too_far, ways_to_sites
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
@@ -35,7 +35,8 @@ class Trial:
     needs_per_year: float
     queue_cost: Floats  # of waits and lost trips
     slow_cost: Floats
-    late_share: Floats
+    late_share: Floats  # without those that drove too far
+    far_share: float
     moved_share: Floats  # by nearest open site, and the site that drivers went to
     extra_travel_h: float
     day_mw: Floats  # by site and hour of the average day, before `ev_growth`
@@ -114,6 +115,7 @@ def _try(layout: Layout, growth: float, days: int, case: Case, seed: int, _: Pro
         cause: np.bincount(site, cost, sites) / needs
         for cause, cost in need_costs(visits, case).items()
     }
+    is_far = too_far(visits, case)
     return Trial(
         served_share=share,
         served_margin=share - low,
@@ -122,7 +124,8 @@ def _try(layout: Layout, growth: float, days: int, case: Case, seed: int, _: Pro
         needs_per_year=needs * DAYS_IN_YEAR / (run.days - skipped),
         queue_cost=costs["waiting"] + costs["lost_trips"],
         slow_cost=costs["slow_plugs"],
-        late_share=np.bincount(site, ~in_time(visits, case), sites) / needs,
+        late_share=np.bincount(site, ~(in_time(visits, case) | is_far), sites) / needs,
+        far_share=float(is_far.sum()) / needs,
         moved_share=np.bincount(moves, minlength=sites**2).reshape(sites, sites) / needs,
         extra_travel_h=float(extra_min) / 60 / needs,
         day_mw=run.ev_mw.reshape(sites, -1, 24)[:, skipped:].mean(axis=1) / (growth or 1),

@@ -13,6 +13,7 @@ from evsite.inputs.types.year import DAYS_IN_YEAR
 from evsite.opt.model.estimates import DriverEstimates, cost_unit
 from evsite.opt.model.investments import Assets, yearly_weights
 from evsite.opt.model.program import Builder, Term
+from evsite.opt.model.spec import ProblemSpec
 
 # Shares are whole multiples of this, so that a solver with only integers holds them exactly.
 SHARE_STEP = 1e-5
@@ -27,23 +28,25 @@ class DriverColumns:
     to_minimise: Ints  # columns that only their rows hold up
 
 
-def add_drivers(
-    builder: Builder, case: Case, assets: Assets, built: Built, estimates: DriverEstimates
-) -> DriverColumns:
-    periods, sites = built.stations.shape
+def add_drivers(builder: Builder, spec: ProblemSpec, assets: Assets, built: Built) -> DriverColumns:
+    case, estimates, (periods, sites) = spec.case, spec.drivers, built.stations.shape
+    assert estimates is not None
     share = builder.columns("share", (periods, sites), 0, 1, step=SHARE_STEP)
-    shortfall = builder.columns("shortfall", periods, 0, 100, step=SHARE_STEP / 100)
+    shortfall = builder.columns("shortfall", periods, 0, spec.most_shortfall, step=SHARE_STEP / 100)
     # The target is soft, so that a case out of reach still gets its best plan.
     allowed = 1 - case.service.target_share
     dearest = max(assets.stations.unit_cost.max() + assets.plugs.unit_cost.max(), 1.0)
-    price = 100 * dearest / max(allowed, 0.01)
+    # A solve for the least overrun of the budget must not buy service with it.
+    price = 0.0 if spec.build_limits.overrun else 100 * dearest / max(allowed, 0.01)
     builder.charge(shortfall, price)
     builder.rows("has_plug", share.shape, (built.plugs, 1), (built.stations, -1), low=0)
     time_costs: list[list[Term]] = [[] for _ in case.growth_paths]
     loose = [shortfall]
     for period, weight in enumerate(yearly_weights(case.horizon)):
         is_open, plugs = built.stations[period], built.plugs[period]
-        rows, travel_h, lost = go_to_nearest(builder, estimates, period, is_open, share[period])
+        rows, travel_h, lost, too_far = go_to_nearest(
+            builder, estimates, period, is_open, share[period]
+        )
         move_as_simulated(builder, estimates.moved_share[period], is_open, rows)
         highest = case.highest_growth[period]
         if highest * estimates.needs_per_h.sum() == 0:
@@ -52,7 +55,7 @@ def add_drivers(
         site = Site(period, is_open, plugs, share[period])
         short = supply_peak(builder, estimates, site, highest)
         late = add_queue_figure(builder, case, estimates, site, highest, "late")
-        terms = (late, 1), lost, (shortfall[period], -1)
+        terms = (late, 1), lost, too_far, (shortfall[period], -1)
         builder.rows(f"service{period + 1}", (), *terms, high=allowed)
         builder.rows(f"supplied{period + 1}", (), (short, 1), (shortfall[period], -1), high=0)
         loose += [short, late]
@@ -84,19 +87,21 @@ class Site:
 
 def go_to_nearest(
     builder: Builder, estimates: DriverEstimates, period: int, is_open: Ints, share: Ints
-) -> tuple[Ints, Term, Term]:
+) -> tuple[Ints, Term, Term, Term]:
     """A zone's needs go to its nearest open station.
 
     One column says whether any of a zone's k nearest sites is open. It depends only on that set
     of sites, so zones share columns. Gives the rows that define the shares, the mean travel
-    time, and the share of needs that reach no station.
+    time, the share of needs that reach no station, and the share that drive too far.
     """
     sets: dict[frozenset[int], int] = {frozenset(): 0}
     steps: dict[tuple[int, int, int], float] = defaultdict(float)
     travel_h: dict[int, float] = defaultdict(float)
     lost: dict[int, float] = defaultdict(float)
+    too_far: dict[int, float] = defaultdict(float)
     weights = np.diff(np.round(estimates.zone_weights[period].cumsum() / SHARE_STEP), prepend=0)
-    for weight, hours in zip(weights * SHARE_STEP, estimates.travel_h, strict=True):
+    zones = zip(weights * SHARE_STEP, estimates.travel_h, estimates.far_share[period], strict=True)
+    for weight, hours, far_share in zones:
         reached = [j for j in np.argsort(hours, kind="stable").tolist() if np.isfinite(hours[j])]
         before = 0
         for rank, site in enumerate(reached if weight else []):
@@ -104,6 +109,8 @@ def go_to_nearest(
             steps[before, site, after] += weight
             travel_h[after] += weight * hours[site]
             travel_h[before] -= weight * hours[site]
+            too_far[after] += weight * far_share[site]
+            too_far[before] -= weight * far_share[site]
             before = after
         lost[before] += weight
     tag = period + 1
@@ -120,7 +127,9 @@ def go_to_nearest(
     constant_h = estimates.extra_travel_h[period]
     travel = np.append(any_open[list(travel_h)], one), [*travel_h.values(), constant_h]
     unreached = np.append(any_open[list(lost)], one), [*(-w for w in lost.values()), 1]
-    return rows, travel, unreached
+    constant = estimates.extra_far_share[period]
+    beyond = np.append(any_open[list(too_far)], one), [*too_far.values(), constant]
+    return rows, travel, unreached, beyond
 
 
 def move_as_simulated(builder: Builder, moved: Floats, is_open: Ints, share_rows: Ints) -> None:

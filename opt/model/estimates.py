@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evsite.inputs.arrays import Floats
+from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.types.year import HOURS_IN_YEAR
 from evsite.opt.model.investments import yearly_weights
@@ -25,6 +25,7 @@ class DriverEstimates:
 
     zone_weights: Floats  # by period and zone
     travel_h: Floats  # by zone and site
+    far_share: Floats  # by period, zone and site: of the zone's needs, those past `max_detour_min`
     needs_per_h: Floats  # by hour of the day
     charge_h: Floats  # by charger: the mean time on its plug
     slow_h: Floats  # by charger: the part of that which the cars' own limit does not need
@@ -37,6 +38,22 @@ class DriverEstimates:
     late_scale: Floats
     moved_share: Floats  # by period, nearest open site, and the site that drivers went to
     extra_travel_h: Floats  # by period, for each need: beyond the nearest station
+    extra_far_share: Floats  # by period: needs that drove too far, though a station was near enough
+
+    def too_far_share(self, period: int, is_open: Bools) -> float:
+        """Of all needs, if each goes to its nearest open station."""
+        hours = np.where(is_open, self.travel_h, np.inf)
+        shares = self.far_share[period, np.arange(len(hours)), hours.argmin(axis=1)]
+        return float(self.zone_weights[period] @ (shares * np.isfinite(hours.min(axis=1))))
+
+    def queue_outcomes(self, case: Case, period: int, plugs: Ints, shares: Floats) -> Floats:
+        """Erlang's `Queue.outcome` for the largest fleet, by figure and site."""
+        queue = self.queue(case, case.highest_growth[period])
+        counts = np.maximum(np.round(plugs @ self.plug_worth(case)[1]), 1).astype(int)
+        outcomes = np.zeros((2, len(shares)))
+        for site in np.flatnonzero(shares > 0):
+            outcomes[:, site] = queue.outcome(counts[site], shares[site])
+        return outcomes
 
     def ranked_chargers(self, case: Case) -> list[int]:
         """The cheapest for each charge comes first, in its price and its drivers' time."""

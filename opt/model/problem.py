@@ -10,6 +10,7 @@ from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.types.plan import Built
 from evsite.opt.model import investments
 from evsite.opt.model.drivers import DriverColumns, add_drivers
+from evsite.opt.model.limits import add_limits
 from evsite.opt.model.operation import Operation, Placement, build_operation
 from evsite.opt.model.pieces import Peaks, reactive_share, size_pieces
 from evsite.opt.model.program import Builder, Program
@@ -118,7 +119,8 @@ def build_problem(spec: ProblemSpec, *, as_printed: bool = False) -> Problem:
         if as_printed
         else investments.count_pv(builder, columns, assets.pv.most)
     )
-    drivers = add_drivers(builder, case, assets, columns, spec.drivers) if spec.drivers else None
+    drivers = add_drivers(builder, spec, assets, columns) if spec.drivers else None
+    add_limits(builder, spec.build_limits, columns)
     first_stage = builder.build()
     stages = []
     for period in range(case.horizon.periods):

@@ -12,6 +12,7 @@ from evsite.inputs.types.hourly import Existing
 from evsite.inputs.types.sites import Sites
 from evsite.inputs.types.year import PARKED
 from evsite.opt.model.estimates import DriverEstimates
+from evsite.opt.model.limits import BuildLimits
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +26,14 @@ class ProblemSpec:
     limits: OperatingLimits
     parked_shares: Floats  # by period, place and bus; the places are the first of `PARKED`
     existing: list[Existing]  # by period
+    build_limits: BuildLimits
     drivers: DriverEstimates | None = None
     # What fixed stations draw before `ev_growth`, by period, site and scenario.
     station_mw: Floats | None = None
     fixed: dict[str, Ints] = field(default_factory=dict)  # fields of `Built` that are settled
     # By growth path, period, scenario and bus. See `false_losses`.
     loss_allowance: Floats | None = None
+    most_shortfall: float = 100.0  # the share of needs by which the service target may be missed
 
     @property
     def operator_routes_cars(self) -> bool:

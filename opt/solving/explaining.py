@@ -13,10 +13,9 @@ from evsite.opt.model.operation import Limit
 from evsite.opt.model.problem import Problem, build_problem
 from evsite.opt.model.spec import ProblemSpec, with_case
 from evsite.opt.solving.decomposition import Decomposition
+from evsite.opt.solving.giving import SEARCH_S, Give, least_give, lifted
 from evsite.opt.solving.recourse import WarmStart, price_plan
 from evsite.opt.solving.solve import solve
-
-SEARCH_S = 60
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,9 @@ class Breach:
     period: int
     scenario: str
     text: str
+    # For the planner's own constraints: how far this one would have to give, in its key's unit.
+    amount: float | None = None
+    is_estimate: bool = False
 
 
 def explain(
@@ -35,6 +37,34 @@ def explain(
 ) -> tuple[str, list[Breach]]:
     """`as_built` is what an AC power flow says of the grid with no cars and no plan."""
     progress("No plan serves the case; finding out why")
+    if (give := least_give(spec)) and give.is_any:
+        return _within_limits(spec, give)
+    text, breaches = _on_the_grid(lifted(spec), as_built)
+    return text + " That is without [limits]." * spec.build_limits.has_caps, breaches
+
+
+def breaches_of(give: Give, currency: str, goal: str, *, is_estimate: bool) -> list[Breach]:
+    needs = f"{goal} needs{' about' * is_estimate}"
+    return [
+        Breach(key, "plan", period, "all", f"{key}: {needs} {words}", amount, is_estimate)
+        for key, period, amount, words in give.amounts(currency)
+    ]
+
+
+def _within_limits(spec: ProblemSpec, give: Give) -> tuple[str, list[Breach]]:
+    economics = spec.case.economics
+    capped = " and economics.co2_cap_t" * (economics.co2_cap_t is not None)
+    text = (
+        f"No plan can serve the case within {give.keys()}{capped}. On the scenarios, one can with "
+        f"{give.words(economics.currency)}{'' if give.is_least else ', and less may do'}."
+    )
+    serving = spec.drivers and least_give(replace(spec, most_shortfall=0.0))
+    if serving and (words := serving.words(economics.currency)) != give.words(economics.currency):
+        text += f" By Erlang's estimate, one that meets the service target needs about {words}."
+    return text, breaches_of(give, economics.currency, "a plan", is_estimate=False)
+
+
+def _on_the_grid(spec: ProblemSpec, as_built: str) -> tuple[str, list[Breach]]:
     cap = spec.case.economics.co2_cap_t
     spec = with_case(spec, "economics", co2_cap_t=None)
     if cap is not None and (cleanest := solve(co2_alone(spec))).path_co2_t is not None:
@@ -48,6 +78,11 @@ def explain(
     if not breaches:
         return "No plan can serve the case, though its limits are missed by very little.", []
     text = "No plan can serve the case. At best, " + "; and ".join(b.text for b in breaches) + "."
+    free = spec.build_limits.without_kept()
+    if free.least != spec.build_limits.least and not least_breaches(
+        replace(spec, build_limits=free)
+    ):
+        return f"{text} The kept plan is the cause: without it, these limits hold.", breaches
     scenarios = spec.scenarios.assign(**dict.fromkeys(CHARGING, 0.0))
     no_evs = replace(spec, scenarios=scenarios, drivers=None, station_mw=None)
     if alone := least_breaches(no_evs):

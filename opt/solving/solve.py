@@ -44,6 +44,9 @@ def solve(
     warm = warm or WarmStart()
     for _ in range(MOST_SOLVES):
         solution = _solve_once(spec, warm, progress, rough_gap, as_printed)
+        if solution.built and (tighter := spec.build_limits.tighter_than(solution.built)):
+            spec = replace(spec, build_limits=tighter)
+            continue
         if solution.better_allowance is None or solution.why_short:
             break
         spec = replace(spec, loss_allowance=solution.better_allowance)

@@ -8,6 +8,7 @@ from evsite.analysis.report.figures.style import Figure
 from evsite.analysis.report.lookups import NothingToDraw, period_of, table_of
 from evsite.analysis.results.contents import Contents
 from evsite.inputs.arrays import Floats
+from evsite.inputs.types.service import is_in_time
 
 SOC_BINS = 50
 WAIT_POINTS = 121
@@ -56,7 +57,10 @@ def plot_soc(result: Contents, *, cumulative: bool = False) -> Figure:
 def plot_waits(result: Contents, period: int | None = None) -> Figure:
     """The share of all needs that had started to charge after each length of wait."""
     sessions, _ = period_of(result, "sessions", period, "outcome")
-    waits_min = np.sort(sessions.loc[sessions["outcome"] == "charged", "wait_min"])
+    counts = sessions["outcome"] == "charged"
+    if (far_min := result.summary.get("max_detour_min")) is not None:
+        counts &= is_in_time(0.0, sessions["detour_min"], 0.0, far_min)
+    waits_min = np.sort(sessions.loc[counts, "wait_min"])
     most_min, target = result.summary["max_wait_min"], 100 * result.summary["target_share"]
     end_min = max(2 * most_min, np.quantile(waits_min, 0.999) if len(waits_min) else 0, 1)
     minutes = np.union1d(np.linspace(0, end_min, WAIT_POINTS), [most_min])

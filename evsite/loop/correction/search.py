@@ -1,6 +1,6 @@
 """Adding, dropping and moving single units of wind and PV, by the year's estimate."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 from typing import NamedTuple
 
@@ -22,9 +22,15 @@ class Score(NamedTuple):
 class UnitSearch:
     """Units are by period and candidate. A gain under `least_gain` is not worth a move."""
 
-    def __init__(self, estimate: YearEstimate, cap_t: float, least_gain: float) -> None:
+    def __init__(
+        self,
+        estimate: YearEstimate,
+        cap_t: float,
+        least_gain: float,
+        allows: Callable[[Ints], bool],
+    ) -> None:
         self.estimate, self.cap_t, self.least_gain = estimate, cap_t, least_gain
-        self.candidates = estimate.candidates
+        self.candidates, self._allows = estimate.candidates, allows
 
     def score(self, units: Ints) -> Score:
         cost, co2_t = self.estimate.of(units)
@@ -91,7 +97,7 @@ class UnitSearch:
 
     def _fits(self, units: Ints) -> bool:
         totals = np.bincount(self.candidates.kind, units[-1], 2)
-        return bool((totals <= self.candidates.most_of_kind).all())
+        return bool((totals <= self.candidates.most_of_kind).all()) and self._allows(units)
 
     @staticmethod
     def _runs(periods: int) -> list[slice]:

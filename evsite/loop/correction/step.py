@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evsite.inputs.arrays import Ints
+from evsite.inputs.types.plan import Built
 from evsite.loop.correction.estimate import Candidates, YearEstimate
 from evsite.loop.correction.search import Score, UnitSearch
 from evsite.loop.grid_check import PeriodCheck, Verdict, year_co2_t, year_running_cost
@@ -90,13 +91,21 @@ class Correction:
             year_t = year_co2_t(self._case, base.checks)
             cap_t = (1 - CAP_MARGIN_SHARE) * given_t - max(base.solution.co2_t - year_t, 0)
             cap_t = cap_t if base.score.over_cap_t else max(cap_t, year_t)
-        return UnitSearch(estimate, cap_t, MOVE_GAIN_SHARE * abs(base.solution.total_cost))
+        least_gain = MOVE_GAIN_SHARE * abs(base.solution.total_cost)
+        return UnitSearch(estimate, cap_t, least_gain, self._allows)
+
+    def _allows(self, units: Ints) -> bool:
+        inputs = self._stages.inputs
+        is_free = inputs.case.limits is None and inputs.keep is None
+        return is_free or self._spec.build_limits.allows(self._with(units))
+
+    def _with(self, units: Ints) -> Built:
+        wind, pv = np.hsplit(units, [self._built.wind.shape[1]])
+        return replace(self._built, wind=wind, pv=pv)
 
     def judge(self, units: Ints) -> Judged | None:
         """None if the grid cannot carry these units, in the scenarios or in the year."""
-        wind, pv = np.hsplit(units, [self._built.wind.shape[1]])
-        fixed = vars(replace(self._built, wind=wind, pv=pv))
-        solution = self._stages.solve(replace(self._spec, fixed=fixed))
+        solution = self._stages.solve(replace(self._spec, fixed=vars(self._with(units))))
         if solution.built is None:
             return None
         checks = self._stages.check(solution.plan, self._hours, self._proof, self._limits)

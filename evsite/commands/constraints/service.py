@@ -1,0 +1,91 @@
+"""How far `[limits]` or `max_detour_min` would have to give for the service target to be met."""
+
+from dataclasses import asdict, replace
+
+from evsite.commands.record import Record
+from evsite.loop.beliefs import Beliefs
+from evsite.loop.estimates import detour_needed_min
+from evsite.loop.stages import Stages
+from evsite.opt.model.spec import with_case
+from evsite.opt.solving.explaining import Breach, breaches_of
+from evsite.opt.solving.giving import Give, least_give
+from evsite.opt.solving.solution import Solution
+
+MOST_TRIED_PLANS = 4
+FINDING = "The service target is missed; finding out how far [limits] would have to give"
+
+
+def record_give(record: Record, breaches: list[Breach]) -> None:
+    record.summary["breaches"] = [*record.summary.get("breaches", []), *map(asdict, breaches)]
+
+
+def record_detour_give(record: Record, needed_min: float, *, is_estimate: bool = False) -> str:
+    """Gives the words."""
+    limit_min = record.inputs.case.service.detour_limit_min
+    more_min = round(needed_min - limit_min, 6)
+    text = (
+        f"this plan would meet the target with service.max_detour_min at "
+        f"{'about ' * is_estimate}{needed_min:g} min, which is {more_min:g} more"
+    )
+    breach = Breach("service.max_detour_min", "drivers", 0, "all", text, more_min, is_estimate)
+    record_give(record, [breach])
+    return text
+
+
+def record_estimated_miss(
+    record: Record, stages: Stages, beliefs: Beliefs, solution: Solution
+) -> None:
+    """Of one solve, which has only estimates of the drivers."""
+    causes, case = [], record.inputs.case
+    if needed_min := detour_needed_min(record.inputs, beliefs.demand, solution):
+        causes.append(record_detour_give(record, needed_min, is_estimate=True))
+    give = None
+    if solution.spec.build_limits.has_caps:
+        with stages.doing("explaining", FINDING):
+            give = least_give(replace(solution.spec, most_shortfall=0.0))
+    if give and give.is_any:
+        causes.append(f"{give.keys()} would have to give about {_recorded(record, give)}")
+    if not causes:
+        far = " within service.max_detour_min" * (case.service.max_detour_min is not None)
+        causes.append(
+            "the candidate sites have too little room for plugs (max_per_site), or some zones "
+            f"reach none of them{far}"
+        )
+    record.shortfalls.append(
+        f"By Erlang's estimate the service target is missed by {solution.shortfall_share:.1%} of "
+        f"needs: {'; or '.join(causes)}."
+    )
+
+
+def record_tried_give(record: Record, stages: Stages, beliefs: Beliefs) -> None:
+    """After a proof that missed the target. The planner proposes, and trials correct it."""
+    if not beliefs.spec().build_limits.has_caps:
+        return
+    target, give, margin = record.inputs.case.service.target_share, None, 0.0
+    for _ in range(MOST_TRIED_PLANS):
+        spec = with_case(beliefs.spec(), "service", target_share=target + margin)
+        with stages.doing("explaining", FINDING):
+            if (found := least_give(replace(spec, most_shortfall=0.0))) is None:
+                break
+        give, plugs = found, found.built.plugs
+        trials = stages.trials.by_period(plugs)
+        served = min(trial.served_share for trial in trials)
+        if not stages.trials.shortfall(plugs, 0.0):
+            break
+        beliefs = beliefs.after_trials(plugs, trials)
+        margin = min(max(trial.served_margin for trial in trials), (1 - target) / 2)
+    if give is None:
+        record.notes.append("By the planner's estimate, lifting [limits] would not be enough.")
+    elif give.is_any:
+        verdict = "" if served >= target else ", so it may take more"
+        record.shortfalls.append(
+            f"To meet the service target, {give.keys()} would have to give about "
+            f"{_recorded(record, give)}. That is an estimate: such a plan served {served:.1%} in "
+            f"a trial of {stages.trials.days} days{verdict}."
+        )
+
+
+def _recorded(record: Record, give: Give) -> str:
+    currency = record.inputs.case.economics.currency
+    record_give(record, breaches_of(give, currency, "the service target", is_estimate=True))
+    return give.words(currency)
