@@ -13,7 +13,7 @@ from evsite.inputs.groups import groups_of, vehicles_of
 from evsite.inputs.types.charging import ChargeCurve, hours_to_charge, idle_h
 from evsite.inputs.types.diaries import PLACES
 from evsite.inputs.types.places import Places
-from evsite.inputs.types.service import ROUNDING_MIN, is_in_time
+from evsite.inputs.types.service import ROUNDING_MIN, costs_by_cause, is_in_time
 from evsite.inputs.types.town import Town
 from evsite.inputs.types.year import DAYS_IN_YEAR
 
@@ -87,13 +87,17 @@ def need_costs(sessions: pd.DataFrame, case: Case) -> dict[str, Floats]:
     per_lost_trip = _by_group(sessions, case, lambda own: own.choice.cost_per_lost_trip)
     is_lost = (sessions["outcome"] != "charged").to_numpy()
     slow_h = (sessions["end_h"] - sessions["start_h"]).to_numpy() - stay_h(sessions, case)
-    return {
-        "travel": per_h * sessions["travel_min"].to_numpy() / 60,
-        "waiting": per_h * sessions["wait_min"].to_numpy() / 60,
-        # A plug that is as strong as the car leaves only the clock's rounding.
-        "slow_plugs": per_h * np.where(slow_h > 1e-9, slow_h, 0),
-        "lost_trips": per_lost_trip * is_lost,
-    }
+    minutes = sessions["travel_min"].to_numpy(), sessions["wait_min"].to_numpy()
+    # A plug that is as strong as the car leaves only the clock's rounding.
+    return costs_by_cause(
+        per_h, per_lost_trip, *minutes, np.where(slow_h > 1e-9, slow_h, 0), is_lost
+    )
+
+
+def prices_by_group(case: Case) -> Floats:
+    """Those of an hour, and those of a lost trip."""
+    choices = [group.case.choice for group in groups_of(case)]
+    return np.array([(c.value_of_time_per_h, c.cost_per_lost_trip) for c in choices], float).T
 
 
 def ways_to_sites(sessions: pd.DataFrame, places: Places, town: Town | None) -> tuple[Ints, Floats]:
@@ -148,19 +152,23 @@ def service_figures(sessions: pd.DataFrame, case: Case, days: float) -> dict[str
 
 
 def share_with_margin(served: Bools, need_h: Floats) -> tuple[float, float]:
-    """The share served, and half of its 95% confidence interval.
+    day = (need_h // 24).astype(np.int64)
+    return share_by_days(np.bincount(day, served), np.bincount(day))
+
+
+def share_by_days(served: Floats | Ints, needs: Ints) -> tuple[float, float]:
+    """From each day's counts: the share served, and half of its 95% confidence interval.
 
     Drivers in one queue share their luck, so the error comes from batches of whole days.
     """
-    if not len(served):
+    if not len(days := np.flatnonzero(needs)):
         return 1.0, 0.0
-    share, day = float(served.mean()), need_h // 24 - need_h.min() // 24
-    count = int(min(day.max() + 1, MOST_BATCHES))
+    share, day = float(served.sum() / needs.sum()), days - days[0]
+    count = int(min(day[-1] + 1, MOST_BATCHES))
     if count < 2:
         return share, 1.0
-    batch = (day * count // (day.max() + 1)).astype(np.int64)
-    excess = np.bincount(batch, served - share, count)
-    error = np.sqrt(count / (count - 1) * np.square(excess).sum()) / len(served)
+    excess = np.bincount(day * count // (day[-1] + 1), (served - share * needs)[days], count)
+    error = np.sqrt(count / (count - 1) * np.square(excess).sum()) / needs.sum()
     return share, float(stdtrit(count - 1, 0.975) * error)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -55,17 +56,20 @@ class Beliefs:
 
     def spec(self) -> ProblemSpec:
         """The case's own formulation, with all that has been learnt."""
-        drivers = self.estimates and replace(self.estimates, demand_mw=self._demand_mw())
+        drivers = self.estimates and replace(self.estimates, demand_mw=self._demand_mw)
         return replace(self.paper_spec(), drivers=drivers)
 
     def spec_around(self, plugs: Ints, trials: list[Trial]) -> ProblemSpec:
         """Wind and PV for stations that are settled, and that draw what their trials showed."""
-        spec, shares = self.paper_spec(), np.array([trial.share for trial in trials])
-        growth = np.maximum(spec.case.highest_growth, 1e-9)
-        most_mw = plugs @ spec.charger_kw / 1000 / growth[:, None]
-        station_mw = np.minimum(shares[..., None] * self._demand_mw(), most_mw[..., None])
+        spec, shares = self.paper_spec(), [trial.share for trial in trials]
+        station_mw = np.array(list(map(self.station_mw, range(len(plugs)), plugs, shares)))
         fixed = {"plugs": plugs, "stations": has_station(plugs) | spec.build_limits.least.stations}
         return replace(spec, station_mw=station_mw, fixed=fixed)
+
+    def station_mw(self, period: int, plugs: Ints, shares: Floats) -> Floats:
+        """By site and scenario, before `ev_growth`, from one period's plugs and shares."""
+        most_mw = plugs @ self._plug_mw[period]
+        return np.asarray(np.minimum(shares[:, None] * self._demand_mw[period], most_mw[:, None]))
 
     def after_trials(self, plugs: Ints, trials: list[Trial]) -> "Beliefs":
         assert self.estimates is not None
@@ -102,6 +106,14 @@ class Beliefs:
         scenarios = pd.concat([self.scenarios, rows.drop(columns="hour")], ignore_index=True)
         return replace(self, scenarios=scenarios, limits=checks[-1].limits, added_mw=added_mw)
 
+    @cached_property
+    def _plug_mw(self) -> Floats:
+        """By period and charger, before `ev_growth`."""
+        case = self.inputs.case
+        charger_mw = np.array([charger.kw for charger in case.stations.chargers]) / 1000
+        return np.asarray(charger_mw / np.maximum(case.highest_growth, 1e-9)[:, None])
+
+    @cached_property
     def _demand_mw(self) -> Floats:
         assert self.estimates is not None
         return np.concatenate([self.estimates.demand_mw, self.added_mw], axis=2)

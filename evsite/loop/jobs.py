@@ -37,6 +37,9 @@ class Jobs:
         if self._rules or self.at_once > 1:
             workers.start(case.horizon.periods, "evsite.loop.stages")
 
+    def finish_compiling(self, progress: Progress) -> None:
+        pass
+
     def simulate(
         self, simulations: Sequence[Simulation[Answer]], seed: int, progress: Progress
     ) -> list[Answer]:

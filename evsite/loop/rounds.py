@@ -9,11 +9,12 @@ from evsite.loop.state import State
 from evsite.loop.steps import (
     add_plug_for_proof,
     check,
+    find_alternatives,
     mend_co2,
     mend_grid,
     plan_and_try,
     prove,
-    tune_plugs,
+    search,
     wider_margin,
 )
 
@@ -28,7 +29,7 @@ def improve(stages: Stages, state: State) -> Iterator[State]:
         yield state
         state = prove(stages, state)
         if margin := wider_margin(stages, state):  # the proof missed the target: ask for more
-            state = tune_plugs(stages, replace(state, margin=margin))
+            state = search(stages, replace(state, margin=margin))
             continue
         if more := add_plug_for_proof(stages, state):
             state = more
@@ -42,4 +43,5 @@ def improve(stages: Stages, state: State) -> Iterator[State]:
         else:
             state = mend_co2(stages, state)
     yield state
-    yield correct_on_year(stages, state)
+    yield (state := correct_on_year(stages, state))
+    yield find_alternatives(stages, state)

@@ -16,16 +16,22 @@ from evsite.inputs.case import without_rule_classes
 from evsite.inputs.progress import Progress, silent
 from evsite.inputs.types.grid import OperatingLimits
 from evsite.inputs.types.inputs import Inputs
+from evsite.loop.beliefs import Beliefs
 from evsite.loop.demand import Demand, drive_freely, find_demand, roam
 from evsite.loop.grid_check import PeriodCheck, check_plan, check_scenarios
 from evsite.loop.jobs import Jobs, Simulation
 from evsite.loop.proof import Proof, derived_seed, drive_a_period
+from evsite.loop.search.layouts import LayoutSearch
+from evsite.loop.search.replays import Replays
+from evsite.loop.search.room import Room
+from evsite.loop.search.scoring import Scorer
 from evsite.loop.trials import Trial, Trials
 from evsite.opt.model.spec import ProblemSpec
 from evsite.opt.solving.explaining import Breach, explain
 from evsite.opt.solving.recourse import WarmStart
 from evsite.opt.solving.solution import Solution
 from evsite.opt.solving.solve import solve
+from evsite.opt.solving.station_cuts import StationCuts
 from evsite.sim.fleet import simulate_fleet
 from evsite.sim.model import Setup
 from evsite.sim.stations import Layout
@@ -40,6 +46,7 @@ class Stages:
         self.trials, self._warm = Trials(inputs, self._try, jobs.at_once), WarmStart()
         self.seconds: dict[str, float] = defaultdict(float)
         self._roamed: list[FleetRun] = []
+        self._replays: dict[bytes, Replays] = {}
 
     def drive_freely(self) -> FleetRun:
         with self._timed("drivers"):
@@ -82,6 +89,30 @@ class Stages:
             as_built = worst_without_cars(spec.case, spec.grid, spec.scenarios)
             return explain(spec, self._progress, as_built)
 
+    @contextmanager
+    def search(
+        self, beliefs: Beliefs, around: Solution, recorded_at: Ints, margin: float
+    ) -> Iterator[LayoutSearch]:
+        """With the wind and PV of `around`, on the agents' needs at the plugs `recorded_at`."""
+        assert beliefs.estimates and around.built
+        plugs, trials = around.built.plugs, self.trials.on_all_paths(recorded_at)
+        spec = beliefs.spec_around(plugs, self.trials.by_period(plugs))
+        if len(spec.scenarios) == len(around.spec.scenarios):
+            spec = replace(spec, loss_allowance=around.spec.loss_allowance)
+        with self.doing("search", "Searching"):
+            self._jobs.finish_compiling(self._progress)
+            if (key := recorded_at.tobytes()) not in self._replays:
+                needs = {at: trial.needs for at, trial in trials.items() if trial.needs}
+                self._replays = {key: Replays(self.inputs, needs)}
+            room, cuts = (
+                Room(self.inputs, beliefs.estimates),
+                StationCuts(spec, around.built, self._warm),
+            )
+            scorer = Scorer(
+                room, self._replays[key], cuts, beliefs.station_mw, around.built, margin
+            )
+            yield LayoutSearch(self.inputs.case, beliefs.estimates, scorer, self._progress)
+
     def prove(
         self,
         plugs: Ints,
@@ -91,11 +122,11 @@ class Stages:
         timed_as: str = "proof",
     ) -> Proof:
         """Each period's largest fleet, at the stations that stand by then."""
-        chosen = range(len(plugs))
-        jobs = [partial(drive_a_period, Layout.of(self.inputs, plugs, p), days) for p in chosen]
+        layouts = [Layout.of(self.inputs, plugs, period) for period in range(len(plugs))]
+        jobs = [partial(drive_a_period, layout, days) for layout in layouts]
         with self._timed(timed_as):
             runs = self._jobs.simulate(jobs, seed, self._progress)
-            return Proof.of(self.inputs.case, plugs, seed, dict(zip(chosen, runs, strict=True)))
+            return Proof.of(self.inputs.case, plugs, seed, dict(enumerate(runs)))
 
     def check(
         self, plan: pd.DataFrame, hours: pd.DataFrame, proof: Proof | None, limits: OperatingLimits

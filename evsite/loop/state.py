@@ -8,6 +8,8 @@ from evsite.inputs.arrays import Floats, Ints
 from evsite.loop.beliefs import Beliefs
 from evsite.loop.grid_check import PeriodCheck, Verdict
 from evsite.loop.proof import Proof
+from evsite.loop.search.layouts import Alternative, LayoutSearch
+from evsite.loop.search.scoring import Scored
 from evsite.opt.solving.solution import Solution
 
 
@@ -45,12 +47,23 @@ class Best:
 
 
 @dataclass(frozen=True, eq=False)
+class Searched:
+    """What the replay has scored."""
+
+    recorded_at: Ints  # the plugs at which the agents had the needs that it replays
+    tried: tuple[tuple[int, Scored], ...] = ()  # each with the round that its search began from
+    layouts: int = 0
+    alternatives: tuple[Alternative, ...] | None = None  # to the answer
+
+
+@dataclass(frozen=True, eq=False)
 class State:
     beliefs: Beliefs
     rounds: tuple[Round, ...] = ()
     current: Round | None = None  # the plan in hand; None once there is no way on
     best: Best | None = None
     siting: Solution | None = None  # the last choice of sites
+    searched: Searched | None = None
     proof: Proof | None = None  # the last, as are the checks
     checks: tuple[PeriodCheck, ...] = ()
     proofs: int = 0
@@ -90,6 +103,12 @@ class State:
         new = replace(self.current, **figures)
         rounds = tuple(new if old is self.current else old for old in self.rounds)
         return replace(self, rounds=rounds, current=new)
+
+    def with_search(self, recorded_at: Ints, search: LayoutSearch) -> "State":
+        old = self.searched or Searched(recorded_at)
+        tried = tuple((len(self.rounds), plan) for plan in search.scorer.tried)
+        new = Searched(recorded_at, old.tried + tried, old.layouts + search.replayed)
+        return replace(self, searched=new)
 
     def with_correction(
         self, priced: Solution, checks: list[PeriodCheck], saving: float

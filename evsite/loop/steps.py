@@ -8,14 +8,20 @@ import numpy as np
 from evsite.analysis.service import in_time
 from evsite.inputs.arrays import Ints
 from evsite.loop.grid_check import Verdict
-from evsite.loop.plug_search import PlugSearch
 from evsite.loop.proof import derived_seed
+from evsite.loop.search.by_agents import PlugSearch
+from evsite.loop.search.room import Room
+from evsite.loop.search.scoring import Scored
 from evsite.loop.stages import Stages
 from evsite.loop.state import Best, Round, State
+from evsite.loop.trials import can_replay
 from evsite.opt.solving.solution import Solution
 
 # Rounds that siting leaves for the plugs and the grid.
 LATER_ROUNDS = 3
+MOST_SEARCHES = 3
+# Needs are recorded again if the replay is further than this from the agents' cost.
+TRUSTED_SHARE = 0.02
 # The scenarios' error in CO2 grows as more is built, so a cap is lowered by more than was seen.
 CO2_ERROR_GROWTH = 1.3
 
@@ -24,7 +30,10 @@ LongStep = Generator[State, None, State]
 
 
 def plan_and_try(stages: Stages, state: State) -> LongStep:
-    """Plan until the sites repeat, or twice in a row bring nothing better. Then tune the plugs."""
+    """Plan stations that the grid can carry, and search from there.
+
+    With no replay to move them, plan until the sites repeat, or twice bring nothing better.
+    """
     is_first, failures, seen = not state.rounds, 0, set[bytes]()
     best: Round | None = None
     while best is None or (failures < 2 and state.rounds_left > LATER_ROUNDS):
@@ -41,11 +50,13 @@ def plan_and_try(stages: Stages, state: State) -> LongStep:
             best, failures = state.rounds[-1], 0
             state = replace(state, best=Best(best.solution, best)) if is_first else state
         yield state
-        if (sites := solution.built.plugs.any(axis=2).tobytes()) in seen:
+        is_carried = np.isfinite(state.rounds[-1].shortfall)
+        sites = solution.built.plugs.any(axis=2).tobytes()
+        if sites in seen or (is_carried and can_replay(stages.inputs.case)):
             break
         seen.add(sites)
     state = replace(state, current=best)
-    return tune_plugs(stages, state) if best and state.rounds_left else state
+    return search(stages, state, widely=True) if best and state.rounds_left else state
 
 
 def _try_sites(stages: Stages, state: State) -> State:
@@ -76,14 +87,68 @@ def _with_trials(
     return state.with_round(step, solution, served_share=served, shortfall=short, shares=shares)
 
 
-def tune_plugs(stages: Stages, state: State) -> State:
+def search(stages: Stages, state: State, *, widely: bool = False) -> State:
+    """For better stations and plugs than those in hand."""
+    if can_replay(stages.inputs.case):
+        return _search_by_replay(stages, state, widely)
     before, estimates = state.current, state.beliefs.estimates
-    assert before and estimates
-    plugs = PlugSearch(stages.inputs, stages.trials, estimates, state.margin).tune(before.plugs)
+    assert before and estimates and (built := before.solution.built)
+    plugs = PlugSearch(stages.inputs, stages.trials, estimates, built, state.margin).tune(
+        built.plugs
+    )
     if np.array_equal(plugs, before.plugs):
         return state
     state = _settle(stages, state, "plugs", plugs)
     return replace(state, current=state.current or before)
+
+
+def _search_by_replay(stages: Stages, state: State, widely: bool) -> State:
+    """The agents try what the replay finds. If it misled, it goes on from their needs there."""
+    best = now = state.current
+    assert best and now
+    trials, margin, grid_cost, ranks = stages.trials, state.margin, 0.0, []
+    recorded_at = state.searched.recorded_at if state.searched and not widely else now.plugs
+
+    def rank(plan: Scored, is_carried: bool) -> tuple[float, float]:
+        short = round(trials.shortfall(plan.plugs, state.margin), 9) if is_carried else np.inf
+        return short, plan.station_cost + trials.driver_cost(plan.plugs) + grid_cost
+
+    for _ in range(MOST_SEARCHES):
+        with stages.search(state.beliefs, now.solution, recorded_at, margin) as layouts:
+            count = stages.inputs.case.loop.search_layouts
+            found = layouts.widely(now.plugs, count) if widely else layouts.nearby(now.plugs)
+        state = state.with_search(recorded_at, layouts)
+        ranks = ranks or [rank(layouts.scorer.of(now.plugs), np.isfinite(now.shortfall))]
+        if np.array_equal(found.plugs, now.plugs):
+            if (miss := trials.shortfall(now.plugs, state.margin)) <= found.score.shortfall + 1e-9:
+                break
+        else:
+            state = _settle(stages, state, "search", found.plugs)
+            if state.current is None:
+                break
+            now, grid_cost = state.current, grid_cost + found.grid_cost
+            ranks.append(rank(found, True))
+            best, miss = now if ranks[-1] == min(ranks) else best, now.shortfall
+        miss = max(miss - found.score.shortfall, 0)
+        is_off = (
+            abs(trials.driver_cost(now.plugs) - found.driver_cost)
+            > TRUSTED_SHARE * found.driver_cost
+        )
+        if not (miss or is_off) or not state.rounds_left:
+            break
+        recorded_at, margin, widely = now.plugs, margin + miss, False
+    return replace(state, current=best)
+
+
+def find_alternatives(stages: Stages, state: State) -> State:
+    """For each new site of the answer, the best plan without it, around the same wind and PV."""
+    if not (state.searched and state.best and state.best.solution.built):
+        return state
+    solution, recorded_at = state.best.solution, state.searched.recorded_at
+    known = [plan for _, plan in state.searched.tried]
+    with stages.search(state.beliefs, solution, recorded_at, state.margin) as layouts:
+        found = tuple(layouts.alternatives(state.best.solution.built.plugs, known))
+    return replace(state, searched=replace(state.searched, alternatives=found))
 
 
 def prove(stages: Stages, state: State) -> State:
@@ -111,18 +176,18 @@ def add_plug_for_proof(stages: Stages, state: State) -> State | None:
     proof, estimates, inputs = state.proof, state.beliefs.estimates, stages.inputs
     if not (proof and estimates and _miss_unseen_by_trials(stages, state)):
         return None
-    period, plugs = proof.worst_period, proof.plugs.copy()
+    period, plugs = proof.worst_period, proof.plugs
     needs = proof.runs[period].sessions
     late = needs["bus"][~in_time(needs, inputs.case)].value_counts(sort=False).to_numpy()
-    has_room = plugs[-1] < inputs.sites.max_plugs
-    if not (late := late * has_room.any(axis=1)).any():
-        return None
-    site = int(late.argmax())
-    charger = next(kind for kind in estimates.ranked_chargers(inputs.case) if has_room[site, kind])
-    later = plugs[period:, site, charger]
-    later[:] = np.maximum(later, later[0] + 1)
-    more = _settle(stages, state, "plugs", plugs)
-    return more if more.current else None
+    room = Room(inputs, estimates)
+    for site in np.argsort(-late, kind="stable")[: np.count_nonzero(late)]:
+        for charger in room.chargers:
+            later = (more := plugs.copy())[period:, site, charger]
+            later[:] = np.maximum(later, later[0] + 1)
+            if room.fits(more):
+                state = _settle(stages, state, "plugs", more)
+                return state if state.current else None
+    return None
 
 
 def _miss_unseen_by_trials(stages: Stages, state: State) -> float:

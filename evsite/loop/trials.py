@@ -1,14 +1,17 @@
 """Short simulations of candidate stations, all on the same random draws."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from evsite.analysis.service import in_time, need_costs, service_figures, too_far, ways_to_sites
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
+from evsite.inputs.groups import rule_names
 from evsite.inputs.progress import Progress
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.year import DAYS_IN_YEAR
@@ -16,6 +19,7 @@ from evsite.loop.jobs import Simulation
 from evsite.opt.model.investments import yearly_weights
 from evsite.opt.model.risk import probabilities
 from evsite.sim.fleet import set_up, simulate_fleet, untraced
+from evsite.sim.needs import Needs
 from evsite.sim.stations import Layout
 
 # Cars start fuller than they later are, so the first days flatter a plan.
@@ -24,70 +28,92 @@ WARM_UP_DAYS = 2
 Key = tuple[int, float, bytes]  # a period, its growth and its plugs
 
 
+class Asked(NamedTuple):
+    """One layout, for one size of fleet."""
+
+    period: int
+    growth: float
+    plugs: Ints  # by site and charger
+
+
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Service:
     """One period. Arrays are by site, and count for each need of the whole fleet."""
 
     served_share: float
     served_margin: float
     driver_cost_per_year: float
     share: Floats
-    needs_per_year: float
     queue_cost: Floats  # of waits and lost trips
-    slow_cost: Floats
     late_share: Floats  # without those that drove too far
+
+
+@dataclass(frozen=True, eq=False)
+class Trial(Service):
+    """By the agents, who show more."""
+
+    needs_per_year: float
+    slow_cost: Floats
     far_share: float
     moved_share: Floats  # by nearest open site, and the site that drivers went to
     extra_travel_h: float
     day_mw: Floats  # by site and hour of the average day, before `ev_growth`
+    needs: Needs | None  # where they can be replayed
 
 
-class Trials:
-    """Each layout is simulated once. `simulate` does a batch, `at_once` at a time."""
+Found = TypeVar("Found", bound=Service)
 
-    def __init__(
-        self,
-        inputs: Inputs,
-        simulate: Callable[[list[Simulation[Trial]]], list[Trial]],
-        at_once: int,
-    ) -> None:
-        self._inputs, self.case = inputs, inputs.case
-        self._simulate, self._at_once = simulate, at_once
-        self.days = min(self.case.loop.trial_days, self.case.fleet.days)
-        self._done: dict[Key, Trial] = {}
+
+class Judge(ABC, Generic[Found]):
+    """Each layout is tried once, in batches that are a multiple of `at_once` if they can be."""
+
+    def __init__(self, case: Case, at_once: int = 1) -> None:
+        self.case, self._at_once = case, at_once
+        self._paths = [path.ev_growth for path in case.growth_paths]
+        self._highest_growth, self._done = case.highest_growth, dict[Key, Found]()
+        self._weights = probabilities(case), yearly_weights(case.horizon)
 
     def __len__(self) -> int:
         return len(self._done)
 
+    @abstractmethod
+    def _try(self, batch: Sequence[Asked]) -> list[Found]: ...
+
     def prepare(self, plans: Iterable[Ints], likely_next: Iterable[Ints] = ()) -> None:
-        """Simulate what is new in these plans. Cores that would be idle get `likely_next`."""
-        jobs, more = dict(self._new_in(plans)), self._new_in(likely_next)
-        while len(jobs) % self._at_once and (job := next(more, None)):
-            jobs.setdefault(*job)
-        if jobs:
-            self._done |= zip(jobs, self._simulate(list(jobs.values())), strict=True)
+        """Try what is new in these plans. Cores that would be idle get `likely_next`."""
+        batch, more = dict(self._new_in(plans)), self._new_in(likely_next)
+        while len(batch) % self._at_once and (asked := next(more, None)):
+            batch.setdefault(*asked)
+        if batch:
+            self._done |= zip(batch, self._try(list(batch.values())), strict=True)
 
-    def _new_in(self, plans: Iterable[Ints]) -> Iterator[tuple[Key, Simulation[Trial]]]:
+    def _new_in(self, plans: Iterable[Ints]) -> Iterator[tuple[Key, Asked]]:
         for plugs in plans:
-            for path in self.case.growth_paths:
-                for period, growth in enumerate(path.ev_growth):
+            for path in self._paths:
+                for period, growth in enumerate(path):
                     if (key := (period, growth, plugs[period].tobytes())) not in self._done:
-                        layout = Layout.of(self._inputs, plugs, period)
-                        yield key, partial(_try, layout, growth, self.days)
+                        yield key, Asked(period, growth, plugs[period])
 
-    def of(self, plugs: Ints, period: int, growth: float | None = None) -> Trial:
-        self.prepare([plugs])
-        growth = self.case.highest_growth[period] if growth is None else growth
-        return self._done[period, growth, plugs[period].tobytes()]
+    def of(self, plugs: Ints, period: int, growth: float | None = None) -> Found:
+        growth = self._highest_growth[period] if growth is None else growth
+        if (key := (period, growth, plugs[period].tobytes())) not in self._done:
+            self.prepare([plugs])
+        return self._done[key]
 
-    def by_period(self, plugs: Ints) -> list[Trial]:
+    def by_period(self, plugs: Ints) -> list[Found]:
         return [self.of(plugs, period) for period in range(len(plugs))]
+
+    def on_all_paths(self, plugs: Ints) -> dict[tuple[int, float], Found]:
+        """By period and growth."""
+        return {at: self.of(plugs, *at) for path in self._paths for at in enumerate(path)}
 
     def driver_cost(self, plugs: Ints) -> float:
         """Its expected present value."""
-        paths = [path.ev_growth for path in self.case.growth_paths]
-        yearly = [[self.of(plugs, *at).driver_cost_per_year for at in enumerate(g)] for g in paths]
-        return float(probabilities(self.case) @ yearly @ yearly_weights(self.case.horizon))
+        yearly = [
+            [self.of(plugs, *at).driver_cost_per_year for at in enumerate(path)]
+            for path in self._paths
+        ]
+        return float(self._weights[0] @ yearly @ self._weights[1])
 
     def shortfall(self, plugs: Ints, margin: float) -> float:
         """How far periods are below the target, with sampling error and `margin` against them."""
@@ -99,9 +125,45 @@ class Trials:
         )
 
 
-def _try(layout: Layout, growth: float, days: int, case: Case, seed: int, _: Progress) -> Trial:
-    run = simulate_fleet(set_up(untraced(case), layout, growth=growth, days=days, seed=seed))
-    skipped = WARM_UP_DAYS if run.days > 3 * WARM_UP_DAYS else 0
+class Trials(Judge[Trial]):
+    """By the agents. `simulate` does a batch."""
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        simulate: Callable[[list[Simulation[Trial]]], list[Trial]],
+        at_once: int,
+    ) -> None:
+        super().__init__(inputs.case, at_once)
+        self._inputs, self._simulate = inputs, simulate
+        self.days = min(self.case.loop.trial_days, self.case.fleet.days)
+
+    def _try(self, batch: Sequence[Asked]) -> list[Trial]:
+        places, sites, town = self._inputs.places, self._inputs.sites, self._inputs.town
+        assert places is not None
+        return self._simulate(
+            [
+                partial(_drive, Layout(places, sites, period, plugs, town), growth, self.days)
+                for period, growth, plugs in batch
+            ]
+        )
+
+
+def can_replay(case: Case) -> bool:
+    """The replay knows only the built-in rules."""
+    return not rule_names(case)
+
+
+def skipped_days(days: int) -> int:
+    return WARM_UP_DAYS if days > 3 * WARM_UP_DAYS else 0
+
+
+def _drive(layout: Layout, growth: float, days: int, case: Case, seed: int, _: Progress) -> Trial:
+    setup = set_up(untraced(case), layout, growth=growth, days=days, seed=seed)
+    run, skipped = (
+        simulate_fleet(replace(setup, records_needs=can_replay(case))),
+        skipped_days(days),
+    )
     sessions = run.sessions[run.sessions["need_h"] >= 24 * skipped]
     figures = service_figures(sessions, case, run.days - skipped)
     visits, needs = sessions[sessions["bus"].notna()], max(len(sessions), 1)
@@ -129,4 +191,5 @@ def _try(layout: Layout, growth: float, days: int, case: Case, seed: int, _: Pro
         moved_share=np.bincount(moves, minlength=sites**2).reshape(sites, sites) / needs,
         extra_travel_h=float(extra_min) / 60 / needs,
         day_mw=run.ev_mw.reshape(sites, -1, 24)[:, skipped:].mean(axis=1) / (growth or 1),
+        needs=run.needs,
     )

@@ -269,3 +269,10 @@ class Loop(Section):
     trial_days: Annotated[int, Field(ge=1, le=MAX_DAYS)] = Field(
         42, description="Days that each round simulates. The final proof takes `fleet.days`."
     )
+    search_layouts: int = Field(
+        1500,
+        ge=0,
+        le=10_000_000,
+        description="After its first descent, the search goes on until it has replayed so many "
+        "layouts. Each period of a plan is one.",
+    )

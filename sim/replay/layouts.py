@@ -1,7 +1,7 @@
 """What one period's recorded needs would meet at any stations."""
 
-from dataclasses import dataclass
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,7 @@ from evsite.sim.replay.scene import CAR, ERRAND, EVENT, GROUP, NO_ONE, STATION, 
 from evsite.sim.stations import FIRST_GUESS_STAY_MIN, min_per_kwh
 
 
-@dataclass(frozen=True, eq=False)
-class Replayed:
+class Replayed(NamedTuple):
     totals: Records  # of `TOTALS`, by group and site; one more site is for those who reached none
     late_by_day: Ints
 
@@ -40,7 +39,7 @@ class Replay:
         self._given = (
             *(needs.rows, self._groups, self._cars, self._charger_kw, np.array(curves, float)),
             float(case.service.max_wait_min),
-            float(inf if case.service.max_detour_min is None else case.service.max_detour_min),
+            float(case.service.detour_limit_min),
             *(float(counted_from_h), self._direct_min, self._direct_km),
         )
         day = (needs.rows["need_h"] / 24).astype(np.int64)

@@ -153,7 +153,9 @@ def _plug_in(scene: Scene, errand: Record, now_h: float) -> float:
 @register_jitable(forceinline=True)
 def _hours(scene: Scene, errand: Record, need: Record, charger: int) -> float:
     curves, kind = scene.curves, need.kind
-    curve = ChargeCurve(curves[kind, charger, 0], curves[kind, charger, 1], curves[kind, charger, 2])
+    curve = ChargeCurve(
+        curves[kind, charger, 0], curves[kind, charger, 1], curves[kind, charger, 2]
+    )
     return charge_hours(curve, errand.soc, need.target_soc)
 
 
@@ -193,7 +195,7 @@ def _count(scene: Scene, errand: Record, now_h: float, slow_h: float) -> None:
     totals = scene.totals[need.group, errand.station if errand.tries else len(scene.stations)]
     totals.needs += 1
     totals.lost += is_lost
-    totals.late += is_late
+    totals.late += is_late and is_in_time(0.0, errand.detour_min, *limits)
     totals.travel_min += errand.travel_min
     totals.wait_min += wait_min
     totals.slow_h += 0.0 if is_lost else slow_h

@@ -28,7 +28,7 @@ ERRAND = _fields(
     "need origin tries station charger before after",
     "soc km_left draw travel_min detour_min first_arrival_h arrival_h give_up_h stay_h",
 )
-# `station` is where the need last was, and one past the last if it reached none.
+# `late` is without those that drove too far.
 TOTALS = _fields("needs lost late", "travel_min wait_min slow_h")
 EVENT = _fields("code", "time_h")
 NO_ONE = -1
@@ -66,5 +66,5 @@ class Scene(NamedTuple):
     events: Records  # a heap
     offered: Ints  # for one choice
     weights: Floats
-    totals: Records  # by group and station
+    totals: Records  # by group and the need's last station; one more is for those with none
     late_by_day: Ints

@@ -1,4 +1,4 @@
-"""Adding and taking away single plugs, with the drivers' trials as the judge."""
+"""Adding and taking away single plugs, for rules that only the agents can follow."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,11 +7,12 @@ import numpy as np
 
 from evsite.inputs.arrays import Ints
 from evsite.inputs.types.inputs import Inputs
-from evsite.inputs.types.plan import has_station
+from evsite.inputs.types.plan import Built
 from evsite.inputs.types.year import HOURS_IN_YEAR
+from evsite.loop.search.room import PlugMove, Room
 from evsite.loop.trials import Trials
 from evsite.opt.model.estimates import DriverEstimates, cost_unit
-from evsite.opt.model.investments import Assets, yearly_weights
+from evsite.opt.model.investments import yearly_weights
 
 MOST_SWEEPS = 50
 # A move that lost more than this share of a plug's price is not tried again on the same station.
@@ -20,39 +21,33 @@ CLEAR_LOSS_SHARE = 0.25
 LEAST_GAIN_SHARE = 0.05
 
 
-class Move(NamedTuple):
-    site: int
-    charger: int
-    change: int
-    first: int  # the periods that it spans
-    last: int
-
-
 class Score(NamedTuple):
     shortfall: float
+    taken: float  # out of the budget for wind and PV
     cost: float
 
 
 class PlugSearch:
-    """Erlang's waits are only estimates, so the last word on each plug is the drivers'."""
+    """Each trial takes seconds, so it leaves the sites alone, and skips what cannot pay."""
 
     def __init__(
-        self, inputs: Inputs, trials: Trials, estimates: DriverEstimates, margin: float
+        self,
+        inputs: Inputs,
+        trials: Trials,
+        estimates: DriverEstimates,
+        built: Built,
+        margin: float,
     ) -> None:
-        self.trials, self.case, self.sites, self.margin = trials, inputs.case, inputs.sites, margin
-        self.assets = Assets.of(self.case, inputs.grid, self.sites)
-        self.chargers = estimates.ranked_chargers(self.case)
+        self.trials, self.case, self.margin = trials, inputs.case, margin
+        self.room, self.built = Room(inputs, estimates), built
         self.slow_cost = estimates.slow_h * self.case.choice.value_of_time_per_h
         self.charge_h = estimates.charge_h
-        self.lost: set[tuple[Move, bytes]] = set()
-
-    def investment(self, plugs: Ints) -> float:
-        stations = self.assets.stations.cost(has_station(plugs), self.case.horizon)
-        return stations + self.assets.plugs.cost(plugs, self.case.horizon)
+        self.lost: set[tuple[PlugMove, bytes]] = set()
 
     def score(self, plugs: Ints) -> Score:
-        cost = self.investment(plugs) + self.trials.driver_cost(plugs)
-        return Score(round(self.trials.shortfall(plugs, self.margin), 9), cost)
+        cost = self.room.investment(plugs) + self.trials.driver_cost(plugs)
+        shortfall = round(self.trials.shortfall(plugs, self.margin), 9)
+        return Score(shortfall, self.room.taken_from(self.built, plugs), cost)
 
     def tune(self, plugs: Ints) -> Ints:
         """Stop when no one plug is worth adding, and none can go."""
@@ -86,7 +81,7 @@ class PlugSearch:
         self.trials.prepare([moved for _, moved, _ in options], likely_next)
         for move, moved, price in options:
             score, needed = self.score(moved), now.cost - LEAST_GAIN_SHARE * max(price, 0)
-            if score < least and score < (now.shortfall, needed):
+            if score < least and score < (now.shortfall, now.taken, needed):
                 best, least = moved, score
             if score.cost - now.cost > CLEAR_LOSS_SHARE * abs(price):
                 self.lost.add((move, plugs[:, site].tobytes()))
@@ -94,16 +89,17 @@ class PlugSearch:
 
     def _worth_trying(
         self, plugs: Ints, sites: list[int], change: int, now: Score
-    ) -> Iterator[tuple[Move, Ints, float]]:
+    ) -> Iterator[tuple[PlugMove, Ints, float]]:
         """Each with the plugs that it leads to, and its price."""
         for site in sites:
-            for move, moved in self._moves(plugs, site, change):
-                price = self.investment(moved) - self.investment(plugs)
+            for move in self.room.plug_moves(plugs, site, change):
+                moved = move.of(plugs)
+                price = self.room.investment(moved) - self.room.investment(plugs)
                 is_lost = (move, plugs[:, site].tobytes()) in self.lost
                 if now.shortfall or (not is_lost and self._may_pay(plugs, move, price)):
                     yield move, moved, price
 
-    def _may_pay(self, plugs: Ints, move: Move, price: float) -> bool:
+    def _may_pay(self, plugs: Ints, move: PlugMove, price: float) -> bool:
         """A plug cannot save much more than its station's queue, and what slower plugs lose."""
         if move.change < 0:
             return True
@@ -117,17 +113,3 @@ class PlugSearch:
             each = trial.queue_cost[move.site] + sped_up
             worth += yearly_weights(self.case.horizon)[period] * trial.needs_per_year * each
         return 1.5 * worth > price
-
-    def _moves(self, plugs: Ints, site: int, change: int) -> Iterator[tuple[Move, Ints]]:
-        """One plug more or less over a run of periods; nothing built is ever torn down."""
-        periods = len(plugs)
-        for first in range(periods):
-            for last in range(first, periods):
-                for charger in self.chargers:
-                    moved = plugs.copy()
-                    moved[first : last + 1, site, charger] += change
-                    counts = [self.sites.existing_plugs[site, charger], *moved[:, site, charger]]
-                    if (np.diff([*counts, self.sites.max_plugs[site, charger]]) >= 0).all():
-                        yield Move(site, charger, change, first, last), moved
-                        if change > 0:
-                            break

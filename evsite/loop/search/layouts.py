@@ -1,6 +1,9 @@
 """The search: descents from the planner's stations, and from others that it is pushed to."""
 
+from collections.abc import Iterator, Sequence
 from itertools import islice
+from math import nan
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +21,14 @@ PUSHES, PUSH_CHOICES = (2, 3, 4), 30
 IDLE_PUSHES = 5
 
 
+class Alternative(NamedTuple):
+    """The best plan that was found for when one site falls through."""
+
+    site: int
+    plan: Scored | None  # None: no other fits the sites and the planner's limits
+    extra_cost: float
+
+
 class LayoutSearch:
     def __init__(
         self, case: Case, estimates: DriverEstimates, scorer: Scorer, progress: Progress
@@ -26,7 +37,12 @@ class LayoutSearch:
         self._sites = SiteMoves(case, estimates, scorer)
         self._descent = Descent(case, scorer, self._sites)
         self._none: Bools = np.zeros(len(scorer.room.most), dtype=bool)
-        self.others: dict[int, Ints] = {}  # the best plan that was found without each site
+        self._known = len(scorer.replays)
+
+    @property
+    def replayed(self) -> int:
+        """The layouts that no earlier search had."""
+        return len(self.scorer.replays) - self._known
 
     def nearby(self, plugs: Ints) -> Scored:
         """One descent."""
@@ -44,10 +60,10 @@ class LayoutSearch:
         best, done = self._better(start, self._descent.settle(start, self._none)), set[int]()
         while len(replays) < end and idle < IDLE_PUSHES:
             self._tell()
-            before, left = len(replays), [s for s in self.new_sites(best.plugs) if s not in done]
+            before, left = len(replays), [s for s in self._new_sites(best.plugs) if s not in done]
             if left:
                 done.add(left[0])
-                found = self.without(left[0], best.plugs, rival=best)
+                found = self._without(left[0], best.plugs, rival=best)
             else:
                 found = self._descent.settle(self._pushed(best.plugs, rng), self._none, best)
                 idle = idle + 1 if len(replays) == before else 0
@@ -55,16 +71,29 @@ class LayoutSearch:
                 best = self._better(found, self._descent.settle(found, self._none))
         return self.nearby(best.plugs)
 
-    def new_sites(self, plugs: Ints) -> list[int]:
-        """Those that could fall through."""
+    def alternatives(self, plugs: Ints, known: Sequence[Scored]) -> Iterator[Alternative]:
+        """For each site that could fall through. `known` plans were scored by earlier searches."""
+        for site in self._new_sites(plugs):
+            self._tell()
+            lacking = [one for one in known if not one.plugs[-1, site].any()]
+            best = [min(lacking, key=lambda one: one.score).plugs] if lacking else []
+            found = self._without(site, plugs, known=self.scorer.all("start", best))
+            extra = found.score.cost - self.scorer.of(plugs).score.cost if found else nan
+            yield Alternative(site, found, extra)
+
+    def _new_sites(self, plugs: Ints) -> list[int]:
         is_new = plugs[-1].any(axis=1) & (self.scorer.room.least.stations[-1] == 0)
         return list(np.flatnonzero(is_new).tolist())
 
-    def without(self, site: int, plugs: Ints, rival: Scored | None = None) -> Scored | None:
-        """None if no other plan fits."""
+    def _without(
+        self, site: int, plugs: Ints, rival: Scored | None = None, known: Sequence[Scored] = ()
+    ) -> Scored | None:
         banned = np.arange(len(self._none)) == site
-        options = self._descent.site_options(plugs, banned)
-        return self._descent.settle(options[0], banned, rival) if options else None
+        options = self._descent.site_options(plugs, banned)[:1]
+        start = min(
+            [*map(self._descent.tune, options), *known], key=lambda s: s.score, default=None
+        )
+        return start and self._descent.settle(start, banned, rival)
 
     def _pushed(self, plugs: Ints, rng: np.random.Generator) -> Scored:
         name = "start"
