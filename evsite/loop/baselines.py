@@ -32,7 +32,7 @@ def paper_plan(stages: Stages, beliefs: Beliefs, found: Solution) -> Solution:
     usable = zip(case.stations.chargers, beliefs.estimates.usable_kw.round(3).tolist(), strict=True)
     chargers = [charger.model_copy(update={"kw": kw}) for charger, kw in usable]
     spec = replace(beliefs, scenarios=scenarios, co2_cap_t=None).paper_spec()
-    rough = stages.solve(with_case(spec, "stations", chargers=chargers), roughly=True)
+    rough = stages.solve(with_case(spec, "stations", chargers=chargers), rough_plugs=1)
     if rough.built and found.built:  # it must not lose for rougher wind and PV than the loop's
         fixed = vars(replace(rough.built, wind=found.built.wind, pv=found.built.pv))
         if (other := stages.solve(replace(rough.spec, fixed=fixed))).objective < rough.objective:

@@ -71,11 +71,11 @@ class Stages:
             demand, by_period=tuple(runs.get(p, fleet) for p in range(len(town.weights)))
         )
 
-    def solve(self, spec: ProblemSpec, *, roughly: bool = False) -> Solution:
-        """Roughly is to one plug's price, since the estimates of queues are no better."""
+    def solve(self, spec: ProblemSpec, *, rough_plugs: float = 0) -> Solution:
+        """To within so many plugs' price, where the estimates of queues are no better."""
         plug_cost = min((charger.cost for charger in spec.case.stations.chargers), default=0.0)
         with self._timed("planning"):
-            return solve(spec, self._warm, self._progress, rough_gap=plug_cost * roughly)
+            return solve(spec, self._warm, self._progress, rough_gap=plug_cost * rough_plugs)
 
     def solve_apart(self, specs: Sequence[ProblemSpec], name: str) -> Iterator[Solution]:
         """In order, and each from a cold start, so that none depends on where it ran."""

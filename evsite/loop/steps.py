@@ -19,6 +19,8 @@ from evsite.opt.solving.solution import Solution
 
 # Rounds that siting leaves for the plugs and the grid.
 LATER_ROUNDS = 3
+# A plan within so many plugs' price of the planner's bound is a good enough start for the search.
+START_PLUGS = 8
 MOST_SEARCHES = 3
 # Needs are recorded again if the replay is further than this from the agents' cost.
 TRUSTED_SHARE = 0.02
@@ -37,7 +39,7 @@ def plan_and_try(stages: Stages, state: State) -> LongStep:
     is_first, failures, seen = not state.rounds, 0, set[bytes]()
     best: Round | None = None
     while best is None or (failures < 2 and state.rounds_left > LATER_ROUNDS):
-        solution = stages.solve(state.beliefs.spec(), roughly=state.corrects_stations)
+        solution = stages.solve(state.beliefs.spec(), rough_plugs=_rough_plugs(state))
         if state.best is None:
             yield (state := replace(state, best=Best(solution)))
         if solution.built is None:
@@ -57,6 +59,14 @@ def plan_and_try(stages: Stages, state: State) -> LongStep:
         seen.add(sites)
     state = replace(state, current=best)
     return search(stages, state, widely=True) if best and state.rounds_left else state
+
+
+def _rough_plugs(state: State) -> int:
+    """The search needs only a start, unless a budget is to be shared with wind and PV."""
+    if not state.corrects_stations:
+        return 0
+    case = state.beliefs.inputs.case
+    return START_PLUGS if can_replay(case) and not (case.limits and case.limits.budget) else 1
 
 
 def _try_sites(stages: Stages, state: State) -> State:
@@ -92,7 +102,8 @@ def search(stages: Stages, state: State, *, widely: bool = False) -> State:
     if can_replay(stages.inputs.case):
         return _search_by_replay(stages, state, widely)
     before, estimates = state.current, state.beliefs.estimates
-    assert before and estimates and (built := before.solution.built)
+    assert before and estimates and before.solution.built
+    built = before.solution.built
     plugs = PlugSearch(stages.inputs, stages.trials, estimates, built, state.margin).tune(
         built.plugs
     )
