@@ -11,6 +11,7 @@ _HOMES = {
     "commands.inspect": ["inspect"],
     "commands.pipeline": ["check", "plan", "run", "scenarios", "simulate"],
     "commands.result": ["Result", "load_results", "report"],
+    "experiments.comparison.command": ["compare"],
     "experiments.study": ["study"],
     "experiments.sweep.command": ["sweep"],
     "inputs.case": ["Case"],

@@ -11,6 +11,7 @@ from evsite.commands.pipeline import simulate as simulate
 from evsite.commands.result import Result as Result
 from evsite.commands.result import load_results as load_results
 from evsite.commands.result import report as report
+from evsite.experiments.comparison.command import compare as compare
 from evsite.experiments.study import study as study
 from evsite.experiments.sweep.command import sweep as sweep
 from evsite.inputs.case import Case as Case

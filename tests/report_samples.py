@@ -9,6 +9,7 @@ import pandas as pd
 
 from evsite.commands.pipeline import check, plan, run, scenarios, simulate
 from evsite.commands.result import Result
+from evsite.experiments.comparison.command import compare
 from evsite.experiments.study import study
 from evsite.experiments.sweep.command import sweep
 from evsite.inputs.readers.case_file import load_case
@@ -138,6 +139,7 @@ MAKERS = {
     "trips at a plan": lambda: simulate(tiny_case(TRIPS), SCANT_PLAN),
     "scenarios": lambda: scenarios(tiny_case()),
     "failed check": lambda: check(tiny_case(ROADS | {"grid.v_min_pu": 0.995}), SCANT_PLAN),
+    "comparison": lambda: compare(sample("run"), sample("failed check")),
     "study": lambda: study(tiny_case()),
     "sweep": lambda: tiny_sweep({"fleet.size": [10, 30], "choice.model": ["logit", "nearest"]}, 2),
     "sweep of trips": lambda: tiny_sweep(TRIPS_SWEPT, 1, TRIPS | TAXIS),

@@ -32,6 +32,7 @@ RELEASED = {
     "init": ("directory", "grid load weather series timezone overrides force"),
     "inspect": ("file", f"series timezone columns irradiance_unit wind_unit energy_unit {READING}"),
     "calibrate": ("log", f"timezone columns seed energy_unit swapped_dates progress {READING}"),
+    "compare": ("", ""),
     "report": ("directory", ""),
     "view": ("case plan period", "port progress ready"),
 }
@@ -56,6 +57,7 @@ FLAGS = {
     "init": "grid load weather series timezone set force",
     "inspect": f"{READING_FLAGS} series irradiance-unit wind-unit energy-unit length-unit",
     "calibrate": f"{READING_FLAGS} energy-unit swapped-dates no-swapped-dates out force seed",
+    "compare": "out force",
     "report": "",
     "view": "seed set plan period port",
 }

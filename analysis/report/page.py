@@ -12,6 +12,7 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from evsite.analysis.report.answer import answer
+from evsite.analysis.report.comparison.sections import comparison_answer, comparison_sections
 from evsite.analysis.report.experiment_answers import study_answer, sweep_answer
 from evsite.analysis.report.experiment_sections import study_sections, sweep_sections
 from evsite.analysis.report.figures.style import Figure
@@ -29,6 +30,7 @@ KINDS = {
     "check": "Grid check",
     "study": "Study",
     "sweep": "Sweep",
+    "compare": "Comparison",
 }
 LEAST_SHARED_CHARACTERS = 120
 
@@ -36,14 +38,15 @@ LEAST_SHARED_CHARACTERS = 120
 def render(result: Contents) -> str:
     """The whole page. It depends on nothing but the result."""
     summary, store = result.summary, FigureStore()
-    body = {"study": study_sections, "sweep": sweep_sections}.get(summary["command"], sections)
+    bodies = {"study": study_sections, "sweep": sweep_sections, "compare": comparison_sections}
+    body = bodies.get(summary["command"], sections)
     scripts = [get_plotlyjs(), _asset("page.js")]
     template = _templates().get_template("page.html")
     return template.render(
         summary=summary,
         kind=KINDS[summary["command"]],
         answer=_answer(result),
-        maps=map_card(result),
+        maps=[] if summary["command"] == "compare" else map_card(result),
         sections=[section for section in body(result) if section.cards],
         settings=list(settings(result)),
         store=store,
@@ -61,7 +64,7 @@ def render_for_notebook(result: Contents) -> str:
 
 
 def _answer(result: Contents) -> Answer:
-    by_command = {"study": study_answer, "sweep": sweep_answer}
+    by_command = {"study": study_answer, "sweep": sweep_answer, "compare": comparison_answer}
     return by_command.get(result.summary["command"], answer)(result)
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -40,8 +41,10 @@ def write_contents(result: Contents, folder: Path) -> None:
     (folder / SUMMARY_FILE).write_text(text + "\n", encoding="utf-8")
 
 
-def read_contents(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame], dict[str, bytes]]:
-    """The summary, the tables and the files."""
+def read_contents(
+    folder: Path, only: Collection[str] | None = None
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame], dict[str, bytes]]:
+    """The summary, the tables and the files: all, or those with `only` these file names."""
     file = folder / SUMMARY_FILE
     try:
         file = current(folder, SUMMARY_FILE)
@@ -49,6 +52,9 @@ def read_contents(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame]
         version, contents = summary["format_version"], summary.pop("contents")
         if version > FORMAT_VERSION:
             raise InputError(f"{file}: format_version: {version} needs a newer evsite")
+        if only is not None:
+            contents["tables"] = [name for name in contents["tables"] if f"{name}.parquet" in only]
+            contents["files"] = [name for name in contents["files"] if name in only]
         tables, files = {}, {}
         for name in contents["tables"]:
             file = _inside(folder, f"{name}.parquet")

@@ -44,6 +44,12 @@ SERVICE = {
     "served_in_time_share": (REAL, "Needs that started within `max_wait_min`."),
     "mean_wait_min": (REAL, "Over all needs."),
 }
+COMPARED_SERVICE = {
+    **SERVICE,
+    "unserved_share": (REAL, "Needs that ended with no charge."),
+    "mean_detour_km": (REAL, "Over all needs."),
+}
+RUN = {"run": (TEXT, "The result's name in the comparison.")}
 ENDS = dict.fromkeys(("x1", "y1", "x2", "y2"), (REAL, "In the buses' coordinates."))
 
 SCHEMAS = {
@@ -247,7 +253,7 @@ SCHEMAS = {
         {**PERIOD, **HOUR, **BUS, "p_mw": (REAL, "Active."), "q_mvar": (REAL, "Reactive.")},
     ),
     "buses": Schema(
-        "The grid's buses in each period.",
+        "The grid's buses in each period; in a comparison, once, for the map.",
         {
             **PERIOD,
             **BUS,
@@ -260,7 +266,7 @@ SCHEMAS = {
         },
     ),
     "lines": Schema(
-        "The grid's branches in each period.",
+        "The grid's branches in each period; in a comparison, once, for the map.",
         {
             **PERIOD,
             "line": (TEXT, "Its name."),
@@ -271,7 +277,73 @@ SCHEMAS = {
     ),
     "roads": Schema("Road segments, for the map.", ENDS),
     "plans": Schema(
-        "The units of each plan of a study.", {"plan": (WHOLE, "Its row in `results`."), **PLAN}
+        "The units of each plan of a study or a comparison.",
+        {
+            "plan": (WHOLE, "In a study: its row in `results`."),
+            **RUN,
+            **PLAN,
+            "mw": (REAL, "In a comparison: the power of those plugs, or of that wind or PV."),
+        },
+    ),
+    "runs": Schema(
+        "From `compare`: one row for each result. A figure that it lacks is null.",
+        {
+            **RUN,
+            "folder": (TEXT, "As it was given; null for a `Result`."),
+            "command": (TEXT, "That made it."),
+            "title": (TEXT, "Of its case."),
+            "status": (TEXT, "Of its solve."),
+            "seed": (WHOLE, "Of its case."),
+            "drivers_seed": (WHOLE, "Of the drivers who tried its plan."),
+            "verdict": (TEXT, "`passes`, `falls_short`, `unproved` or `no_plan`."),
+            "rank": (WHOLE, "By `cost_with_drivers`, among plans of one case that pass."),
+            "why": (TEXT, "Why it has no rank."),
+            "currency": (TEXT, "Of its costs, which are present values."),
+            "cost_with_drivers": (REAL, "`year_total_cost` + `driver_cost`."),
+            "extra_cost": (REAL, "Above that of rank 1; null with no rank."),
+            "year_total_cost": (REAL, "All that is built, and running the AC year."),
+            "year_running_cost": (REAL, "The second of those."),
+            "driver_cost": (REAL, "As simulated; with growth paths, of the largest fleet."),
+            "partial_driver_cost": (REAL, "Release 0.1's, without slow plugs and lost trips."),
+            "year_co2_t": (REAL, "By the AC year."),
+            "scenario_cost": (REAL, "A solve's `total_cost`."),
+            "estimated_driver_cost": (REAL, "The planner's, where no proof was run."),
+            "scenario_co2_t": (REAL, "A solve's `co2_t`."),
+            "stations": (WHOLE, "Built, in all periods."),
+            "plugs": (WHOLE, "Likewise."),
+            "wind_mw": (REAL, "Likewise."),
+            "pv_mw": (REAL, "Likewise."),
+            "target_share": (REAL, "Of its case, where drivers tried the plan."),
+            "max_wait_min": (REAL, "Likewise."),
+            **COMPARED_SERVICE,
+            "groups_under_target": (WHOLE, "In any period. The target binds only the whole fleet."),
+            "hours_checked": (WHOLE, "In the AC check."),
+            "hours_violating": (WHOLE, "Those that break a limit."),
+            "v_min_pu": (REAL, "Lowest voltage."),
+            "v_max_pu": (REAL, "Highest voltage."),
+            "max_loading": (REAL, "1 is the limit."),
+        },
+    ),
+    "service": Schema(
+        "From `compare`: each period that was simulated. With no needs, its figures are null.",
+        {
+            **RUN,
+            **PERIOD,
+            "plugs": (WHOLE, "Standing, the existing ones included."),
+            "needs": (WHOLE, "To charge at a station."),
+            **COMPARED_SERVICE,
+            "low": (REAL, "Of the 95% interval of the share served in time."),
+            "high": (REAL, "Likewise."),
+        },
+    ),
+    "differences": Schema(
+        "From `compare`: each result's value of each key in which the cases differ.",
+        {
+            "key": (TEXT, "Dotted, as for `--set`."),
+            **RUN,
+            "value": (TEXT, "Null if not set. A file goes by the start of its SHA-256."),
+            "changes_the_test": (FLAG, "It changes what a plan costs or must achieve."),
+        },
     ),
     "fit": Schema(
         "From `calibrate`: energy, SOC and stay of the fitted days, the others and the simulation, "

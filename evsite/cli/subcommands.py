@@ -3,12 +3,13 @@
 import atexit
 from collections.abc import Callable
 from inspect import Signature, signature
+from os.path import realpath
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
 import evsite
 from evsite.cli import flags
@@ -236,6 +237,17 @@ def calibrate(
     """Fit a fleet to a charging log."""
     reading |= {"energy_unit": energy_unit, "swapped_dates": swapped_dates}
     return evsite.calibrate(log, **reading, seed=seed, progress=progress)
+
+
+@command()
+def compare(
+    directories: Annotated[list[Path], Argument(metavar="DIR DIR...")], out: flags.Out = None
+) -> "Result":
+    """Saved runs and checks, side by side."""
+    for folder in directories:
+        if out and Path(realpath(folder)).is_relative_to(realpath(out)):
+            raise InputError(f"--out {out}: would replace {folder}, which is to be compared")
+    return evsite.compare(directories)
 
 
 @command(saves=False, judges=False)

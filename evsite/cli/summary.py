@@ -20,7 +20,7 @@ def troubles(summary: Summary) -> list[str]:
     if is_cut_short and summary["command"] == "run" and "hours_violating" not in summary:
         stop.append("No plan has yet been proved on the drivers and checked on the AC grid.")
     reason = [summary["reason"]] if summary.get("reason") else []
-    return [*reason, *summary.get("shortfalls", []), *stop]
+    return [*reason, *summary.get("shortfalls", []), *summary.get("warnings", []), *stop]
 
 
 def describe(summary: Summary, result: Result) -> str:
@@ -33,6 +33,8 @@ def describe(summary: Summary, result: Result) -> str:
         parts = [_table(result.tables.get("results"), STUDY_COLUMNS), _findings(summary)]
     elif command == "sweep":
         parts = [_sweep(summary, result)]
+    elif command == "compare":
+        parts = [iter([summary["finding"]]), _side_by_side(result)]
     elif command == "calibrate":
         parts = [iter(result.files["fleet.toml"].decode().splitlines()), _facts(summary, FIT_KEYS)]
     else:
@@ -197,6 +199,12 @@ def _sweep(summary: Summary, result: Result) -> Iterator[str]:
         shown = effects[effects["figure"].isin(summary.get("headline_figures", []))]
         figures = ["mean", "low", "high", "difference", "difference_low", "difference_high"]
         yield from _table(shown, [*summary["varied"], "figure", *figures])
+
+
+def _side_by_side(result: Result) -> Iterator[str]:
+    from evsite.analysis.report.comparison.tables import as_lines
+
+    yield from as_lines(result)
 
 
 def _table(table: pd.DataFrame | None, columns: list[str]) -> Iterator[str]:

@@ -139,7 +139,7 @@ def plot_map(result: Contents, period: int | None = None) -> Figure:
             named,
             mode="markers+text",
             text=[style.literal(bus, 16) for bus in buses["bus"][named]],
-            textposition=_name_positions(scene, named),
+            textposition=name_positions(scene, named),
             textfont={"size": 11, "color": style.INK, "shadow": HALO},
             marker={"size": style.numbers(0.8 * bus_px[named], 1), "opacity": 0},
             showlegend=False,
@@ -160,7 +160,7 @@ def plot_map(result: Contents, period: int | None = None) -> Figure:
     return scene.draw(traces, 480 if scene.is_small else 620)
 
 
-def _name_positions(scene: Scene, named: Bools) -> list[str]:
+def name_positions(scene: Scene, named: Bools) -> list[str]:
     """A long name at the map's edge turns inwards, or it would be cut off."""
     x, is_long = scene.placing.xy[:, 0], scene.buses["bus"].str.len().to_numpy() > 5
     across = (x - x.min()) / (np.ptp(x) or 1)

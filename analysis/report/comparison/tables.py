@@ -1,0 +1,204 @@
+"""A comparison's figures as tables, with a column for each result."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pandas as pd
+
+from evsite.analysis.report.parts import Table
+from evsite.analysis.report.wording import (
+    MISSING,
+    brief_percent,
+    fixed,
+    number,
+    percent,
+    shorten,
+    whole,
+)
+from evsite.analysis.results.contents import Contents
+
+Run = dict[str, Any]
+Cell = tuple[str, bool]  # its text, and whether it misses a target
+Line = tuple[str, list[Cell]]
+VERDICTS = {
+    "passes": "Meets its targets",
+    "falls_short": "Falls short",
+    "unproved": "Not proved",
+    "no_plan": "No plan",
+}
+YEAR_COSTS = {
+    "cost_with_drivers": "Cost with drivers",
+    "extra_cost": "Above the least",
+    "year_total_cost": "Building, and the AC year",
+    "driver_cost": "Drivers, as simulated",
+    "partial_driver_cost": "Drivers, less slow plugs and lost trips",
+}
+ESTIMATES = {
+    "scenario_cost": "Cost on the scenarios",
+    "estimated_driver_cost": "Drivers, estimated",
+}
+MOST_NAME_CHARACTERS = 40
+# Not every terminal has these.
+IN_ASCII = str.maketrans("₂–−✕", "2--x")
+
+
+def name_of(name: str) -> str:
+    return shorten(name, MOST_NAME_CHARACTERS)
+
+
+def side_by_side(result: Contents) -> dict[str, Table]:
+    """By title. A row that no result has is left out, and so is a table with no rows."""
+    runs = result.summary.get("runs", [])
+    parts = {
+        "Cost": _cost(runs),
+        "Service": _service(runs, result.tables.get("service")),
+        "What is built": _built(runs),
+        "The grid": _grid(runs),
+        "The planner's estimates": _estimates(runs),
+    }
+    tables = {title: _table(runs, lines) for title, lines in parts.items()}
+    return {title: table for title, table in tables.items() if table.rows}
+
+
+def as_lines(result: Contents) -> Iterator[str]:
+    """The same for a terminal, in columns that run through all of the tables."""
+    rows: list[list[str]] = []
+    for title, table in side_by_side(result).items():
+        rows += [[]] * bool(rows) + [[title, *table.header[1:]]]
+        rows += [[f"  {label}", *cells] for label, *cells in table.rows]
+    widths = [max(map(len, column)) for column in zip(*filter(None, rows), strict=True)]
+    for row in rows:
+        cells = [cell.rjust(width) for cell, width in zip(row[1:], widths[1:], strict=False)]
+        line = "  ".join([row[0].ljust(widths[0]), *cells]) if row else ""
+        yield line.translate(IN_ASCII)
+
+
+def _table(runs: list[Run], lines: Iterator[Line]) -> Table:
+    kept = [line for line in lines if any(text != MISSING for text, _ in line[1])]
+    rows = [[label, *(text + " ✕" * miss for text, miss in cells)] for label, cells in kept]
+    misses = {
+        (row, column)
+        for row, (_, cells) in enumerate(kept)
+        for column, (_, miss) in enumerate(cells, 1)
+        if miss
+    }
+    return Table(["", *(name_of(run["run"]) for run in runs)], rows, misses=misses)
+
+
+def _line(
+    runs: list[Run], label: str, key: str, form: Callable[[Any], str] = whole, miss: bool = False
+) -> Line:
+    """With `miss`, any figure but 0 misses the target."""
+    return label, [(form(run[key]), miss and bool(run[key])) for run in runs]
+
+
+def _money(runs: list[Run], labels: dict[str, str]) -> Iterator[Line]:
+    is_mixed = len({run["currency"] for run in runs}) > 1
+    for key, label in labels.items() if runs else ():
+        cells = []
+        for run in runs:
+            has_cost = run[key] is not None
+            text = whole(run[key]) + f" {run['currency']}" * (is_mixed and has_cost)
+            is_total = key in ("cost_with_drivers", "year_total_cost", "scenario_cost")
+            cells.append((text, has_cost and is_total and run["verdict"] == "falls_short"))
+        yield label if is_mixed else f"{label} ({runs[0]['currency']})", cells
+
+
+def _cost(runs: list[Run]) -> Iterator[Line]:
+    yield "Result of", [(run["command"], False) for run in runs]
+    yield "Verdict", [(VERDICTS[run["verdict"]], run["verdict"] == "falls_short") for run in runs]
+    yield _line(runs, "Rank", "rank")
+    yield from _money(runs, YEAR_COSTS)
+    yield _line(runs, "CO₂ by the AC year (t)", "year_co2_t")
+
+
+def _estimates(runs: list[Run]) -> Iterator[Line]:
+    yield from _money(runs, ESTIMATES)
+    yield _line(runs, "CO₂ on the scenarios (t)", "scenario_co2_t")
+
+
+def _built(runs: list[Run]) -> Iterator[Line]:
+    yield _line(runs, "Stations", "stations")
+    yield _line(runs, "Plugs", "plugs")
+    yield _line(runs, "Wind (MW)", "wind_mw", number)
+    yield _line(runs, "PV (MW)", "pv_mw", number)
+
+
+def _service(runs: list[Run], service: pd.DataFrame | None) -> Iterator[Line]:
+    def target(run: Run) -> str:
+        if run["target_share"] is None:
+            return MISSING
+        return f"{brief_percent(run['target_share'])} in {number(run['max_wait_min'])} min"
+
+    yield "Target", [(target(run), False) for run in runs]
+    for period, rows in () if service is None else service.groupby("period"):
+        by_run = rows.set_index("run").reindex([run["run"] for run in runs])
+        shares, intervals = [], []
+        for run, row in zip(runs, by_run.itertuples(), strict=True):
+            share, goal = row.served_in_time_share, run["target_share"]
+            text = "No needs" if row.needs == 0 else percent(share, goal)
+            shares.append((text, goal is not None and bool(share < goal)))
+            interval = MISSING if pd.isna(share) else f"{percent(row.low)}–{percent(row.high)}"
+            intervals.append((interval, False))
+        yield f"Served in time, period {period}", shares
+        yield "Its 95% interval", intervals
+    yield _line(runs, "Groups under the target", "groups_under_target", miss=True)
+    yield _line(runs, "Unserved", "unserved_share", percent)
+    yield _line(runs, "Mean wait (min)", "mean_wait_min", lambda value: fixed(value, 2))
+    yield _line(runs, "Mean detour (km)", "mean_detour_km", lambda value: fixed(value, 2))
+
+
+def _grid(runs: list[Run]) -> Iterator[Line]:
+    yield _line(runs, "Hours that break a limit", "hours_violating", miss=True)
+    yield _line(runs, "Hours checked", "hours_checked")
+    yield _line(runs, "Lowest voltage (pu)", "v_min_pu", lambda value: fixed(value, 3))
+    yield _line(runs, "Highest voltage (pu)", "v_max_pu", lambda value: fixed(value, 3))
+    yield _line(runs, "Highest loading", "max_loading", lambda share: percent(share or None))
+
+
+def case_table(result: Contents) -> Table:
+    """The keys that differ. A result whose case is not known has no column."""
+    differences = result.summary.get("differences", {})
+    names = map(name_of, next(iter(differences.values()), []))
+    rows = [
+        [key, *("not set" if text is None else shorten(text, 60) for text in values.values())]
+        for key, values in differences.items()
+    ]
+    return Table(["Key", *names], rows)
+
+
+def plan_table(result: Contents, period: int) -> Table:
+    """Each bus and asset at which the plans differ by the end of a period."""
+    names = [run["run"] for run in result.summary["runs"] if run["verdict"] != "no_plan"]
+    units, mw = standing(result, period, names)
+    rows = []
+    for bus, asset in units.index[differs(units, mw)]:
+        amounts = zip(units.loc[bus, asset], mw.loc[bus, asset], strict=True)
+        rows.append([bus, asset, *(amount(asset, *pair) for pair in amounts)])
+    return Table(["Bus", "Asset", *map(name_of, names)], rows, text_columns=2)
+
+
+def standing(result: Contents, period: int, names: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Units and MW built by the end of a period: a row for each bus and asset, in natural order,
+    and a column for each name. MW are NaN where a unit's size is not known."""
+    plans = result.plans[(result.plans["period"] <= period) & result.plans["run"].isin(names)]
+    places = set(zip(plans["bus"], plans["asset"], strict=True))
+    order = sorted(places, key=lambda p: (len(p[0]), p[0], p[1] != "station", p[1]))
+    index = pd.MultiIndex.from_tuples(order, names=["bus", "asset"])
+    sums = plans.groupby(["bus", "asset", "run"])[["units", "mw"]].sum(min_count=1)
+    units, mw = (
+        sums[column].unstack(fill_value=0).reindex(index=index, columns=names, fill_value=0)
+        for column in ("units", "mw")
+    )
+    return units, mw.astype(float).round(9)
+
+
+def differs(units: pd.DataFrame, mw: pd.DataFrame) -> "pd.Series[bool]":
+    """As many units of another size differ too."""
+    return (units.nunique(axis=1) > 1) | (mw.nunique(axis=1) > 1)
+
+
+def amount(asset: str, units: int, mw: float) -> str:
+    if not units:
+        return "0"
+    return f"{number(mw)} MW" if asset in ("wind", "pv") and pd.notna(mw) else whole(units)

@@ -1,0 +1,103 @@
+"""One result's figures. A figure that was measured in another way gets a column of its own."""
+
+from typing import Any
+
+import pandas as pd
+
+from evsite.analysis.report.lookups import groups_under_target
+from evsite.analysis.results.schemas import SCHEMAS
+from evsite.experiments.comparison.entries import Entry
+from evsite.inputs.schema.planning import RESERVED_ASSETS
+from evsite.opt.model.investments import yearly_weights
+
+Row = dict[str, Any]
+AS_SAVED = (
+    *("command", "title", "status", "seed", "drivers_seed", "currency", "target_share"),
+    *("max_wait_min", "year_total_cost", "year_running_cost", "year_co2_t", "hours_checked"),
+    *("hours_violating", "v_min_pu", "v_max_pu", "max_loading"),
+)
+OF_ALL_PERIODS = ("served_in_time_share", "unserved_share", "mean_wait_min", "mean_detour_km")
+
+
+def figures_of(entry: Entry) -> Row:
+    summary = entry.result.summary
+    row = dict.fromkeys(SCHEMAS["runs"].columns) | {key: summary.get(key) for key in AS_SAVED}
+    row |= {"run": entry.name, "folder": entry.folder, **_built(entry), **_drivers_cost(entry)}
+    row |= {"scenario_cost": summary.get("total_cost"), "scenario_co2_t": summary.get("co2_t")}
+    if summary["command"] != "simulate" and summary.get("needs"):
+        row |= {key: summary[key] for key in OF_ALL_PERIODS}
+    if "groups" in summary and "periods" in summary:
+        row["groups_under_target"] = groups_under_target(entry.result)["group"].nunique()
+    if row["year_total_cost"] is not None and row["driver_cost"] is not None:
+        row["cost_with_drivers"] = row["year_total_cost"] + row["driver_cost"]
+    row["verdict"], row["why"] = _verdict(entry, row)
+    return row
+
+
+def service_of(entry: Entry) -> list[Row]:
+    """A period with no needs has proved nothing, so it has no share."""
+    rows = []
+    for period in entry.result.summary.get("periods", []):
+        row = {"run": entry.name, **{key: period[key] for key in ("period", "plugs", "needs")}}
+        if period["needs"]:
+            row |= {key: period[key] for key in OF_ALL_PERIODS}
+            row["low"], row["high"] = period["served_in_time_interval"]
+        rows.append(row)
+    return rows
+
+
+def plan_of(entry: Entry) -> pd.DataFrame | None:
+    if (plan := entry.result.tables.get("plan")) is None:
+        return None
+    unit_mw: dict[str, float] = {}
+    if entry.settings:
+        case = entry.settings.case
+        unit_mw = {charger.name: charger.kw / 1000 for charger in case.stations.chargers}
+        unit_mw |= {name: kind.unit_mw for name in ("wind", "pv") if (kind := getattr(case, name))}
+    plan = plan[plan["units"] > 0]
+    return plan.assign(run=entry.name, mw=plan["units"] * plan["asset"].map(unit_mw).astype(float))
+
+
+def _built(entry: Entry) -> Row:
+    if (plan := plan_of(entry)) is None:
+        return {}
+    asset = plan["asset"]
+    return {
+        "stations": plan["units"][asset == "station"].sum(),
+        "plugs": plan["units"][~asset.isin(RESERVED_ASSETS)].sum(),
+        **{f"{name}_mw": plan["mw"][asset == name].sum(skipna=False) for name in ("wind", "pv")},
+    }
+
+
+def _drivers_cost(entry: Entry) -> Row:
+    summary = entry.result.summary
+    if "periods" not in summary:
+        return {"estimated_driver_cost": summary.get("driver_cost")}
+    if summary["command"] == "simulate":  # it has one period
+        return {}
+    if "driver_costs_per_year" not in summary:
+        return {"partial_driver_cost": summary.get("driver_cost")}
+    if entry.settings is None:  # so it may have had growth paths
+        return {} if summary["command"] == "run" else {"driver_cost": summary["driver_cost"]}
+    # With growth paths the summary of a run has an expected value, but the AC year and a check
+    # are of the largest fleet.
+    yearly = [period["driver_cost_per_year"] for period in summary["periods"]]
+    return {"driver_cost": float(yearly_weights(entry.settings.case.horizon) @ yearly)}
+
+
+def _verdict(entry: Entry, row: Row) -> tuple[str, str | None]:
+    """`why` follows the result's name in a sentence."""
+    summary, service = entry.result.summary, service_of(entry)
+    if row["stations"] is None:
+        if summary.get("status") == "infeasible":
+            return "no_plan", "has no plan, since none can serve its case"
+        return "no_plan", "stopped before it had a plan"
+    shares = [period["served_in_time_share"] for period in service if period["needs"]]
+    misses = ["misses the service target"] * any(share < row["target_share"] for share in shares)
+    misses += ["fails the AC check"] * bool(row["hours_violating"])
+    if misses or summary.get("shortfalls"):
+        return "falls_short", " and ".join(misses) or "falls short"
+    gaps = ["was not tried on drivers"] * (not service)
+    gaps += ["had no driver who needed a station"] * bool(service and not shares)
+    gaps += ["had no AC check of a year"] * (row["hours_checked"] is None)
+    return ("unproved", " and ".join(gaps)) if gaps else ("passes", None)
