@@ -1,5 +1,6 @@
 """What evsite understands of one file."""
 
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from evsite.analysis.grid_facts import describe_grid, describe_tables, name_coor
 from evsite.analysis.travel import diary_figures
 from evsite.commands.result import Result
 from evsite.inputs.errors import InputError
-from evsite.inputs.readers.diaries import ROLES, is_diary, read_diaries
+from evsite.inputs.readers.diaries import ROLES, read_diaries
 from evsite.inputs.readers.files.sheets import is_workbook, open_sheets
 from evsite.inputs.readers.files.tables import find_table, read_table
 from evsite.inputs.readers.grids.formats import read_model, refuse_other_formats
@@ -23,6 +24,7 @@ from evsite.inputs.schema.base import Source
 from evsite.inputs.schema.travel import DiarySource
 from evsite.inputs.types.year import DAYS_IN_YEAR
 
+DIARIES, DIARY_MARKS = "diaries", ("departmin", "arrivemin", "toplace", "fromplace")
 # Columns that mark each of our tables, so that one with others missing is still told what it lacks.
 MARKS = (
     ("lines", {"frombus", "rohmperkm"}),
@@ -36,6 +38,7 @@ MARKS = (
     ("places", {"zone", "jobs"}),
     ("nodes", {"node", "xkm"}),
     ("nodes", {"node", "longitude"}),
+    *((DIARIES, set(two)) for two in combinations(DIARY_MARKS, 2)),
 )
 TIME_COLUMNS = {"time", "date", "datetime", "timestamp"}
 
@@ -59,15 +62,15 @@ def inspect(
     options = {"encoding": encoding, "decimal": decimal, "day_first": day_first, "sheet": sheet}
     source = with_options(Source, {"file": Path(file)}, **options)
     units = {"irradiance_unit": irradiance_unit, "wind_unit": wind_unit, "energy_unit": energy_unit}
-    summary = (
-        _grid_or_roads(source)
-        or _travel(source, columns or {}, length_unit)
-        or describe_series(source, series=series, timezone=timezone, columns=columns, **units)
+    summary = _grid_roads_or_travel(source, columns or {}, length_unit) or describe_series(
+        source, series=series, timezone=timezone, columns=columns, **units
     )
     return Result(summary, {})
 
 
-def _grid_or_roads(source: Source) -> dict[str, Any] | None:
+def _grid_roads_or_travel(
+    source: Source, columns: dict[str, str], length_unit: str | None
+) -> dict[str, Any] | None:
     refuse_other_formats(source.file)
     text = roads.text_of(source)
     if model := read_model(source, text):
@@ -79,6 +82,8 @@ def _grid_or_roads(source: Source) -> dict[str, Any] | None:
     kind = "network" if is_graphml(text) else tntp.kind_of(text) or _kind_of_table(source)
     if kind in COLUMNS:
         return describe_tables({kind: source})
+    if kind == DIARIES or (kind is None and columns.keys() & set(ROLES)):
+        return _travel(source, columns, length_unit)
     if kind is None:
         return None
     readers = {"network": _network, "trips": _zones, "nodes": _nodes, "places": _places}
@@ -86,9 +91,7 @@ def _grid_or_roads(source: Source) -> dict[str, Any] | None:
     return {"kind": "roads", "nodes": None, "links": None, "total_trips": None} | facts
 
 
-def _travel(source: Source, columns: dict[str, str], unit: str | None) -> dict[str, Any] | None:
-    if not (columns.keys() & set(ROLES) or is_diary(source)):
-        return None
+def _travel(source: Source, columns: dict[str, str], unit: str | None) -> dict[str, Any]:
     read = read_diaries(with_options(DiarySource, source, columns=columns, length_unit=unit))
     diaries, figures = read.diaries, diary_figures(read.diaries)
     return {
@@ -105,24 +108,23 @@ def _travel(source: Source, columns: dict[str, str], unit: str | None) -> dict[s
 
 
 def _kind_of_table(source: Source) -> str | None:
-    is_ours = False
+    seen: set[str | None] = set()
 
     def kind(names: list[str]) -> str | None:
         keys = {name.replace("_", "") for name in names}
-        marked = (kind for kind, marks in MARKS if marks <= keys and not keys & TIME_COLUMNS)
-        return next(marked, None)
+        marked = (kind for kind, marks in MARKS if marks <= keys)
+        return next((kind for kind in marked if kind == DIARIES or not keys & TIME_COLUMNS), None)
 
     def fit(names: list[str]) -> float:
-        nonlocal is_ours
-        is_ours |= bool(kind(names))
-        return float(bool(kind(names)))
+        seen.add(found := kind(names))
+        return {None: 0, DIARIES: 0.5}.get(found, 1)  # diaries give way to another sheet's table
 
     try:
         table = find_table(source, fit)
     except InputError:
-        if is_ours:
+        if seen - {None, DIARIES}:
             raise
-        return None  # the reader of time series will say what is wrong
+        return DIARIES if DIARIES in seen else None  # the next reader will say what is wrong
     return None if table is None else kind(table.columns)
 
 

@@ -1,7 +1,6 @@
 """Travel diaries: a row for each trip, and a row with no trip for a car that stood still."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass
 from math import nan
 from typing import get_args
@@ -14,12 +13,10 @@ from evsite.inputs.errors import InputError, Problems, listing, suggest
 from evsite.inputs.readers.files.columns import flags, numbers
 from evsite.inputs.readers.files.tables import (
     Table,
-    find_table,
     normalise,
     read_columns,
     unread_columns,
 )
-from evsite.inputs.schema.base import Source
 from evsite.inputs.schema.travel import DiaryColumn, DiarySource
 from evsite.inputs.types.diaries import PLACES, Diaries
 
@@ -41,20 +38,6 @@ class DiaryFile:
     diaries: Diaries
     vehicles: int
     notes: tuple[str, ...]
-
-
-def is_diary(source: Source) -> bool:
-    """Also one that lacks some columns, so that it is told which."""
-    marks, is_found = {"departmin", "arrivemin", "toplace", "fromplace"}, False
-
-    def fit(names: list[str]) -> float:
-        nonlocal is_found
-        is_found |= (fits := len(marks & {name.replace("_", "") for name in names}) > 1)
-        return float(fits)
-
-    with suppress(InputError):
-        find_table(source, fit)
-    return is_found
 
 
 def read_diaries(source: DiarySource) -> DiaryFile:

@@ -74,3 +74,9 @@ def test_a_workbook_with_its_voltage_gets_a_power_flow(tmp_path):
 def test_other_content_is_an_input_error(tmp_path, text):
     with pytest.raises(InputError, match=r"file\.dat"):
         inspect(write(tmp_path, "file.dat", text))
+
+
+def test_a_diary_is_known_by_any_two_marks_even_beside_a_date(tmp_path):
+    (tmp_path / "trips.csv").write_text("date,from_place,Arrive Min\n2024-01-02,home,500\n")
+    with pytest.raises(InputError, match="depart_min"):
+        inspect(tmp_path / "trips.csv")
