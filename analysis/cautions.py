@@ -1,7 +1,7 @@
 """What a simulation's headline figures could hide, each as a sentence."""
 
 import calendar
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 
 import numpy as np
@@ -13,12 +13,13 @@ from evsite.inputs.case import Case
 Tables = Mapping[str, pd.DataFrame]
 # With fewer, a month is most of the run.
 FEWEST_DAYS_FOR_MONTHS = 90
+NO_NEEDS = "There were no station needs: no driver came to a station, so service is not tested."
 
 
 def find_cautions(tables: Tables, case: Case, days: int, first_day: date | None) -> dict[str, str]:
     """By kind. `first_day` is that of the case's year, if it has one."""
     is_served = "outcome" in tables["sessions"]
-    found = {
+    found: dict[str, Iterable[str]] = {
         "groups": _groups_left_behind(tables, case) if is_served else (),
         "empty_groups": _empty_groups(tables, case),
     }
@@ -29,6 +30,7 @@ def find_cautions(tables: Tables, case: Case, days: int, first_day: date | None)
             "off_grid": _off_grid(tables["slow_plugs"]),
             "away": _charged_away(tables["drivers"]),
         }
+    found["no_needs"] = [NO_NEEDS] * tables["sessions"].empty
     return {kind: text for kind, sentences in found.items() if (text := " ".join(sentences))}
 
 

@@ -11,38 +11,19 @@ from evsite.analysis.report.wording import (
     listing,
     number,
     percent,
-    shorten,
     whole,
 )
 from evsite.analysis.results.contents import Contents
 
 Summary = dict[str, Any]
-MOST_GROUPS_NAMED = 4
-SHOWN_AS_WRITTEN = ("month", "off_grid", "away", "empty_groups")
-NO_NEEDS = "There were no station needs, so this result says nothing of how well stations serve."
+SHOWN_CAUTIONS = ["groups", "month", "off_grid", "away", "empty_groups"]
 
 
 def cautions(result: Contents) -> list[str]:
     """What a plan that meets its target could hide."""
     found = result.summary.get("cautions", {})
-    return _of_needs(result) + [found[kind] for kind in SHOWN_AS_WRITTEN if kind in found]
-
-
-def _of_needs(result: Contents) -> list[str]:
-    summary = result.summary
-    if has_trips(result) and not summary.get("needs", summary["charges"]):
-        return [NO_NEEDS]
-    short = groups_under_target(result).sort_values("served_in_time_share", kind="stable")
-    if short.empty:
-        return []
-    target, has_periods = summary["target_share"], len(summary["periods"]) > 1
-    groups = [
-        f"“{shorten(row.group, 40)}” ({percent(row.served_in_time_share, target)} of "
-        f"{count(row.needs, 'need')}{f' in period {row.period}' * has_periods})"
-        for row in short.drop_duplicates("group").itertuples()
-    ]
-    whose = f"the group{'s' * (len(groups) > 1)} {listing(groups, MOST_GROUPS_NAMED)}"
-    return [f"Service is under the target of {brief_percent(target)} for {whose}."]
+    kinds = ["no_needs"] * has_trips(result) + SHOWN_CAUTIONS
+    return [found[kind] for kind in kinds if kind in found]
 
 
 def service_tile(result: Contents) -> Tile:

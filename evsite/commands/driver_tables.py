@@ -17,8 +17,6 @@ from evsite.loop.demand import Demand
 from evsite.loop.proof import Proof
 from evsite.sim.tables import FleetRun
 
-NO_NEEDS = "There were no station needs: no driver came to a station, so service is not tested."
-
 
 def record_demand(record: Record, demand: Demand) -> None:
     record.tables["scenarios"] = demand.scenarios
@@ -118,8 +116,6 @@ def _record_charges(record: Record, sessions: pd.DataFrame, runs: list[FleetRun]
 def _cautions(record: Record, sessions: pd.DataFrame, days: int) -> dict[str, str]:
     case, year = record.inputs.case, record.inputs.year
     found = find_cautions(record.tables, case, days, year.first_day if year else None)
-    if not len(sessions):
-        found["no_needs"] = NO_NEEDS
     grows = record.command != "simulate" and set(case.highest_growth) != {1}
     if case.travel and grows and "period" not in sessions:
         found["growth"] = (

@@ -9,6 +9,7 @@ import pytest
 from report_samples import GROUP, MARKUP, SCANT_PLAN, TRIPS, changed, sample, tiny_case
 
 from evsite.analysis import plot_duration_curve, plot_load_by_place, plot_slow_plugs, plot_weeks
+from evsite.analysis.cautions import find_cautions
 from evsite.analysis.report.answer import answer
 from evsite.analysis.report.charging_sections import charging_section
 from evsite.analysis.report.driver_sections import drivers_section
@@ -142,10 +143,13 @@ def test_a_group_under_the_target_shows_where_the_fleet_meets_it():
     result = sample("trips at a plan")
     needs = result.sessions.assign(in_time=result.sessions.eval("start_h > 0 and wait_min <= 10"))
     shares = needs.groupby("group")["in_time"].mean()
-    result = changed(result, {"target_share": (shares.min() + needs["in_time"].mean()) / 2})
+    target = (shares.min() + needs["in_time"].mean()) / 2
+    case = tiny_case(TRIPS | {"service.target_share": target})
+    found = find_cautions(result.tables, case, case.fleet.days, None)
+    result = changed(result, {"target_share": target, "cautions": found})
     first_screen = answer(result)
     (caution,) = first_screen.troubles
-    assert f"the group “{shares.idxmin()}” ({shares.min():.1%} of" in caution
+    assert f"'{shares.idxmin()}' is under the service target: {shares.min():.1%} of" in caution
     assert first_screen.tiles[0].tone == "plain"
     assert "met by the whole fleet, but not by every group" in first_screen.tiles[0].detail
     table = view_of(drivers_section(result), "By group").table
