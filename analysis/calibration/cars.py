@@ -6,7 +6,7 @@ import numpy as np
 
 from evsite.analysis.calibration.samples import FEWEST_CHARGES, known
 from evsite.inputs.arrays import Floats, Ints
-from evsite.inputs.readers.series.logs import Charges
+from evsite.inputs.readers.series.logs.charges import Charges
 from evsite.inputs.schema.drivers import PAPER_VEHICLES, Vehicle
 
 KWH_PER_KM = round(float(np.mean([car.kwh_per_km for car in PAPER_VEHICLES])), 3)

@@ -15,7 +15,7 @@ from evsite.analysis.calibration.samples import (
     wanted_figures,
 )
 from evsite.analysis.calibration.trials import Trial
-from evsite.inputs.readers.series.logs import Charges
+from evsite.inputs.readers.series.logs.charges import Charges
 from evsite.inputs.schema.drivers import MOST_STOPS_A_DAY, Fleet
 
 # Means come first. A spread is known less well: a few large charges move it.

@@ -16,7 +16,7 @@ from evsite.analysis.calibration.samples import (
 )
 from evsite.analysis.calibration.trials import Trial
 from evsite.inputs.arrays import Floats, Ints
-from evsite.inputs.readers.series.logs import Charges
+from evsite.inputs.readers.series.logs.charges import Charges
 from evsite.inputs.schema.drivers import Fleet
 
 # How each place's keys begin.

@@ -6,7 +6,7 @@ import numpy as np
 
 from evsite.analysis.calibration.samples import FEWEST_CHARGES, known
 from evsite.inputs.arrays import Bools
-from evsite.inputs.readers.series.logs import Charges
+from evsite.inputs.readers.series.logs.charges import Charges
 
 # Most cars take up to 11 kW of AC and a few 22, and a meter may read a little more.
 USUAL_AC_KW, MOST_AC_KW = 12, 23

@@ -3,7 +3,7 @@
 import numpy as np
 
 from evsite.inputs.arrays import Bools, Floats, Ints
-from evsite.inputs.readers.series.logs import Charges, is_huge
+from evsite.inputs.readers.series.logs.charges import Charges, is_huge
 
 LEFT_OUT_EVERY_DAYS = 5  # not 7, so that every weekday takes its turn
 FEWEST_CHARGES = 30  # to fit anything to

@@ -12,7 +12,7 @@ from evsite.analysis.calibration.cars import Cars, rounded_shares
 from evsite.analysis.calibration.samples import FEWEST_CHARGES, known, wanted_figures
 from evsite.analysis.calibration.trials import Trial
 from evsite.inputs.arrays import Floats
-from evsite.inputs.readers.series.logs import Charges
+from evsite.inputs.readers.series.logs.charges import Charges
 from evsite.inputs.schema.drivers import Charging, Fleet, Vehicle
 
 # Each speed's share of a size's cars. The few that take longest make most of the spread.

@@ -9,7 +9,7 @@ import numpy as np
 from evsite.analysis.calibration.samples import FIRST_MONDAY
 from evsite.inputs.arrays import Floats
 from evsite.inputs.readers.series.clock.stamps import DAY_S, HOUR_S
-from evsite.inputs.readers.series.logs import Charges
+from evsite.inputs.readers.series.logs.charges import Charges
 from evsite.inputs.schema.drivers import Fleet
 
 if TYPE_CHECKING:

@@ -25,7 +25,8 @@ from evsite.inputs.errors import InputError
 from evsite.inputs.progress import Progress, silent
 from evsite.inputs.readers.roads.town import town_without_map
 from evsite.inputs.readers.series.describe import with_options
-from evsite.inputs.readers.series.logs import Charges, read_log
+from evsite.inputs.readers.series.logs.charges import Charges
+from evsite.inputs.readers.series.logs.read import read_log
 from evsite.inputs.schema.drivers import Fleet
 from evsite.inputs.schema.profiles import LogSource
 from evsite.inputs.schema.travel import Travel

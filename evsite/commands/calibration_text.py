@@ -15,7 +15,7 @@ from evsite.analysis.calibration.plugs import (
 )
 from evsite.analysis.calibration.samples import Figures
 from evsite.analysis.calibration.stays import strong_plug_kw
-from evsite.inputs.readers.series.logs import Charges
+from evsite.inputs.readers.series.logs.charges import Charges
 from evsite.inputs.schema.drivers import Fleet
 
 Summary = dict[str, Any]

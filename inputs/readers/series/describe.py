@@ -23,12 +23,12 @@ from evsite.inputs.readers.series.clock.stamps import (
 from evsite.inputs.readers.series.clock.times import is_time_column, may_head_series
 from evsite.inputs.readers.series.hourly import hourly_means
 from evsite.inputs.readers.series.load import is_load_column, read_load
-from evsite.inputs.readers.series.logs import (
+from evsite.inputs.readers.series.logs.columns import (
     has_log_columns,
     looks_like_log,
-    read_log,
     speaks_of_charging,
 )
+from evsite.inputs.readers.series.logs.read import read_log
 from evsite.inputs.readers.series.weather import local_shift_s, read_weather
 from evsite.inputs.readers.series.weather_columns import is_weather_column
 from evsite.inputs.readers.series.weather_formats import published_format

@@ -3,6 +3,10 @@
 import re
 from itertools import pairwise
 
+import numpy as np
+
+from evsite.inputs.arrays import Bools
+from evsite.inputs.errors import listing
 from evsite.inputs.limits import MAX_TITLE_ROWS
 from evsite.inputs.readers.files.numerals import is_number
 from evsite.inputs.readers.files.sheets import Cell
@@ -89,3 +93,8 @@ def _may_have_moved(cells: list[Cell], regular: list[Cell] | None, table: Table)
     thousands = has_point or table.separator == " "
     number = r"[-+]?\d{1,3},\d{3}(\.\d*)?" if thousands else r"[-+]?[\d.]+,\d+"
     return any(re.fullmatch(number, f"{left},{right}") for left, right in pairwise(cells))
+
+
+def note_rows(table: Table, odd: Bools, text: str, notes: list[str]) -> None:
+    if odd.any():
+        notes.append(f"{listing(map(table.line, np.flatnonzero(odd).tolist()), 5)}: {text}.")

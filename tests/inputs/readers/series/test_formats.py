@@ -16,7 +16,7 @@ from evsite.inputs.errors import InputError
 from evsite.inputs.readers.series.clock.stamps import format_stamp, parse_stamps
 from evsite.inputs.readers.series.describe import describe_series
 from evsite.inputs.readers.series.load import read_load, wall_clock_starts_s
-from evsite.inputs.readers.series.logs import read_log
+from evsite.inputs.readers.series.logs.read import read_log
 from evsite.inputs.readers.series.weather import read_weather
 from evsite.inputs.readers.series.weather_formats import published_format, read_published
 from evsite.inputs.readers.series.weather_tables import read_weather_table
