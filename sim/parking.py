@@ -7,16 +7,15 @@ from evsite.agents.travel.journal import PARKED_FIELDS
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.types.diaries import PLACES
-from evsite.inputs.types.town import AWAY, AWAY_NAME, OFF_GRID, Town
+from evsite.inputs.types.town import AWAY, OFF_GRID, Town
 from evsite.sim.demand import add_steady_mw
 
 
 class Parking:
     def __init__(self, case: Case, town: Town, drivers: int, days: int) -> None:
         self._case, self._town = case, town
-        bus = np.append(town.bus, OFF_GRID)
-        self.buses: Ints = np.unique(bus[bus != OFF_GRID])
-        self._row = np.where(bus == OFF_GRID, -1, self.buses.searchsorted(bus))
+        self.buses: Ints = np.unique(town.bus[town.bus != OFF_GRID])
+        self._row = self.buses.searchsorted(town.bus)  # of each zone that is on the grid
         self.mw = np.zeros((len(PLACES), len(self.buses), 24 * days))
         # Into the battery, by driver and place. The last is all that is off the map or the grid.
         self.kwh = np.zeros((drivers, len(PLACES) + 1))
@@ -32,9 +31,9 @@ class Parking:
         driver, place, zone = rows.T[:3].astype(np.int64)
         arrive_h, start_h, end_h, leave_h, kwh = rows.T[3:]
         self._traced.append(rows[driver < self._case.fleet.traced_drivers])
-        is_fed, on_map = self._row[zone] >= 0, zone != AWAY
+        is_fed, on_map = self._town.is_on_grid[zone], zone != AWAY
         np.add.at(self.kwh, (driver, np.where(is_fed, place, len(PLACES))), kwh)
-        row = (place * len(self.buses) + self._row[zone])[is_fed]
+        row = place[is_fed] * len(self.buses) + self._row[zone[is_fed]]
         drawn_kwh = kwh[is_fed] / self._case.charging.efficiency
         by_row = self.mw.reshape(-1, self.mw.shape[-1])
         add_steady_mw(by_row, row, start_h[is_fed], end_h[is_fed], drawn_kwh)
@@ -70,7 +69,7 @@ class Parking:
             {
                 "zone": np.array(self._town.zones, dtype=object)[zone],
                 "place": np.array(PLACES, dtype=object)[place],
-                "on_grid": self._town.bus[zone] != OFF_GRID,
+                "on_grid": self._town.is_on_grid[zone],
                 "peak_plugged_in": self._peak[used].round().astype(np.int64),
                 "energy_kwh": self._cell_kwh[used],
             }
@@ -78,5 +77,4 @@ class Parking:
 
 
 def zone_names(town: Town, zones: Ints) -> pd.Categorical:
-    names = [*town.zones, AWAY_NAME]
-    return pd.Categorical.from_codes(zones % len(names), names)
+    return pd.Categorical.from_codes(zones % len(town.zone_names), town.zone_names)

@@ -24,7 +24,7 @@ from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.groups import Drivers
 from evsite.inputs.schema.travel import BASE_GROUP
 from evsite.inputs.types.diaries import HOME, OTHER, WORK
-from evsite.inputs.types.town import AWAY_NAME, Town
+from evsite.inputs.types.town import Town
 
 # Their itineraries are worked out together, in arrays that stay in the cache.
 DRIVERS_AT_ONCE = 250
@@ -90,7 +90,7 @@ class Members:
         kinds, ranks = self._kinds(), self.ranks
         sees = self._share("sees_queues", case.choice.sees_queues_share)
         range_km = np.array([car.battery_kwh / car.kwh_per_km for car in first.vehicles])[kinds]
-        zones, homes = [*town.zones, AWAY_NAME], town.weights[period, HOME]
+        zones, homes = town.zone_names, town.weights[period, HOME]
         for start in range(0, len(kinds), DRIVERS_AT_ONCE):
             rows = slice(start, start + DRIVERS_AT_ONCE)
             numbers = self.numbers[rows]

@@ -16,7 +16,7 @@ from evsite.agents.travel.journal import TIMES_ROW, Journal
 from evsite.agents.travel.trip import BRIEF, COMES_IN, NO_STATION, ON_MAP, Trip, trip_at
 from evsite.agents.world import Process, Stop, World
 from evsite.inputs.types.diaries import HOME, PLACES
-from evsite.inputs.types.town import AWAY, AWAY_NAME, OFF_GRID
+from evsite.inputs.types.town import AWAY, AWAY_NAME
 
 ROUNDING_SOC = 1e-7
 
@@ -196,9 +196,8 @@ class Traveller(Driver):
 
     def _spot(self, zone: int) -> Spot:
         assert self.world.town is not None
-        return Spot(AWAY_NAME if zone == AWAY else self.world.town.zones[zone])
+        return Spot(self.world.town.zone_names[zone])
 
     def _counts_as(self, trip: Trip) -> str:
         assert self.world.town is not None
-        is_fed = trip.to_zone != AWAY and self.world.town.bus[trip.to_zone] != OFF_GRID
-        return PLACES[trip.to_place] if is_fed else AWAY_NAME
+        return PLACES[trip.to_place] if self.world.town.is_on_grid[trip.to_zone] else AWAY_NAME

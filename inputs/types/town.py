@@ -1,10 +1,11 @@
 """Where drivers live, work and go, and what they know of the roads and the weather."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.types.diaries import Diaries
 from evsite.inputs.types.year import USUAL_AIR_C
 
@@ -35,6 +36,16 @@ class Town:
     states_buses: bool = True  # so a zone is off the grid by intent, and not by an omission
     diaries: dict[str, Diaries] = field(default_factory=dict)  # by group, where it has a file
     air_c: Floats = field(default_factory=lambda: np.full(24, USUAL_AIR_C))  # by hour; it repeats
+
+    @cached_property
+    def zone_names(self) -> tuple[str, ...]:
+        """By zone, `AWAY` included."""
+        return (*self.zones, AWAY_NAME)
+
+    @cached_property
+    def is_on_grid(self) -> Bools:
+        """By zone, `AWAY` included: whether a bus feeds it."""
+        return np.append(self.bus != OFF_GRID, False)
 
     def with_weather_in(self, days: int) -> "Town":
         """With days from all over the year, so that a short run meets its cold and its heat."""
