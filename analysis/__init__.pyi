@@ -16,4 +16,5 @@ from .report.figures.planning import plot_loading as plot_loading
 from .report.figures.planning import plot_rounds as plot_rounds
 from .report.figures.planning import plot_voltages as plot_voltages
 from .report.figures.queues import plot_queues as plot_queues
+from .report.figures.search import plot_search as plot_search
 from .report.figures.weeks import plot_weeks as plot_weeks

@@ -1,14 +1,16 @@
 """The needs of one simulation, recorded so that other stations can be tried on them."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from evsite.agents.seeking import ROW_TYPE
 from evsite.inputs.types.town import AWAY
-from evsite.sim.model import Simulation
+
+if TYPE_CHECKING:
+    from evsite.sim.model import Simulation
 
 Records = NDArray[Any]
 
@@ -30,10 +32,9 @@ class Needs:
     rows: Records  # of `NEED`, in order of time
     drivers: int
     days: int
-    period: int  # counted from 0
 
     @classmethod
-    def of(cls, model: Simulation) -> "Needs":
+    def of(cls, model: "Simulation") -> "Needs":
         setup, layout = model.setup, model.setup.layout
         assert layout is not None and model.need_rows is not None
         seen = np.frombuffer(model.need_rows, ROW_TYPE)
@@ -53,4 +54,4 @@ class Needs:
         rows["district"] = np.append(distances.district if distances else [], AWAY)[seen["to_zone"]]
         spare = (seen["spare_draw"] + seen["soc"] + seen["target_soc"]) * SCRAMBLE % 1
         rows["draw"] = np.where(np.isnan(seen["draw"]), spare, seen["draw"])
-        return cls(rows, setup.size, setup.days, layout.period)
+        return cls(rows, setup.size, setup.days)

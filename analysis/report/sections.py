@@ -17,6 +17,7 @@ from evsite.analysis.report.parts import (
     drawn,
     tabled,
 )
+from evsite.analysis.report.search_section import search_section
 from evsite.analysis.report.wording import (
     brief_percent,
     count,
@@ -66,7 +67,7 @@ def _weakest(result: Contents, period: int) -> str:
 
 def sections(result: Contents) -> list[Section]:
     parts = [drivers_section(result), trips_section(result), charging_section(result)]
-    parts += [_plan(result), _grid(result), _year(result)]
+    parts += [_plan(result), search_section(result), _grid(result), _year(result)]
     first = {"check": "The grid", "scenarios": "Scenarios"}.get(result.summary["command"])
     return sorted(parts, key=lambda section: section.title != first)
 

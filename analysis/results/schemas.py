@@ -53,6 +53,18 @@ COMPARED_SERVICE = {
     "mean_detour_km": (REAL, "Over all needs."),
 }
 RUN = {"run": (TEXT, "The result's name in the comparison.")}
+OUTCOMES = "`holds`, or the first of `breaks_grid`, `misses_target` and `over_budget`"
+FAILED_ALTERNATIVES = {
+    "breaks_grid": "the best found breaks a limit of the grid",
+    "misses_target": "the best found misses the service target",
+    "over_budget": "the best found is over the budget",
+    "none": "no other plan was found",
+}
+OF_A_PLAN = {
+    "served_in_time_share": (REAL, "In its worst period."),
+    "stations": (WHOLE, "Open in the last period."),
+    "plugs": (WHOLE, "Standing in the last period."),
+}
 ENDS = dict.fromkeys(("x1", "y1", "x2", "y2"), (REAL, "In the buses' coordinates."))
 
 SCHEMAS = {
@@ -228,13 +240,43 @@ SCHEMAS = {
         "Each round of the loop.",
         {
             "round": (WHOLE, "Counted from 1."),
-            "step": (TEXT, "What it changed: `sites`, `plugs`, `grid` or `co2`."),
+            "step": (TEXT, "What it changed: `sites`, `search`, `plugs`, `grid` or `co2`."),
             "total_cost": (REAL, "Of its plan."),
             "driver_cost": (REAL, "As simulated."),
-            "served_in_time_share": (REAL, "In its worst period."),
-            "stations": (WHOLE, "Open in the last period."),
-            "plugs": (WHOLE, "Standing in the last period."),
+            **OF_A_PLAN,
             "hours_violating": (WHOLE, "In the AC check, where the round had one."),
+        },
+    ),
+    "search": Schema(
+        "Each plan of stations that the search scored, by the replay.",
+        {
+            "trial": (WHOLE, "Counted from 1."),
+            "round": (WHOLE, "The last before this search."),
+            "move": (
+                TEXT,
+                "What led to it: `start`; `add`, `drop`, `transfer` or `swap` of plugs; `open`, "
+                "`close`, `move`, `merge` or `retime` of stations.",
+            ),
+            "outcome": (TEXT, f"{OUTCOMES}. Only the best are put to the grid's LPs."),
+            "cost": (REAL, "The sum of the next three."),
+            "station_cost": (REAL, "Of sites and plugs."),
+            "driver_cost": (REAL, "As replayed."),
+            "grid_cost": (REAL, "Of running the grid, above that of the search's start."),
+            **OF_A_PLAN,
+            "buses": (TEXT, "Those of its stations."),
+        },
+    ),
+    "alternatives": Schema(
+        "For each new site, the best plan that was found without it, by the replay and on the "
+        "scenarios. None is proved. Each is written whole as `alternative-N.csv`, for `check`.",
+        {
+            "alternative": (WHOLE, "The N of its file. The cheapest that holds is 1."),
+            "without_bus": (TEXT, "The site that falls through."),
+            "outcome": (TEXT, f"{OUTCOMES}; or `none`, where no other plan fits."),
+            "extra_cost": (REAL, "For stations, drivers and running the grid."),
+            **OF_A_PLAN,
+            "opens": (TEXT, "The buses at which only it has a station."),
+            "also_closes": (TEXT, "The others at which only the chosen plan has one."),
         },
     ),
     "check": Schema(

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from evsite.analysis.results.folder import REPORT_FILE
+from evsite.analysis.results.schemas import FAILED_ALTERNATIVES
 from evsite.commands.result import REPORTED_COMMANDS, Result
 
 Summary = dict[str, Any]
@@ -34,7 +35,8 @@ def describe(summary: Summary, result: Result) -> str:
             _places(summary),
         ]
         parts += [_table(pd.DataFrame(summary.get("groups", [])), GROUP_COLUMNS)]
-        parts += [_scenarios(summary), _grid(summary), _comparison(summary), _uncertainty(summary)]
+        parts += [_scenarios(summary), _grid(summary), _search(summary)]
+        parts += [_comparison(summary), _uncertainty(summary)]
     elif command == "study":
         parts = [_table(result.tables.get("results"), STUDY_COLUMNS), _findings(summary)]
     elif command == "sweep":
@@ -175,6 +177,20 @@ def _grid(summary: Summary) -> Iterator[str]:
     if "scenario_cost_error_share" in summary:
         error = summary["scenario_cost_error_share"]
         yield f"The scenarios' running cost differs from the full year's by {error:+.2%}."
+
+
+def _search(summary: Summary) -> Iterator[str]:
+    if "search" in summary:
+        yield f"The search replayed {summary['search']['layouts']:,} layouts."
+    if alternatives := summary.get("alternatives"):
+        yield "If a site falls through (estimates; `evsite check` proves alternative-N.csv):"
+    for other in (alternatives or [])[:MOST_ROWS]:
+        lead = f"  {other['alternative']:>4} without bus {other['without_bus']}: "
+        if other["outcome"] == "holds":
+            opens = f", with a station at bus {other['opens']}" * bool(other["opens"])
+            yield f"{lead}{other['extra_cost']:+,.0f} {summary['currency']}{opens}"
+        else:
+            yield lead + FAILED_ALTERNATIVES[other["outcome"]]
 
 
 def _comparison(summary: Summary) -> Iterator[str]:

@@ -10,8 +10,10 @@ from evsite.commands.grid_tables import record_check, scenarios_failure
 from evsite.commands.plan_tables import record_solution, solution_figures
 from evsite.commands.record import Record
 from evsite.commands.service_verdict import record_service, record_untried_service
+from evsite.inputs.readers.files.tables import as_csv
 from evsite.loop.proof import Proof
-from evsite.loop.state import Round, State
+from evsite.loop.search.tables import alternatives_tables, search_table
+from evsite.loop.state import Round, Searched, State
 from evsite.opt.solving.solution import Solution
 
 MEANS = ("served_in_time_share", "unserved_share", "mean_wait_min", "mean_detour_km")
@@ -29,6 +31,8 @@ def record_loop(record: Record, state: State) -> None:
     if state.rounds:
         table = pd.DataFrame(map(_row, state.rounds)).astype({"hours_violating": "Int64"})
         record.tables["rounds"], record.summary["rounds"] = table, len(table)
+    if state.searched:
+        _record_search(record, state.searched, best.solution)
     if best.round:
         record.summary["chosen_round"] = best.round.number
     if best.checks and state.has_year:
@@ -53,6 +57,17 @@ def _record_siting(record: Record, siting: Solution) -> None:
     record.summary["siting"] = {name: figures[name] for name in figures if name != "bound"}
     if siting.why_short:
         record.notes.append(f"Other sites may be better. {siting.why_short}")
+
+
+def _record_search(record: Record, searched: Searched, solution: Solution) -> None:
+    record.tables["search"] = search_table(searched.tried, record.inputs)
+    record.summary["search"] = {"plans": len(searched.tried), "layouts": searched.layouts}
+    if not (searched.alternatives and solution.built):
+        return
+    table, plans = alternatives_tables(searched.alternatives, solution.built, record.inputs)
+    record.tables["alternatives"] = table
+    record.summary["alternatives"] = table.to_dict("records")
+    record.files |= {f"alternative-{number}.csv": as_csv(plan) for number, plan in plans.items()}
 
 
 def record_comparison(

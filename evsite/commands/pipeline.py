@@ -71,6 +71,7 @@ def run_offering(
     if _is_refused(record):
         return record.result()
     with record.stages(workers) as stages, _keeping_first_solve(record):
+        stages.expect_search()
         state = State(Beliefs.first(record.inputs, demand_of(record, stages)))
         try:
             for newer in improve(stages, state):

@@ -24,7 +24,7 @@ from evsite.workers import Workers, count_cores, using_cores
 
 LIBRARIES = (
     *("evsite", "mesa", "simpy", "ortools", "numpy", "scipy", "pandas", "pyarrow"),
-    *("scikit-learn", "pvlib", "power-grid-model"),
+    *("scikit-learn", "pvlib", "power-grid-model", "numba"),
 )
 
 

@@ -7,7 +7,7 @@ from evsite.agents.packing import pack_rules, unpack_rules
 from evsite.inputs.case import Case, without_rule_classes
 from evsite.inputs.errors import InputError
 from evsite.inputs.groups import rule_names
-from evsite.inputs.progress import Progress
+from evsite.inputs.progress import Progress, silent
 from evsite.workers import Answer, Job, Workers
 
 # Takes the case and a seed.
@@ -37,8 +37,11 @@ class Jobs:
         if self._rules or self.at_once > 1:
             workers.start(case.horizon.periods, "evsite.loop.stages")
 
-    def finish_compiling(self, progress: Progress) -> None:
-        pass
+    def start(self, job: Job[None]) -> Callable[[Progress], None]:
+        """Work that only saves time later, for a worker if there are any. Gives a way to wait."""
+        if self._workers is None or self.at_once < 2:
+            return lambda _: None
+        return partial(self._workers.wait_for, self._workers.submit(job, silent), work="compiling")
 
     def simulate(
         self, simulations: Sequence[Simulation[Answer]], seed: int, progress: Progress

@@ -6,17 +6,10 @@ from dataclasses import replace
 from evsite.loop.correction.step import correct_on_year
 from evsite.loop.stages import Stages
 from evsite.loop.state import State
-from evsite.loop.steps import (
-    add_plug_for_proof,
-    check,
-    find_alternatives,
-    mend_co2,
-    mend_grid,
-    plan_and_try,
-    prove,
-    search,
-    wider_margin,
-)
+from evsite.loop.steps.checking import check, mend_co2, mend_grid
+from evsite.loop.steps.proving import add_plug_for_proof, prove, wider_margin
+from evsite.loop.steps.searching import find_alternatives, search
+from evsite.loop.steps.siting import plan_and_try
 
 
 def improve(stages: Stages, state: State) -> Iterator[State]:

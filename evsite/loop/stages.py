@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -22,10 +22,10 @@ from evsite.loop.grid_check import PeriodCheck, check_plan, check_scenarios
 from evsite.loop.jobs import Jobs, Simulation
 from evsite.loop.proof import Proof, derived_seed, drive_a_period
 from evsite.loop.search.layouts import LayoutSearch
-from evsite.loop.search.replays import Replays
+from evsite.loop.search.replays import Replays, compile_ahead
 from evsite.loop.search.room import Room
-from evsite.loop.search.scoring import Scorer
-from evsite.loop.trials import Trial, Trials
+from evsite.loop.search.scoring import Caution, Scorer
+from evsite.loop.trials import Trial, Trials, can_replay
 from evsite.opt.model.spec import ProblemSpec
 from evsite.opt.solving.explaining import Breach, explain
 from evsite.opt.solving.recourse import WarmStart
@@ -47,6 +47,13 @@ class Stages:
         self.seconds: dict[str, float] = defaultdict(float)
         self._roamed: list[FleetRun] = []
         self._replays: dict[bytes, Replays] = {}
+        self._wait_for_compiler: Callable[[Progress], None] = lambda _: None
+
+    def expect_search(self) -> None:
+        """The first search after an install compiles the replay, so have a worker do that now."""
+        case = self.inputs.case
+        if self.inputs.plans_for_drivers and case.loop.enabled and can_replay(case):
+            self._wait_for_compiler = self._jobs.start(partial(compile_ahead, self.inputs))
 
     def drive_freely(self) -> FleetRun:
         with self._timed("drivers"):
@@ -91,7 +98,7 @@ class Stages:
 
     @contextmanager
     def search(
-        self, beliefs: Beliefs, around: Solution, recorded_at: Ints, margin: float
+        self, beliefs: Beliefs, around: Solution, recorded_at: Ints, caution: Caution
     ) -> Iterator[LayoutSearch]:
         """With the wind and PV of `around`, on the agents' needs at the plugs `recorded_at`."""
         assert beliefs.estimates and around.built
@@ -100,7 +107,7 @@ class Stages:
         if len(spec.scenarios) == len(around.spec.scenarios):
             spec = replace(spec, loss_allowance=around.spec.loss_allowance)
         with self.doing("search", "Searching"):
-            self._jobs.finish_compiling(self._progress)
+            self._wait_for_compiler(self._progress)
             if (key := recorded_at.tobytes()) not in self._replays:
                 needs = {at: trial.needs for at, trial in trials.items() if trial.needs}
                 self._replays = {key: Replays(self.inputs, needs)}
@@ -109,7 +116,7 @@ class Stages:
                 StationCuts(spec, around.built, self._warm),
             )
             scorer = Scorer(
-                room, self._replays[key], cuts, beliefs.station_mw, around.built, margin
+                room, self._replays[key], cuts, beliefs.station_mw, around.built, caution
             )
             yield LayoutSearch(self.inputs.case, beliefs.estimates, scorer, self._progress)
 

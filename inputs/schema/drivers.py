@@ -272,7 +272,7 @@ class Loop(Section):
     search_layouts: int = Field(
         1500,
         ge=0,
-        le=10_000_000,
+        le=1_000_000,
         description="After its first descent, the search goes on until it has replayed so many "
         "layouts. Each period of a plan is one.",
     )

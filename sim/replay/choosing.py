@@ -3,24 +3,23 @@ of `agents.choice` make it."""
 
 from math import exp, inf
 
-from numba.extending import register_jitable
-
 from evsite.agents.choice import dislike
 from evsite.agents.travel.detour import LEAST_PROGRESS_KM
 from evsite.agents.travel.foresight import FULL_ENOUGH_SOC
 from evsite.inputs.types.town import AWAY
 from evsite.sim.needs import SCRAMBLE
+from evsite.sim.replay.marking import callable_when_compiled, inlined
 from evsite.sim.replay.scene import NO_ONE, Record, Scene
 
 
-@register_jitable(forceinline=True)
+@inlined
 def added_min(scene: Scene, origin: int, district: int, station: int) -> float:
     """The driving that a station adds to the trip."""
     minutes = scene.travel_min[origin, station] + scene.onward_min[district, station]
     return float(max(minutes - scene.direct_min[origin, district], 0.0))
 
 
-@register_jitable(forceinline=True)
+@inlined
 def choose(scene: Scene, slot: int) -> int:
     """`NO_ONE` if no station is left, or no attempt."""
     errand = scene.errands[slot]
@@ -41,7 +40,7 @@ def choose(scene: Scene, slot: int) -> int:
     return int(scene.offered[nearest])
 
 
-@register_jitable(forceinline=True)
+@inlined
 def _offer(scene: Scene, slot: int, need: Record) -> int:
     """List those in reach and not yet tried, each with its added minutes. Gives how many."""
     errand, count = scene.errands[slot], 0
@@ -56,7 +55,7 @@ def _offer(scene: Scene, slot: int, need: Record) -> int:
     return count
 
 
-@register_jitable
+@callable_when_compiled
 def _keep_those_on_the_way(scene: Scene, errand: Record, need: Record, count: int) -> int:
     """Those after which the charge will do, or else the one that is nearest to the end."""
     direct_km = scene.direct_km[errand.origin, need.district]
@@ -75,7 +74,7 @@ def _keep_those_on_the_way(scene: Scene, errand: Record, need: Record, count: in
     return int(nearest_km < direct_km - LEAST_PROGRESS_KM or errand.soc < FULL_ENOUGH_SOC)
 
 
-@register_jitable(forceinline=True)
+@inlined
 def _by_logit(scene: Scene, errand: Record, need: Record, count: int) -> int:
     group, least, total = scene.groups[need.group], inf, 0.0
     weights = group.travel_weight, group.wait_weight, group.charging_weight, group.price_weight

@@ -7,10 +7,10 @@ from functools import cache
 from pathlib import Path
 
 import numba
-from numba.extending import register_jitable
 
 from evsite.agents.choice import dislike
 from evsite.sim.replay import choosing, events, queues, scene
+from evsite.sim.replay.marking import inlined
 from evsite.sim.replay.scene import Scene
 
 # The agents' own functions, which the queues call too.
@@ -22,7 +22,7 @@ OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 @cache
 def compiled_replay() -> Callable[[Scene], None]:
     for rule in RULES:
-        register_jitable(forceinline=True)(rule)
+        inlined(rule)
     modules = [choosing, events, queues, scene, *(sys.modules[rule.__module__] for rule in RULES)]
     sources = b"".join(Path(str(module.__file__)).read_bytes() for module in modules)
     digest = hashlib.sha256(sources).hexdigest()
@@ -31,7 +31,9 @@ def compiled_replay() -> Callable[[Scene], None]:
         _ = digest  # Numba's cache looks only at this file, and at what a closure holds
         queues.replay(scene)
 
+    compiled: Callable[[Scene], None]
     try:
-        return numba.njit(cache=True, **OPTIONS)(run)
+        compiled = numba.njit(cache=True, **OPTIONS)(run)
     except RuntimeError:  # neither the install nor the user's cache can be written
-        return numba.njit(**OPTIONS)(run)
+        compiled = numba.njit(**OPTIONS)(run)
+    return compiled

@@ -1,11 +1,10 @@
 """A binary heap of events, the earliest first. The caller keeps its size."""
 
-from numba.extending import register_jitable
-
 from evsite.sim.needs import Records
+from evsite.sim.replay.marking import inlined
 
 
-@register_jitable(forceinline=True)
+@inlined
 def push(heap: Records, size: int, time_h: float, code: int) -> int:
     at = size
     while at:
@@ -17,7 +16,7 @@ def push(heap: Records, size: int, time_h: float, code: int) -> int:
     return size + 1
 
 
-@register_jitable(forceinline=True)
+@inlined
 def drop_first(heap: Records, size: int) -> int:
     last, at = size - 1, 0
     while 2 * at + 1 < last:

@@ -5,13 +5,12 @@ An errand is known by its slot.
 
 from math import nan
 
-from numba.extending import register_jitable
-
 from evsite.agents.errand import learnt
 from evsite.inputs.types.charging import ChargeCurve
 from evsite.inputs.types.service import is_in_time
 from evsite.sim.replay.choosing import added_min, choose
 from evsite.sim.replay.events import drop_first, push
+from evsite.sim.replay.marking import callable_when_compiled, inlined
 from evsite.sim.replay.scene import NO_ONE, Record, Scene
 from evsite.sim.stations import live_wait_min, running_stay_min
 
@@ -20,7 +19,7 @@ charge_hours = ChargeCurve.hours
 SHARED_RULES = (charge_hours, is_in_time, learnt, live_wait_min, running_stay_min)
 
 
-@register_jitable
+@callable_when_compiled
 def replay(scene: Scene) -> None:
     needs, events = scene.needs, scene.events
     coming = pending = busy = 0  # the next need, the heap's size, and the errands under way
@@ -57,7 +56,7 @@ def replay(scene: Scene) -> None:
             pending = push(events, pending, _begin(scene, slot, kind, now_h), slot << 2 | kind)
 
 
-@register_jitable(forceinline=True)
+@inlined
 def _begin(scene: Scene, slot: int, until: int, now_h: float) -> float:
     """Begin what ends in this kind of event. Gives the time of that."""
     if until == LEAVES:
@@ -67,14 +66,14 @@ def _begin(scene: Scene, slot: int, until: int, now_h: float) -> float:
     return float(scene.errands[slot].arrival_h)
 
 
-@register_jitable(forceinline=True)
+@inlined
 def _set_out(errand: Record, need: Record, number: int) -> None:
     errand.need, errand.origin, errand.tries = number, need.origin, 0
     errand.soc, errand.km_left, errand.draw = need.soc, need.km_left, need.draw
     errand.travel_min, errand.detour_min, errand.give_up_h = 0.0, 0.0, nan
 
 
-@register_jitable(forceinline=True)
+@inlined
 def _drive(scene: Scene, slot: int, station: int, now_h: float) -> None:
     errand = scene.errands[slot]
     need, origin = scene.needs[errand.need], errand.origin
@@ -91,13 +90,13 @@ def _drive(scene: Scene, slot: int, station: int, now_h: float) -> None:
     errand.station, errand.origin = station, scene.station_origin[station]
 
 
-@register_jitable(forceinline=True)
+@inlined
 def _count_cars(station: Record, change: int) -> None:
     station.cars += change
     station.live_wait_min = live_wait_min(station.cars, station.plugs, station.stay_min)
 
 
-@register_jitable(forceinline=True)
+@inlined
 def _join_queue(scene: Scene, slot: int, now_h: float) -> float:
     errand = scene.errands[slot]
     station = scene.stations[errand.station]
@@ -111,7 +110,7 @@ def _join_queue(scene: Scene, slot: int, now_h: float) -> float:
     return float(errand.give_up_h)
 
 
-@register_jitable(forceinline=True)
+@inlined
 def _lose_patience(scene: Scene, slot: int, now_h: float) -> None:
     errand = scene.errands[slot]
     _leave_queue(scene, slot)
@@ -119,7 +118,7 @@ def _lose_patience(scene: Scene, slot: int, now_h: float) -> None:
     _remember_wait(scene, errand, now_h)
 
 
-@register_jitable(forceinline=True)
+@inlined
 def _leave_queue(scene: Scene, slot: int) -> None:
     errand = scene.errands[slot]
     station, errand.give_up_h = scene.stations[errand.station], nan
@@ -133,7 +132,7 @@ def _leave_queue(scene: Scene, slot: int) -> None:
         scene.errands[errand.after].before = errand.before
 
 
-@register_jitable(forceinline=True)
+@inlined
 def _plug_in(scene: Scene, errand: Record, now_h: float) -> float:
     """The weakest free plug that gives the car all it can take, or else the strongest."""
     need, chargers = scene.needs[errand.need], len(scene.charger_kw)
@@ -150,7 +149,7 @@ def _plug_in(scene: Scene, errand: Record, now_h: float) -> float:
     return float(now_h + errand.stay_h)
 
 
-@register_jitable(forceinline=True)
+@inlined
 def _hours(scene: Scene, errand: Record, need: Record, charger: int) -> float:
     curves, kind = scene.curves, need.kind
     curve = ChargeCurve(
@@ -159,7 +158,7 @@ def _hours(scene: Scene, errand: Record, need: Record, charger: int) -> float:
     return charge_hours(curve, errand.soc, need.target_soc)
 
 
-@register_jitable(forceinline=True)
+@inlined
 def _leave(scene: Scene, errand: Record) -> int:
     """Gives the errand whose turn it is."""
     station = scene.stations[errand.station]
@@ -172,7 +171,7 @@ def _leave(scene: Scene, errand: Record) -> int:
     return first
 
 
-@register_jitable(forceinline=True)
+@inlined
 def _remember_wait(scene: Scene, errand: Record, now_h: float) -> None:
     need, waits = scene.needs[errand.need], scene.remembered_min
     if not need.sees_queues:
@@ -183,7 +182,7 @@ def _remember_wait(scene: Scene, errand: Record, now_h: float) -> None:
         waits[at] = learnt(waits[at], wait_min, group.learning_rate)
 
 
-@register_jitable(forceinline=True)
+@inlined
 def _count(scene: Scene, errand: Record, now_h: float, slow_h: float) -> None:
     """A need has ended: with a charge, or with none if `slow_h` is NaN."""
     need, is_lost = scene.needs[errand.need], slow_h != slow_h

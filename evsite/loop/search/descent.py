@@ -7,6 +7,7 @@ import numpy as np
 
 from evsite.inputs.arrays import Bools, Ints
 from evsite.inputs.case import Case
+from evsite.inputs.types.plan import has_station
 from evsite.loop.search.room import PlugMove
 from evsite.loop.search.scoring import Scored, Scorer
 from evsite.loop.search.sites import SiteMoves
@@ -16,6 +17,8 @@ from evsite.opt.model.estimates import cost_unit
 REPLAYED, TUNED = 10, 2
 # A quick step tries a plug more at so many of the busiest stations, and less at the idlest.
 QUICK_SITES = 2
+# A thorough step transfers plugs between stations whose places in those orders sum to this.
+TRANSFER_RANKS = 4
 # Tuning a fair deal of plugs seldom gains more than this share of one plug's price.
 TUNING_GAIN_SHARE = 0.6
 # Large plans also gain and lose this share of their plugs at once.
@@ -27,6 +30,18 @@ class Descent:
     def __init__(self, case: Case, scorer: Scorer, sites: SiteMoves) -> None:
         self._scorer, self._room, self._sites = scorer, scorer.room, sites
         self._unit, self._allowed_share = cost_unit(case), max(1 - case.service.target_share, 0.01)
+        self._until = 0
+
+    def allow(self, layouts: int) -> None:
+        """After so many more, descents stop at the first plan that holds."""
+        self._until = len(self._scorer.replays) + layouts
+
+    @property
+    def is_spent(self) -> bool:
+        return len(self._scorer.replays) >= self._until
+
+    def _goes_on(self, now: Scored) -> bool:
+        return any(now.score[:-1]) or not self.is_spent
 
     def settle(self, start: Scored, banned: Bools, rival: Scored | None = None) -> Scored:
         """To a plan whose figures on the grid are exact, or that cannot beat its `rival`."""
@@ -42,7 +57,7 @@ class Descent:
 
     def _descend(self, now: Scored, banned: Bools) -> Scored:
         now = self.tune(now)
-        while True:
+        while self._goes_on(now):
             options = self.site_options(now.plugs, banned)[:TUNED]
             hope = TUNING_GAIN_SHARE * self._room.plug_cost
             is_far_off = now.score.breach or now.score.shortfall
@@ -53,8 +68,9 @@ class Descent:
             )
             better = next((one for one in tuned if self._scorer.gains(one, now)), None)
             if better is None:
-                return now
+                break
             now = better
+        return now
 
     def site_options(self, plugs: Ints, banned: Bools) -> list[Scored]:
         """The most promising first."""
@@ -68,7 +84,7 @@ class Descent:
 
     def tune(self, now: Scored, *, thoroughly: bool = False) -> Scored:
         """With moves of plugs alone."""
-        while True:
+        while self._goes_on(now):
             more, fewer = self._single_moves(now.plugs, thoroughly)
             options = [("add", move.of(now.plugs)) for move in more]
             options += [("drop", move.of(now.plugs)) for move in fewer]
@@ -78,8 +94,9 @@ class Descent:
                 options += self._other_chargers(now.plugs)
             best = min(self._score(options), key=lambda one: one.score, default=now)
             if not self._scorer.gains(best, now):
-                return now
+                break
             now = best
+        return now
 
     def _score(self, options: list[tuple[str, Ints]]) -> list[Scored]:
         self._scorer.replays.prepare([plugs for _, plugs in options])
@@ -107,14 +124,15 @@ class Descent:
         givers, takers = (list(dict.fromkeys(m.site for m in moves)) for moves in (fewer, more))
         for less, plus in product(fewer, more):
             rank = givers.index(less.site) + takers.index(plus.site)
-            if less[3:] == plus[3:] and less.site != plus.site and rank <= 4 * thoroughly:
-                if self._room.fits(moved := plus.of(less.of(plugs))):
-                    yield "transfer", moved
+            is_pair = (less.first, less.last) == (plus.first, plus.last) and less.site != plus.site
+            is_tried = is_pair and rank <= TRANSFER_RANKS * thoroughly
+            if is_tried and self._room.fits(moved := plus.of(less.of(plugs))):
+                yield "transfer", moved
 
     def _strides(self, now: Scored) -> Iterator[tuple[str, Ints]]:
         count = round(now.plugs[-1].sum() * max(STRIDE_SHARE, now.score.shortfall / 2))
         for name, more in (("add", count), ("drop", -count)) if count > 2 else ():
-            if (dealt := self._sites.deal(now.plugs, now.plugs.any(axis=2), more)) is not None:
+            if (dealt := self._sites.deal(now.plugs, has_station(now.plugs) > 0, more)) is not None:
                 yield name, dealt
 
     def _other_chargers(self, plugs: Ints) -> Iterator[tuple[str, Ints]]:

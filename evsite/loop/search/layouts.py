@@ -15,10 +15,14 @@ from evsite.loop.search.scoring import Scored, Scorer
 from evsite.loop.search.sites import SiteMoves
 from evsite.opt.model.estimates import DriverEstimates
 
+# Pushes go on from any plan within half a plug's price of the best.
 # A push is so many moves of stations, each drawn from so many of the most promising.
 PUSHES, PUSH_CHOICES = (2, 3, 4), 30
 # The search ends early after so many pushes in a row that led to no new layout.
-IDLE_PUSHES = 5
+IDLE_PUSHES = 10
+# However few layouts the case allows, a descent gets so many for each plug, and so does each
+# alternative.
+FEWEST_LAYOUTS = 50
 
 
 class Alternative(NamedTuple):
@@ -37,6 +41,7 @@ class LayoutSearch:
         self._sites = SiteMoves(case, estimates, scorer)
         self._descent = Descent(case, scorer, self._sites)
         self._none: Bools = np.zeros(len(scorer.room.most), dtype=bool)
+        self._layouts, self._stray_cost = case.loop.search_layouts, scorer.room.plug_cost / 2
         self._known = len(scorer.replays)
 
     @property
@@ -46,40 +51,44 @@ class LayoutSearch:
 
     def nearby(self, plugs: Ints) -> Scored:
         """One descent."""
-        self._tell()
-        start = self.scorer.verified(self.scorer.all("start", [plugs])[0].plugs)
-        found = self._better(start, self._descent.settle(start, self._none))
+        found = self._descend(self.scorer.all("start", [plugs])[0].plugs)
         tuned = self._descent.tune(found, thoroughly=True)
         return self._better(found, self.scorer.verified(tuned.plugs))
 
-    def widely(self, plugs: Ints, layouts: int) -> Scored:
-        """Do without each site in turn, and then push at random, until so many are replayed."""
-        replays, rng = self.scorer.replays, np.random.default_rng(self._case.seed)
-        self._tell()
-        start, end, idle = self.scorer.of(plugs), len(replays) + layouts, 0
-        best, done = self._better(start, self._descent.settle(start, self._none)), set[int]()
-        while len(replays) < end and idle < IDLE_PUSHES:
-            self._tell()
-            before, left = len(replays), [s for s in self._new_sites(best.plugs) if s not in done]
-            if left:
+    def widely(self, plugs: Ints) -> Scored:
+        """Do without each site in turn, and then push at random, until the layouts are used up."""
+        scorer, rng = self.scorer, np.random.default_rng(self._case.seed)
+        end, idle, done = len(scorer.replays) + self._layouts, 0, set[int]()
+        best = home = self._descend(plugs)
+        while (before := len(scorer.replays)) < end and idle < IDLE_PUSHES:
+            self._allow(end - before)
+            if left := [site for site in self._new_sites(best.plugs) if site not in done]:
                 done.add(left[0])
                 found = self._without(left[0], best.plugs, rival=best)
             else:
-                found = self._descent.settle(self._pushed(best.plugs, rng), self._none, best)
-                idle = idle + 1 if len(replays) == before else 0
-            if found and self.scorer.gains(found, best := self.scorer.of(best.plugs)):
-                best = self._better(found, self._descent.settle(found, self._none))
+                found = self._descent.settle(self._pushed(home.plugs, rng), self._none, best)
+                idle = idle + 1 if len(scorer.replays) == before else 0
+            best = scorer.of(best.plugs)
+            if found and scorer.gains(found, best):
+                best = home = self._descend(found.plugs)
+            elif found and found.score < (*best.score[:-1], best.score.cost + self._stray_cost):
+                home = found
         return self.nearby(best.plugs)
 
     def alternatives(self, plugs: Ints, known: Sequence[Scored]) -> Iterator[Alternative]:
         """For each site that could fall through. `known` plans were scored by earlier searches."""
-        for site in self._new_sites(plugs):
-            self._tell()
+        for site in (sites := self._new_sites(plugs)):
+            self._allow(max(self._layouts // len(sites) // 2, FEWEST_LAYOUTS))
             lacking = [one for one in known if not one.plugs[-1, site].any()]
             best = [min(lacking, key=lambda one: one.score).plugs] if lacking else []
             found = self._without(site, plugs, known=self.scorer.all("start", best))
             extra = found.score.cost - self.scorer.of(plugs).score.cost if found else nan
             yield Alternative(site, found, extra)
+
+    def _descend(self, plugs: Ints) -> Scored:
+        self._allow(max(self._layouts, FEWEST_LAYOUTS * plugs[-1].sum()))
+        found = self._descent.settle(self.scorer.verified(plugs), self._none)
+        return self._better(self.scorer.of(plugs), found)
 
     def _new_sites(self, plugs: Ints) -> list[int]:
         is_new = plugs[-1].any(axis=1) & (self.scorer.room.least.stations[-1] == 0)
@@ -105,5 +114,6 @@ class LayoutSearch:
     def _better(self, old: Scored, new: Scored) -> Scored:
         return new if self.scorer.gains(new, old) else old
 
-    def _tell(self) -> None:
+    def _allow(self, layouts: int) -> None:
+        self._descent.allow(layouts)
         self._progress(f"Searching: {len(self.scorer.replays):,} layouts replayed")

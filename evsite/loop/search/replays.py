@@ -6,15 +6,23 @@ import numpy as np
 
 from evsite.analysis.service import prices_by_group, share_by_days
 from evsite.inputs.arrays import Floats
+from evsite.inputs.progress import Progress
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.service import costs_by_cause
 from evsite.inputs.types.year import DAYS_IN_YEAR
 from evsite.loop.trials import Asked, Judge, Service, skipped_days
-from evsite.sim.needs import Needs
+from evsite.sim.needs import NEED, Needs
 from evsite.workers import in_threads
 
 # With fewer needs, threads would mostly wait for each other's Python.
 FEWEST_NEEDS_FOR_THREADS = 4000
+
+
+def compile_ahead(inputs: Inputs, _: Progress) -> None:
+    """Into Numba's cache, where other processes find it."""
+    from evsite.sim.replay.layouts import Replay
+
+    Replay(inputs, Needs(np.zeros(0, NEED), drivers=0, days=1)).at(inputs.sites.existing_plugs)
 
 
 class Replays(Judge[Service]):

@@ -1,6 +1,7 @@
 """What a plan of stations is worth: to its builder, its drivers and the grid."""
 
 from collections.abc import Callable, Sequence
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,18 @@ from evsite.workers import in_threads
 
 # A gain under this share of a plug's price is far within the trials' sampling error.
 LEAST_GAIN_SHARE = 0.01
+# Where the target is out of reach, no plug is bought for less than this share of the needs.
+SHORTFALL_STEP = 1e-4
 
 # From a period, its plugs and the sites' shares of needs, to their demand by scenario.
 StationDemand = Callable[[int, Ints, Floats], Floats]
+
+
+class Caution(NamedTuple):
+    """What is asked of a plan beyond the case."""
+
+    served_share: float  # above the target
+    demand_share: float = 0.0  # above the stations' demand, which the grid must carry too
 
 
 class Score(NamedTuple):
@@ -48,10 +58,10 @@ class Scorer:
         cuts: StationCuts,
         demand: StationDemand,
         built: Built,
-        margin: float,
+        caution: Caution,
     ) -> None:
         self.room, self.replays, self._cuts, self._demand = room, replays, cuts, demand
-        self._built, self._margin, self._periods = built, margin, range(len(built.plugs))
+        self._built, self._caution, self._periods = built, caution, range(len(built.plugs))
         self._least_gain = max(LEAST_GAIN_SHARE * room.plug_cost, 1e-6)
         self._moves: dict[bytes, tuple[str, Ints]] = {}
         self._scored: dict[bytes, Scored] = {}
@@ -74,7 +84,8 @@ class Scorer:
             breach, grid_cost = np.sum(grid, axis=0).tolist()
             built, driver = self.room.investment(plugs), self.replays.driver_cost(plugs)
             costs = built, driver, grid_cost - self._base_cost
-            short = round(self.replays.shortfall(plugs, self._margin), 9)
+            short = self.replays.shortfall(plugs, self._caution.served_share)
+            short = ceil(short / SHORTFALL_STEP - 1e-6) * SHORTFALL_STEP
             score = Score(breach, short, self.room.taken_from(self._built, plugs), sum(costs))
             served = min(service.served_share for service in self.replays.by_period(plugs))
             self._scored[key] = Scored(plugs, self._moves[key][0], score, *costs, served)
@@ -94,10 +105,13 @@ class Scorer:
 
     def grid_for(self, period: int, share: Floats) -> GridFigures:
         """If the sites took these shares of the needs, and had plugs enough."""
-        return self._cuts.of(period, self._demand(period, self.room.most, share))
+        return self._cuts.of(period, self._drawn_mw(period, self.room.most, share))
 
     def _station_mw(self, plugs: Ints, period: int) -> Floats:
-        return self._demand(period, plugs[period], self.replays.of(plugs, period).share)
+        return self._drawn_mw(period, plugs[period], self.replays.of(plugs, period).share)
+
+    def _drawn_mw(self, period: int, plugs: Ints, share: Floats) -> Floats:
+        return self._demand(period, plugs, share * (1 + self._caution.demand_share))
 
     def _on_grid(self, plugs: Ints, period: int) -> GridFigures:
         if (key := (period, plugs[period].tobytes())) not in self._grid:

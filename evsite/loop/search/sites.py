@@ -115,7 +115,7 @@ class SiteMoves:
         share = self._shares(period, plugs[period].any(axis=1))
         nudged = (1 - NUDGE_SHARE) * share + NUDGE_SHARE * np.eye(len(share))
         costs = [self._scorer.grid_for(period, one).cost for one in (share, *nudged)]
-        return (np.array(costs[1:]) - costs[0]) / NUDGE_SHARE
+        return np.asarray(np.subtract(costs[1:], costs[0]) / NUDGE_SHARE)
 
     def _breach(self, is_open: Bools) -> float:
         shares = map(self._shares, range(self._never), is_open)

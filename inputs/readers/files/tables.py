@@ -2,6 +2,7 @@
 
 import copy
 import csv
+import io
 import math
 import re
 import unicodedata
@@ -408,7 +409,11 @@ def unread_columns(table: Table, known: Sequence[str]) -> list[str]:
 
 
 def write_csv(frame: "pd.DataFrame", path: Path) -> None:
-    """Write UTF-8 CSV in which text that starts like a formula has an apostrophe before it."""
+    path.write_bytes(as_csv(frame))
+
+
+def as_csv(frame: "pd.DataFrame") -> bytes:
+    """UTF-8 in which text that starts like a formula has an apostrophe before it."""
     import pandas as pd
 
     def written(value: object) -> object:
@@ -416,7 +421,7 @@ def write_csv(frame: "pd.DataFrame", path: Path) -> None:
             return f"'{value}" if _FORMULA.match(value) else value
         return "" if pd.isna(value) else value
 
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        for values in chain([frame.columns], frame.itertuples(index=False)):
-            writer.writerow(map(written, values))
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    for values in chain([frame.columns], frame.itertuples(index=False)):
+        writer.writerow(map(written, values))
+    return text.getvalue().encode()

@@ -1,0 +1,76 @@
+"""What the search tried, and its second choices, as tables."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evsite.inputs.arrays import Bools
+from evsite.inputs.types.inputs import Inputs
+from evsite.inputs.types.plan import Built, has_station, plan_table
+from evsite.loop.search.layouts import Alternative
+from evsite.loop.search.scoring import Scored
+
+# For each part of a score that comes before its cost.
+FAILINGS = ("breaks_grid", "misses_target", "over_budget")
+ALTERNATIVE_COLUMNS = [
+    *("alternative", "without_bus", "outcome", "extra_cost", "served_in_time_share"),
+    *("stations", "plugs", "opens", "also_closes"),
+]
+
+
+def search_table(tried: Sequence[tuple[int, Scored]], inputs: Inputs) -> pd.DataFrame:
+    """Each plan comes with the round that its search began from."""
+    rows = [
+        {
+            "trial": number,
+            "round": began,
+            "move": plan.move,
+            "station_cost": plan.station_cost,
+            "driver_cost": plan.driver_cost,
+            "grid_cost": plan.grid_cost,
+            "cost": plan.score.cost,
+            "buses": _buses(plan.plugs[-1].any(axis=1), inputs),
+            **_figures(plan),
+        }
+        for number, (began, plan) in enumerate(tried, 1)
+    ]
+    return pd.DataFrame(rows)
+
+
+def alternatives_tables(
+    alternatives: Sequence[Alternative], built: Built, inputs: Inputs
+) -> tuple[pd.DataFrame, dict[int, pd.DataFrame]]:
+    """The cheapest that holds comes first. With them come the whole plans, by number."""
+    rows, plans, chosen = [], {}, built.plugs[-1].any(axis=1)
+    ranked = sorted(alternatives, key=lambda one: one.plan.score if one.plan else (np.inf,))
+    for number, (site, plan, extra_cost) in enumerate(ranked, 1):
+        row = {"alternative": number, "without_bus": inputs.sites.buses[site], "outcome": "none"}
+        if plan:
+            is_open = plan.plugs[-1].any(axis=1)
+            row |= {"extra_cost": extra_cost, **_figures(plan)}
+            closes = chosen & ~is_open & (np.arange(len(chosen)) != site)
+            row |= {
+                "opens": _buses(is_open & ~chosen, inputs),
+                "also_closes": _buses(closes, inputs),
+            }
+            other = replace(built, stations=has_station(plan.plugs), plugs=plan.plugs)
+            plans[number] = plan_table(other, inputs.case, inputs.sites)
+        rows.append(row)
+    return pd.DataFrame(rows).reindex(columns=ALTERNATIVE_COLUMNS), plans
+
+
+def _figures(plan: Scored) -> dict[str, Any]:
+    failings = (name for name, amount in zip(FAILINGS, plan.score, strict=False) if amount)
+    return {
+        "outcome": next(failings, "holds"),
+        "served_in_time_share": plan.served_share,
+        "stations": plan.plugs[-1].any(axis=1).sum(),
+        "plugs": plan.plugs[-1].sum(),
+    }
+
+
+def _buses(sites: Bools, inputs: Inputs) -> str:
+    return ", ".join(inputs.sites.buses[site] for site in np.flatnonzero(sites))

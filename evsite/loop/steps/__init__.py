@@ -1,0 +1,1 @@
+"""The steps of the loop. Each takes a state and gives the next."""

@@ -1,0 +1,97 @@
+"""The search for better stations and plugs. The replay proposes, and the agents judge."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from evsite.loop.search.by_agents import PlugSearch
+from evsite.loop.search.scoring import Caution, Scored
+from evsite.loop.stages import Stages
+from evsite.loop.state import Best, Round, State
+from evsite.loop.steps.settling import settle
+from evsite.loop.trials import can_replay
+
+MOST_SEARCHES = 4
+# Needs are recorded again if the replay was further than this from the agents' cost.
+TRUSTED_SHARE = 0.02
+# Each time that the grid cannot carry what the replay found, it is asked to carry so much more.
+DEMAND_STEP_SHARE = 0.02
+
+
+def search(stages: Stages, state: State, *, widely: bool = False) -> State:
+    """From the plan in hand. Until one has been checked, the plan found is the answer so far."""
+    is_replayed = can_replay(stages.inputs.case)
+    state = _by_replay(stages, state, widely) if is_replayed else _by_agents(stages, state)
+    assert state.current and state.best
+    if state.best.checks is not None:
+        return state
+    return replace(state, best=Best(state.current.solution, state.current))
+
+
+def _by_agents(stages: Stages, state: State) -> State:
+    before, estimates = state.current, state.beliefs.estimates
+    assert before and estimates and before.solution.built
+    search = PlugSearch(
+        stages.inputs, stages.trials, estimates, before.solution.built, state.margin
+    )
+    if np.array_equal(plugs := search.tune(before.plugs), before.plugs):
+        return state
+    state = settle(stages, state, "plugs", plugs)
+    return replace(state, current=state.current or before)
+
+
+def _by_replay(stages: Stages, state: State, widely: bool) -> State:
+    """Where the agents or the grid belie the replay, it goes on from there with more caution."""
+    assert state.current is not None
+    first = best = state.current
+    plugs, caution, least = first.plugs, Caution(state.margin), None
+    recorded_at = state.searched.recorded_at if state.searched and not widely else plugs
+    for _ in range(MOST_SEARCHES):
+        with stages.search(state.beliefs, first.solution, recorded_at, caution) as layouts:
+            found = layouts.widely(plugs) if widely else layouts.nearby(plugs)
+        state = state.with_search(recorded_at, layouts)
+        least = least or _rank(stages, state, first, layouts.scorer.of(first.plugs))
+        plugs = found.plugs
+        tried: Round | None = best
+        if not np.array_equal(plugs, best.plugs):
+            state = settle(stages, state, "search", plugs)
+            tried = state.current
+        if tried and (rank := _rank(stages, state, tried, found)) < least:
+            best, least = tried, rank
+        more = _more_caution(stages, state, tried, found, caution)
+        if more is None or not state.rounds_left:
+            break
+        recorded_at, caution, widely = plugs, more, False
+    return replace(state, current=best)
+
+
+def _rank(stages: Stages, state: State, tried: Round, plan: Scored) -> tuple[float, float]:
+    """By the agents' figures. A solve's cost would bring in its gap, which can exceed the gain."""
+    trials, is_carried = stages.trials, np.isfinite(tried.shortfall)
+    shortfall = round(trials.shortfall(plan.plugs, state.margin), 9) if is_carried else np.inf
+    return shortfall, plan.station_cost + trials.driver_cost(plan.plugs) + plan.grid_cost
+
+
+def _more_caution(
+    stages: Stages, state: State, tried: Round | None, found: Scored, caution: Caution
+) -> Caution | None:
+    """None if the replay was right, or if it knows that it has failed."""
+    if tried is None or not np.isfinite(tried.shortfall):
+        more = caution._replace(demand_share=caution.demand_share + DEMAND_STEP_SHARE)
+        return None if found.score.breach else more
+    miss = 0.0 if found.score.shortfall else stages.trials.shortfall(found.plugs, state.margin)
+    error = abs(stages.trials.driver_cost(found.plugs) - found.driver_cost)
+    if miss or error > TRUSTED_SHARE * found.driver_cost:
+        return caution._replace(served_share=caution.served_share + miss)
+    return None
+
+
+def find_alternatives(stages: Stages, state: State) -> State:
+    """For each new site of the answer, the best plan without it, around the same wind and PV."""
+    if not (state.searched and state.best and state.best.solution.built):
+        return state
+    solution, recorded_at = state.best.solution, state.searched.recorded_at
+    known = [plan for _, plan in state.searched.tried]
+    with stages.search(state.beliefs, solution, recorded_at, Caution(state.margin)) as layouts:
+        found = tuple(layouts.alternatives(state.best.solution.built.plugs, known))
+    return replace(state, searched=replace(state.searched, alternatives=found))
