@@ -40,6 +40,11 @@ class Need:
         self._seed = seed
         self._spare: Random | None = None
 
+    def _next_draw(self) -> float:
+        """What `random` will give next."""
+        self._draw = draw = self.random()
+        return draw
+
     def random(self) -> float:
         """A uniform draw that depends only on the seed, the driver and the day."""
         if (draw := self._draw) is not None:

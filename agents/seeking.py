@@ -1,6 +1,6 @@
 """A need as it stands when the driver sets out, before any station has had a say."""
 
-from math import inf, nan
+from math import inf
 from struct import Struct
 
 import numpy as np
@@ -17,8 +17,7 @@ FIELDS = {
     "target_soc": "d",
     "range_km": "d",
     "km_left": "d",  # inf unless the stop must see the car to the trip's end
-    "draw": "d",  # for the first choice; NaN if an earlier need of the day has used it
-    "spare_draw": "d",
+    "draw": "d",  # for the first choice
 }
 ROW, ROW_TYPE = Struct("".join(FIELDS.values())), np.dtype(list(FIELDS.items()))
 
@@ -28,5 +27,5 @@ def pack_need(errand: Errand) -> bytes:
     return ROW.pack(
         need.driver, errand.zone, to_zone, last_station, errand.need_h,
         car.soc, need.target_soc, car.range_km, inf if km_left is None else km_left,
-        nan if need._draw is None else need._draw, need._seed,
+        need._next_draw(),
     )  # fmt: skip

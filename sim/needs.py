@@ -23,8 +23,6 @@ NEED = np.dtype(
         ("draw", np.float64),
     ]
 )
-# Makes another uniform draw of one.
-SCRAMBLE = 8191.618033988749
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +37,7 @@ class Needs:
         assert layout is not None and model.need_rows is not None
         seen = np.frombuffer(model.need_rows, ROW_TYPE)
         rows, names = np.empty(len(seen), NEED), [group.name for group in model.groups]
-        for name in ("driver", "need_h", "soc", "target_soc", "range_km", "km_left"):
+        for name in ("driver", "need_h", "soc", "target_soc", "range_km", "km_left", "draw"):
             rows[name] = seen[name]
         traits = [
             (driver.car.kind, names.index(driver.group), driver.errand.need.sees_queues)
@@ -52,6 +50,4 @@ class Needs:
         rows["origin"] = np.where(last < 0, seen["zone"], site_rows[last])
         distances = layout.town and layout.town.distances
         rows["district"] = np.append(distances.district if distances else [], AWAY)[seen["to_zone"]]
-        spare = (seen["spare_draw"] + seen["soc"] + seen["target_soc"]) * SCRAMBLE % 1
-        rows["draw"] = np.where(np.isnan(seen["draw"]), spare, seen["draw"])
         return cls(rows, setup.size, setup.days)

@@ -7,9 +7,11 @@ from evsite.agents.choice import dislike
 from evsite.agents.travel.detour import LEAST_PROGRESS_KM
 from evsite.agents.travel.foresight import FULL_ENOUGH_SOC
 from evsite.inputs.types.town import AWAY
-from evsite.sim.needs import SCRAMBLE
 from evsite.sim.replay.marking import callable_when_compiled, inlined
 from evsite.sim.replay.scene import NO_ONE, Record, Scene
+
+# Makes a uniform draw for the next choice out of the last.
+SCRAMBLE = 8191.618033988749
 
 
 @inlined

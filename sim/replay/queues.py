@@ -15,6 +15,7 @@ from evsite.sim.replay.scene import NO_ONE, Record, Scene
 from evsite.sim.stations import live_wait_min, running_stay_min
 
 SETS_OUT, ARRIVES, LOSES_PATIENCE, LEAVES = range(4)
+ROUNDING_H = 1e-11
 charge_hours = ChargeCurve.hours
 SHARED_RULES = (charge_hours, is_in_time, learnt, live_wait_min, running_stay_min)
 
@@ -24,7 +25,7 @@ def replay(scene: Scene) -> None:
     needs, events = scene.needs, scene.events
     coming = pending = busy = 0  # the next need, the heap's size, and the errands under way
     while coming < len(needs) or pending:
-        if pending and (coming == len(needs) or events[0].time_h <= needs[coming].need_h):
+        if coming == len(needs) or (pending and _is_before(events[0], needs[coming].need_h)):
             now_h, slot, kind = events[0].time_h, events[0].code >> 2, events[0].code & 3
             pending = drop_first(events, pending)
         else:
@@ -54,6 +55,12 @@ def replay(scene: Scene) -> None:
             scene.slots[busy] = ended
         if slot != NO_ONE:
             pending = push(events, pending, _begin(scene, slot, kind, now_h), slot << 2 | kind)
+
+
+@inlined
+def _is_before(event: Record, need_h: float) -> bool:
+    """At one instant, errands end before others begin, and all choose before any arrives."""
+    return bool(event.time_h < need_h + (-ROUNDING_H if event.code & 3 == ARRIVES else ROUNDING_H))
 
 
 @inlined

@@ -90,7 +90,7 @@ def test_at_the_recorded_stations_every_figure_is_the_agents(
     papers, plugs, rule, patience_min, max_detour_min, taper_soc
 ):
     choice = {"model": rule[0], "attempts": rule[1], "patience_min": patience_min}
-    keys = {"choice": choice, "charging.taper_soc": taper_soc, "fleet.daily_km": [10, 150]}
+    keys = {"choice": choice, "charging.taper_soc": taper_soc, "fleet.daily_km": [10, 300]}
     assert_the_same(changed(papers, keys | {"service.max_detour_min": max_detour_min}), plugs)
 
 
@@ -123,9 +123,9 @@ def test_so_too_on_trips_beyond_the_battery(tmp_path):
 @pytest.mark.parametrize("kind", ["papers", "travellers"])
 def test_at_other_stations_it_is_near_the_agents(request, kind):
     inputs = request.getfixturevalue(kind)
-    inputs = changed(inputs, {"fleet.days": 40 if kind == "papers" else 28})
+    inputs = changed(inputs, {"fleet.days": 40, "fleet.size": 80 if kind == "papers" else 150})
     recorded = by_agents(inputs, [[4, 0, 0], [0, 0, 0], [4, 0, 0]])
-    for plugs in ([[0, 0, 0], [4, 1, 1], [0, 0, 0]], [[1, 0, 1], [0, 1, 0], [2, 0, 0]]):
+    for plugs in ([[0, 0, 0], [5, 1, 1], [0, 0, 0]], [[2, 0, 1], [1, 1, 0], [2, 0, 0]]):
         run = by_agents(inputs, plugs)
         assert (run.sessions["outcome"] != "charged").mean() < 0.02
         agents, replay = figures_of_agents(inputs, run), figures_of_replay(inputs, recorded, plugs)

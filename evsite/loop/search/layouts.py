@@ -41,7 +41,7 @@ class LayoutSearch:
         self._sites = SiteMoves(case, estimates, scorer)
         self._descent = Descent(case, scorer, self._sites)
         self._none: Bools = np.zeros(len(scorer.room.most), dtype=bool)
-        self._layouts, self._stray_cost = case.loop.search_layouts, scorer.room.plug_cost / 2
+        self.layouts, self._stray_cost = case.loop.search_layouts, scorer.room.plug_cost / 2
         self._known = len(scorer.replays)
 
     @property
@@ -58,7 +58,7 @@ class LayoutSearch:
     def widely(self, plugs: Ints) -> Scored:
         """Do without each site in turn, and then push at random, until the layouts are used up."""
         scorer, rng = self.scorer, np.random.default_rng(self._case.seed)
-        end, idle, done = len(scorer.replays) + self._layouts, 0, set[int]()
+        end, idle, done = len(scorer.replays) + self.layouts, 0, set[int]()
         best = home = self._descend(plugs)
         while (before := len(scorer.replays)) < end and idle < IDLE_PUSHES:
             self._allow(end - before)
@@ -78,7 +78,7 @@ class LayoutSearch:
     def alternatives(self, plugs: Ints, known: Sequence[Scored]) -> Iterator[Alternative]:
         """For each site that could fall through. `known` plans were scored by earlier searches."""
         for site in (sites := self._new_sites(plugs)):
-            self._allow(max(self._layouts // len(sites) // 2, FEWEST_LAYOUTS))
+            self._allow(max(self.layouts // len(sites) // 2, FEWEST_LAYOUTS))
             lacking = [one for one in known if not one.plugs[-1, site].any()]
             best = [min(lacking, key=lambda one: one.score).plugs] if lacking else []
             found = self._without(site, plugs, known=self.scorer.all("start", best))
@@ -86,7 +86,7 @@ class LayoutSearch:
             yield Alternative(site, found, extra)
 
     def _descend(self, plugs: Ints) -> Scored:
-        self._allow(max(self._layouts, FEWEST_LAYOUTS * plugs[-1].sum()))
+        self._allow(max(self.layouts, FEWEST_LAYOUTS * plugs[-1].sum()))
         found = self._descent.settle(self.scorer.verified(plugs), self._none)
         return self._better(self.scorer.of(plugs), found)
 

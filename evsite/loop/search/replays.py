@@ -40,10 +40,10 @@ class Replays(Judge[Service]):
 
     def _try(self, batch: Sequence[Asked]) -> list[Service]:
         if self._is_long and len(batch) > 1:
-            return in_threads(self._replay, batch)
-        return list(map(self._replay, batch))
+            return in_threads(self.replay, batch)
+        return list(map(self.replay, batch))
 
-    def _replay(self, asked: Asked) -> Service:
+    def replay(self, asked: Asked) -> Service:
         replay = self._replays[asked.period, asked.growth]
         totals, late_by_day = replay.at(asked.plugs)
         figures = (totals[name] for name in ("travel_min", "wait_min", "slow_h", "lost"))
