@@ -97,7 +97,7 @@ def _plan(result: Contents) -> Section:
         cards += _uncertainty(uncertainty, summary["currency"])
     limits = [[breach["place"], breach["text"]] for breach in summary.get("breaches", [])]
     table = Table(["Place", "At best"], limits, text_columns=2)
-    cards += tabled("Limits that no plan can hold", "", table, is_wide=True)
+    cards += tabled("Limits that would have to give", "", table, is_wide=True)
     return Section("The plan", "", cards)
 
 

@@ -26,13 +26,8 @@ def troubles(summary: Summary) -> list[str]:
 def describe(summary: Summary, result: Result) -> str:
     command = summary.get("command")
     if command in ("run", "plan", "simulate", "scenarios", "check"):
-        parts = [
-            _plan(summary),
-            _cost(summary),
-            _limits(summary),
-            _drivers(summary),
-            _places(summary),
-        ]
+        parts = [_plan(summary), _cost(summary), _limits(summary)]
+        parts += [_drivers(summary), _places(summary)]
         parts += [_table(pd.DataFrame(summary.get("groups", [])), GROUP_COLUMNS)]
         parts += [_scenarios(summary), _grid(summary), _comparison(summary), _uncertainty(summary)]
     elif command == "study":

@@ -84,6 +84,7 @@ def record_paths(record: Record, solution: Solution, mean: MeanPath) -> None:
 def record_plan(record: Record, plan: pd.DataFrame) -> None:
     record.tables["plan"] = plan
     record.summary["plan"] = plan.to_dict("records")
-    record_limits(record, plan)
+    if record.command != "simulate":  # which only shows
+        record_limits(record, plan)
     if record.inputs.grid.geographic:
         record.files["plan.geojson"] = json.dumps(plan_geojson(record.inputs.grid, plan)).encode()

@@ -24,7 +24,7 @@ def record_service(record: Record, proof: Proof, rounds_left: int | None = None)
     if proof.worst_share >= case.service.target_share:
         return
     period = proof.worst_period
-    cause = _detour_cause(record, proof) or _cause(record.inputs, proof, period, rounds_left)
+    cause = _with_detour(record, proof, _cause(record.inputs, proof, period, rounds_left))
     far_min = case.service.max_detour_min
     near = "" if far_min is None else f" after a detour of at most {far_min:g} min"
     record.shortfalls.append(
@@ -34,15 +34,15 @@ def record_service(record: Record, proof: Proof, rounds_left: int | None = None)
     )
 
 
-def _detour_cause(record: Record, proof: Proof) -> str:
+def _with_detour(record: Record, proof: Proof, cause: str) -> str:
     """Drivers do not know of the limit, so the proof's own needs say what another would give."""
-    case = record.inputs.case
-    if case.service.max_detour_min is None:
-        return ""
+    case, far = record.inputs.case, proof.service[proof.worst_period].get("too_far_share")
+    if not far:
+        return cause
     needed_min = max(least_detour_limit_min(run.sessions, case) for run in proof.runs.values())
     if np.isinf(needed_min):
-        return ""
-    far = proof.service[proof.worst_period]["too_far_share"]
+        alone = f"{far:.1%} drive further, but no service.max_detour_min alone would be enough"
+        return f"{alone}; {cause}" if cause else alone
     return f"{far:.1%} drive further, and {record_detour_give(record, needed_min)}"
 
 

@@ -129,6 +129,9 @@ def findings(results: pd.DataFrame, currency: str) -> list[str]:
             f"cost {cost - 1:+.2%}, CO2 {co2 - 1:+.2%}."
         )
     for after in rows["sequential"].itertuples():
+        if isinstance(after.reason, str):  # it is cheap for want of plugs
+            lines.append(f"Planning renewables first falls short. {after.reason}")
+            continue
         saving, gap_cost = after.objective - joint.objective, joint.gap * joint.objective
         lines.append(
             f"Planning jointly saves {saving:,.0f} {currency} on planning renewables first; "

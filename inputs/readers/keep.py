@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from evsite.inputs.errors import listing
+from evsite.inputs.errors import InputError, listing
 from evsite.inputs.readers.plan import PlanSource, read_plan
 from evsite.inputs.schema.planning import Generation
 from evsite.inputs.types.inputs import Inputs
@@ -27,6 +27,8 @@ def _with_room_for_stations(inputs: Inputs, keep: pd.DataFrame) -> Inputs:
     sites = inputs.sites.with_buses(station_buses(keep), case.stations)
     if not len(sites):
         return inputs
+    if not case.stations.chargers:
+        raise InputError(f"{case.path}: stations.chargers: is missing; the kept plan has a station")
     if new := sites.buses[len(inputs.sites) :]:
         notes.append(
             f"The kept plan has a station where the case has no candidate, at bus {listing(new)}. "

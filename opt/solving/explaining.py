@@ -40,7 +40,11 @@ def explain(
     if (give := least_give(spec)) and give.is_any:
         return _within_limits(spec, give)
     text, breaches = _on_the_grid(lifted(spec), as_built)
-    return text + " That is without [limits]." * spec.build_limits.has_caps, breaches
+    if not spec.build_limits.has_caps:
+        return text, breaches
+    if not breaches:
+        return "No plan is within [limits], and no solve found how far they would have to give.", []
+    return f"{text} That is without [limits].", breaches
 
 
 def breaches_of(give: Give, currency: str, goal: str, *, is_estimate: bool) -> list[Breach]:
@@ -59,7 +63,8 @@ def _within_limits(spec: ProblemSpec, give: Give) -> tuple[str, list[Breach]]:
         f"{give.words(economics.currency)}{'' if give.is_least else ', and less may do'}."
     )
     serving = spec.drivers and least_give(replace(spec, most_shortfall=0.0))
-    if serving and (words := serving.words(economics.currency)) != give.words(economics.currency):
+    words = serving.words(economics.currency) if serving else ""
+    if words and words != give.words(economics.currency):
         text += f" By Erlang's estimate, one that meets the service target needs about {words}."
     return text, breaches_of(give, economics.currency, "a plan", is_estimate=False)
 
@@ -78,10 +83,8 @@ def _on_the_grid(spec: ProblemSpec, as_built: str) -> tuple[str, list[Breach]]:
     if not breaches:
         return "No plan can serve the case, though its limits are missed by very little.", []
     text = "No plan can serve the case. At best, " + "; and ".join(b.text for b in breaches) + "."
-    free = spec.build_limits.without_kept()
-    if free.least != spec.build_limits.least and not least_breaches(
-        replace(spec, build_limits=free)
-    ):
+    free = replace(spec, build_limits=spec.build_limits.without_kept())
+    if free.build_limits.least != spec.build_limits.least and not least_breaches(free):
         return f"{text} The kept plan is the cause: without it, these limits hold.", breaches
     scenarios = spec.scenarios.assign(**dict.fromkeys(CHARGING, 0.0))
     no_evs = replace(spec, scenarios=scenarios, drivers=None, station_mw=None)

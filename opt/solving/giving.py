@@ -14,8 +14,8 @@ from evsite.opt.solving.solve import solve
 
 SEARCH_S = 60
 MOST_TRIES = 8
-# The costs do not matter here, only whether there is a plan.
-ANY_PLAN_GAP, OVERRUN_GAP = 0.05, 0.005
+# The plans' own costs do not matter here.
+ROUGH_GAP, OVERRUN_GAP = 0.03, 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +43,10 @@ class Give:
             for period, more in enumerate(self.money.tolist(), 1)
             if more
         ]
-        more_stations = f"{self.stations} more station{'s' * (self.stations > 1)}"
-        return found + [("limits.max_stations", 0, self.stations, more_stations)] * (
-            self.stations > 0
-        )
+        if more := self.stations:
+            words = f"{more} more station{'s' * (more > 1)}"
+            found.append(("limits.max_stations", 0, more, words))
+        return found
 
     def keys(self) -> str:
         return " and ".join(dict.fromkeys(key for key, *_ in self.amounts("")))
@@ -74,49 +74,54 @@ def least_give(spec: ProblemSpec) -> Give | None:
 
     None if the limits are not the cause: no plan was found without them either.
     """
-    limits, search = spec.build_limits, _Search()
+    limits, search = spec.build_limits, _Search(is_estimate=spec.most_shortfall == 0)
     if not limits.has_caps:
         return None
-    if (found := search.solve(lifted(spec, stations=False))) is None:
-        if np.isinf(limits.max_stations):
-            return None
-        if found := search.solve(lifted(spec, budget=False)):
-            return Give.of(limits, search.fewest_stations(spec, found), search.is_sure)
-        if np.isinf(limits.budget).all() or (found := search.solve(lifted(spec))) is None:
-            return None
-        found = search.fewest_stations(lifted(spec, stations=False), found)
-        spec = _with_limits(spec, max_stations=limits.max_stations + limits.over_stations(found))
-    return Give.of(limits, search.least_overrun(spec, found), search.is_sure)
+    found = search.least_overrun(spec)
+    if found is None and np.isfinite(limits.max_stations):
+        found = search.fewest_stations(spec)
+        if found is None and np.isfinite(limits.budget).all():
+            found = search.fewest_stations(lifted(spec, stations=False))
+            if found is not None:
+                stations = limits.max_stations + limits.over_stations(found)
+                found = search.least_overrun(_with_limits(spec, max_stations=stations)) or found
+    return None if found is None else Give.of(limits, found, search.is_sure)
 
 
 class _Search:
-    def __init__(self) -> None:
-        self._warm, self.is_sure = WarmStart(), True
+    """What rests on estimates of queues is not worth finding to the last unit of money."""
 
-    def solve(self, spec: ProblemSpec, gap: float = ANY_PLAN_GAP) -> Built | None:
+    def __init__(self, *, is_estimate: bool) -> None:
+        self._warm, self._is_estimate, self.is_sure = WarmStart(), is_estimate, not is_estimate
+
+    def _solve(self, spec: ProblemSpec, gap: float = ROUGH_GAP) -> Built | None:
         time_limit_s = min(spec.case.solver.time_limit_s, SEARCH_S)
         spec = with_case(spec, "solver", method="auto", gap=gap, time_limit_s=time_limit_s)
         solution = solve(spec, self._warm)
         self.is_sure &= solution.built is not None or solution.status == "infeasible"
         return solution.built
 
-    def fewest_stations(self, spec: ProblemSpec, known: Built) -> Built:
-        limits = spec.build_limits
-        for more in range(1, limits.over_stations(known)):
-            if found := self.solve(_with_limits(spec, max_stations=limits.max_stations + more)):
+    def fewest_stations(self, spec: ProblemSpec) -> Built | None:
+        limits, known = spec.build_limits, self._solve(lifted(spec, budget=False))
+        for more in range(1, limits.over_stations(known) if known else 0):
+            if found := self._solve(_with_limits(spec, max_stations=limits.max_stations + more)):
                 return found
         return known
 
-    def least_overrun(self, spec: ProblemSpec, known: Built) -> Built:
+    def least_overrun(self, spec: ProblemSpec) -> Built | None:
         """In all periods together. Each solve must beat the last, until one has no plan."""
-        limits = spec.build_limits
+        limits, known = spec.build_limits, None
+        if np.isinf(limits.budget).all():
+            return self._solve(spec)
+        most = sum((asset.most * asset.unit_cost).sum() for asset in vars(limits.assets).values())
+        gap = ROUGH_GAP if self._is_estimate else OVERRUN_GAP
         for _ in range(MOST_TRIES):
-            if not (over := limits.over_budget(known).sum()):
+            if (found := self._solve(_with_limits(spec, overrun=float(most)), gap)) is None:
                 return known
-            less = max(over - 2 * limits.finest_money - 1e-5 * over, 0.0)
-            if (found := self.solve(_with_limits(spec, overrun=less), OVERRUN_GAP)) is None:
+            known, over = found, limits.over_budget(found).sum()
+            if self._is_estimate or not over:
                 return known
-            known = found
+            most = max(over - 2 * limits.finest_money - 1e-5 * over, 0)
         self.is_sure = False
         return known
 

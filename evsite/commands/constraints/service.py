@@ -75,7 +75,9 @@ def record_tried_give(record: Record, stages: Stages, beliefs: Beliefs) -> None:
         beliefs = beliefs.after_trials(plugs, trials)
         margin = min(max(trial.served_margin for trial in trials), (1 - target) / 2)
     if give is None:
-        record.notes.append("By the planner's estimate, lifting [limits] would not be enough.")
+        record.notes.append(
+            "Without [limits], too, no plan was found that meets the service target."
+        )
     elif give.is_any:
         verdict = "" if served >= target else ", so it may take more"
         record.shortfalls.append(
