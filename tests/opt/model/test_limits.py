@@ -161,7 +161,7 @@ def test_existing_stations_count_but_cost_nothing(tmp_path):
 
 def test_bad_input_is_named(tiny):
     with pytest.raises(evsite.InputError, match=r"stations\.chargers: is missing"):
-        evsite.plan(with_overrides(tiny, {"stations": None}), keep=table((1, "A", "station", 1)))
+        evsite.plan(with_overrides(tiny, {"stations": {}}), keep=table((1, "A", "station", 1)))
     with pytest.raises(evsite.InputError, match=r"limits\.budget: has 1 values for 2 periods"):
         with_overrides(tiny, {"limits.budget": 1e6})
 
