@@ -1,6 +1,7 @@
 """What a driver knows when choosing a station."""
 
 from collections.abc import Sequence
+from copy import copy
 from random import Random
 from typing import Protocol
 
@@ -40,10 +41,10 @@ class Need:
         self._seed = seed
         self._spare: Random | None = None
 
-    def _next_draw(self) -> float:
-        """What `random` will give next."""
-        self._draw = draw = self.random()
-        return draw
+    def _next_draws(self) -> tuple[float, float]:
+        """What `random` will give the next two times."""
+        self._draw = first = self.random()
+        return first, (copy(self._spare) or Random(int(self._seed * 2**53))).random()
 
     def random(self) -> float:
         """A uniform draw that depends only on the seed, the driver and the day."""

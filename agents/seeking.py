@@ -17,7 +17,8 @@ FIELDS = {
     "target_soc": "d",
     "range_km": "d",
     "km_left": "d",  # inf unless the stop must see the car to the trip's end
-    "draw": "d",  # for the first choice
+    "first_draw": "d",  # for the first two choices
+    "second_draw": "d",
 }
 ROW, ROW_TYPE = Struct("".join(FIELDS.values())), np.dtype(list(FIELDS.items()))
 
@@ -27,5 +28,5 @@ def pack_need(errand: Errand) -> bytes:
     return ROW.pack(
         need.driver, errand.zone, to_zone, last_station, errand.need_h,
         car.soc, need.target_soc, car.range_km, inf if km_left is None else km_left,
-        need._next_draw(),
+        *need._next_draws(),
     )  # fmt: skip

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from evsite.agents.seeking import ROW_TYPE
@@ -14,13 +15,15 @@ if TYPE_CHECKING:
 
 Records = NDArray[Any]
 
+AS_SEEN = ("need_h", "soc", "target_soc", "range_km", "km_left", "first_draw", "second_draw")
 NEED = np.dtype(
     [
         *((name, np.int32) for name in ("driver", "kind", "group", "sees_queues")),
         ("origin", np.int32),  # a row of `Places`: a zone, or a site
         ("district", np.int32),  # of the trip's other end, or `AWAY`
-        *((name, np.float64) for name in ("need_h", "soc", "target_soc", "range_km", "km_left")),
-        ("draw", np.float64),
+        *((name, np.float64) for name in AS_SEEN),
+        ("following", np.int32),  # the same driver's next need; the last is its own
+        ("was_lost", np.int32),  # so the later needs already show what came of that
     ]
 )
 
@@ -32,12 +35,12 @@ class Needs:
     days: int
 
     @classmethod
-    def of(cls, model: "Simulation") -> "Needs":
+    def of(cls, model: "Simulation", sessions: pd.DataFrame) -> "Needs":
         setup, layout = model.setup, model.setup.layout
         assert layout is not None and model.need_rows is not None
         seen = np.frombuffer(model.need_rows, ROW_TYPE)
         rows, names = np.empty(len(seen), NEED), [group.name for group in model.groups]
-        for name in ("driver", "need_h", "soc", "target_soc", "range_km", "km_left", "draw"):
+        for name in ("driver", *AS_SEEN):
             rows[name] = seen[name]
         traits = [
             (driver.car.kind, names.index(driver.group), driver.errand.need.sees_queues)
@@ -50,4 +53,8 @@ class Needs:
         rows["origin"] = np.where(last < 0, seen["zone"], site_rows[last])
         distances = layout.town and layout.town.distances
         rows["district"] = np.append(distances.district if distances else [], AWAY)[seen["to_zone"]]
+        order = np.lexsort((seen["driver"], seen["need_h"]))  # that of the sessions
+        rows["was_lost"][order] = sessions["outcome"] != "charged"
+        numbers = pd.Series(np.arange(len(seen)))
+        rows["following"] = numbers.groupby(seen["driver"]).shift(-1).fillna(numbers)
         return cls(rows, setup.size, setup.days)

@@ -47,7 +47,7 @@ def tabulate(model: Simulation) -> FleetRun:
     setup, tables = model.setup, _Tables(model)
     sessions, ev_mw = tables.at_stations(setup.layout) if setup.layout else tables.anywhere()
     drivers = tables.drivers(sessions)
-    needs = Needs.of(model) if setup.records_needs else None
+    needs = Needs.of(model, sessions) if setup.records_needs else None
     if parking := model.parking:
         drivers = drivers.assign(**travellers_columns(model, parking))
         travel = {

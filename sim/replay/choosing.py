@@ -10,7 +10,7 @@ from evsite.inputs.types.town import AWAY
 from evsite.sim.replay.marking import callable_when_compiled, inlined
 from evsite.sim.replay.scene import NO_ONE, Record, Scene
 
-# Makes a uniform draw for the next choice out of the last.
+# Makes a uniform draw out of the last, for a third choice and beyond.
 SCRAMBLE = 8191.618033988749
 
 
@@ -96,6 +96,5 @@ def _by_logit(scene: Scene, errand: Record, need: Record, count: int) -> int:
     chosen, drawn = 0, errand.draw * total
     for k in range(count - 1):
         chosen += scene.weights[k] <= drawn
-    errand.draw *= SCRAMBLE
-    errand.draw -= int(errand.draw)
+    errand.draw = errand.draw * SCRAMBLE % 1 if errand.tries else need.second_draw
     return int(scene.offered[chosen])

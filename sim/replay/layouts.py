@@ -19,6 +19,7 @@ from evsite.sim.stations import FIRST_GUESS_STAY_MIN, min_per_kwh
 
 class Replayed(NamedTuple):
     totals: Records  # of `TOTALS`, by group and site; one more site is for those who reached none
+    needs_by_day: Ints
     late_by_day: Ints
 
 
@@ -40,11 +41,9 @@ class Replay:
             *(needs.rows, self._groups, self._cars, self._charger_kw, np.array(curves, float)),
             float(case.service.max_wait_min),
             float(case.service.detour_limit_min),
-            *(float(counted_from_h), self._direct_min, self._direct_km),
+            *(float(counted_from_h), 24.0 * needs.days, self._direct_min, self._direct_km),
         )
-        day = (needs.rows["need_h"] / 24).astype(np.int64)
-        is_counted = needs.rows["need_h"] >= counted_from_h
-        self.needs_by_day = np.bincount(day[is_counted], minlength=day.max(initial=0) + 1)
+        self._days = int(max(needs.rows["need_h"].max(initial=0) / 24, needs.days)) + 1
 
     def at(self, plugs: Ints) -> Replayed:
         """`plugs` are by site and charger. Any number of threads may call this at once."""
@@ -68,6 +67,7 @@ class Replay:
             stations=stations,
             free_plugs=free_plugs,
             remembered_min=np.zeros((self._needs.drivers, count)),
+            most_soc=np.ones(self._needs.drivers),
             errands=np.empty(needs, ERRAND),
             tried=np.empty((needs, tries), np.int64),
             slots=np.arange(needs),
@@ -75,12 +75,12 @@ class Replay:
             offered=np.empty(count, np.int64),
             weights=np.empty(count),
             totals=np.zeros((len(self._groups), count + 1), TOTALS),
-            late_by_day=np.zeros_like(self.needs_by_day),
+            by_day=np.zeros((2, self._days), np.int64),
         )
         compiled_replay()(scene)
         totals = np.zeros((len(self._groups), len(plugs) + 1), TOTALS)
         totals[:, [*opened, -1]] = scene.totals
-        return Replayed(totals, scene.late_by_day)
+        return Replayed(totals, *scene.by_day)
 
 
 def _groups(case: Case) -> Records:
@@ -89,7 +89,7 @@ def _groups(case: Case) -> Records:
         own, choice = group.case, group.case.choice
         habits = choice.patience_min / 60, choice.learning_rate, choice.memory_share
         rule = choice.model == "logit", choice.attempts, *logit_weights(own)
-        rows.append((*rule, *habits, idle_h(own.fleet, own.charging)))
+        rows.append((*rule, *habits, idle_h(own.fleet, own.charging), own.fleet.reserve_soc))
     return np.array(rows, GROUP)
 
 

@@ -30,7 +30,7 @@ def replay(scene: Scene) -> None:
             pending = drop_first(events, pending)
         else:
             now_h, slot, kind = needs[coming].need_h, scene.slots[busy], SETS_OUT
-            _set_out(scene.errands[slot], needs[coming], coming)
+            _set_out(scene, scene.errands[slot], coming, now_h)
             coming, busy = coming + 1, busy + 1
         errand, ended = scene.errands[slot], NO_ONE
         if kind == ARRIVES:
@@ -45,7 +45,10 @@ def replay(scene: Scene) -> None:
             kind, chosen = ARRIVES, choose(scene, slot)
             if chosen == NO_ONE:
                 _count(scene, errand, now_h, nan)
-                ended, slot = slot, NO_ONE
+                if _comes_back(scene, errand, now_h):
+                    kind = SETS_OUT
+                else:
+                    ended, slot = slot, NO_ONE
             else:
                 _drive(scene, slot, chosen, now_h)
         else:
@@ -70,14 +73,35 @@ def _begin(scene: Scene, slot: int, until: int, now_h: float) -> float:
         return _plug_in(scene, scene.errands[slot], now_h)
     if until == LOSES_PATIENCE:
         return _join_queue(scene, slot, now_h)
-    return float(scene.errands[slot].arrival_h)
+    return float(scene.errands[slot].arrival_h if until == ARRIVES else scene.errands[slot].need_h)
 
 
 @inlined
-def _set_out(errand: Record, need: Record, number: int) -> None:
-    errand.need, errand.origin, errand.tries = number, need.origin, 0
-    errand.soc, errand.km_left, errand.draw = need.soc, need.km_left, need.draw
+def _set_out(scene: Scene, errand: Record, number: int, need_h: float) -> None:
+    need = scene.needs[number]
+    errand.need, errand.need_h, errand.origin, errand.tries = number, need_h, need.origin, 0
+    errand.soc, scene.most_soc[need.driver] = min(need.soc, scene.most_soc[need.driver]), 1.0
+    errand.km_left, errand.draw = need.km_left, need.first_draw
     errand.travel_min, errand.detour_min, errand.give_up_h = 0.0, 0.0, nan
+
+
+@inlined
+def _comes_back(scene: Scene, errand: Record, now_h: float) -> bool:
+    """A driver who went without drives down to the reserve, and needs a charge the next day.
+
+    If the record has none then, one is added, at the hour and place of the driver's next.
+    """
+    need = scene.needs[errand.need]
+    if need.was_lost:
+        return False
+    reserve_soc, day = scene.groups[need.group].reserve_soc, int(errand.need_h / 24)
+    scene.most_soc[need.driver] = min(errand.soc, reserve_soc) if errand.tries else reserve_soc
+    next_h = scene.needs[need.following].need_h
+    again_h = max(24 * (day + 1) + next_h % 24, now_h)
+    if errand.need_h < next_h < 24 * (day + 2) or again_h >= scene.end_h:
+        return False
+    _set_out(scene, errand, need.following, again_h)
+    return True
 
 
 @inlined
@@ -193,7 +217,7 @@ def _remember_wait(scene: Scene, errand: Record, now_h: float) -> None:
 def _count(scene: Scene, errand: Record, now_h: float, slow_h: float) -> None:
     """A need has ended: with a charge, or with none if `slow_h` is NaN."""
     need, is_lost = scene.needs[errand.need], slow_h != slow_h
-    if need.need_h < scene.counted_from_h:
+    if errand.need_h < scene.counted_from_h:
         return
     wait_min = (now_h - errand.first_arrival_h) * 60 if errand.tries else 0.0
     limits = scene.max_wait_min, scene.max_detour_min
@@ -205,4 +229,5 @@ def _count(scene: Scene, errand: Record, now_h: float, slow_h: float) -> None:
     totals.travel_min += errand.travel_min
     totals.wait_min += wait_min
     totals.slow_h += 0.0 if is_lost else slow_h
-    scene.late_by_day[int(need.need_h / 24)] += is_late
+    scene.by_day[0, int(errand.need_h / 24)] += 1
+    scene.by_day[1, int(errand.need_h / 24)] += is_late

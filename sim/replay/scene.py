@@ -18,7 +18,7 @@ def _fields(whole: str, real: str) -> np.dtype[Any]:
 GROUP = _fields(
     "is_logit attempts",
     "travel_weight wait_weight charging_weight price_weight "
-    "patience_h learning_rate memory_share idle_h",
+    "patience_h learning_rate memory_share idle_h reserve_soc",
 )
 CAR = _fields("", "battery_kwh max_kw")
 # `first` and `last` are the ends of the queue.
@@ -26,7 +26,7 @@ STATION = _fields("plugs cars first last", "price_per_kwh stay_min live_wait_min
 # A need that is under way. `before` and `after` are its neighbours in a queue.
 ERRAND = _fields(
     "need origin tries station charger before after",
-    "soc km_left draw travel_min detour_min first_arrival_h arrival_h give_up_h stay_h",
+    "need_h soc km_left draw travel_min detour_min first_arrival_h arrival_h give_up_h stay_h",
 )
 # `late` is without those that drove too far.
 TOTALS = _fields("needs lost late", "travel_min wait_min slow_h")
@@ -44,6 +44,7 @@ class Scene(NamedTuple):
     max_wait_min: float
     max_detour_min: float
     counted_from_h: float
+    end_h: float
     # By origin and district. Their last column, where `AWAY` points, is 0.
     direct_min: Floats
     direct_km: Floats
@@ -60,6 +61,7 @@ class Scene(NamedTuple):
     stations: Records
     free_plugs: Ints  # by station and charger
     remembered_min: Floats  # by driver and station
+    most_soc: Floats  # by driver: under 1 after a need that ended with no charge
     errands: Records
     tried: Ints  # by errand and try
     slots: Ints  # a stack of the errands that are free
@@ -67,4 +69,4 @@ class Scene(NamedTuple):
     offered: Ints  # for one choice
     weights: Floats
     totals: Records  # by group and the need's last station; one more is for those with none
-    late_by_day: Ints
+    by_day: Ints  # two rows: the needs, and those that were late

@@ -45,7 +45,7 @@ def figures_of_agents(inputs, run):
 
 
 def figures_of_replay(inputs, run, plugs):
-    totals, late_by_day = Replay(inputs, run.needs).at(np.array(plugs))
+    totals, _, late_by_day = Replay(inputs, run.needs).at(np.array(plugs))
     sums = (totals[name].sum(axis=1) for name in ("travel_min", "wait_min", "slow_h", "lost"))
     costs = costs_by_cause(*prices_by_group(inputs.case), *sums)
     by_site = dict(enumerate(totals["needs"].sum(axis=0)))
@@ -80,8 +80,7 @@ def changed(inputs, overrides):
 @settings(max_examples=25)
 @given(
     plugs=st.lists(st.lists(st.integers(0, 2), min_size=3, max_size=3), min_size=3, max_size=3),
-    # A later choice by logit is the one draw that the replay makes for itself.
-    rule=st.sampled_from([("nearest", 3), ("nearest", 2), ("logit", 1)]),
+    rule=st.tuples(st.sampled_from(["nearest", "logit"]), st.integers(1, 3)),
     patience_min=st.sampled_from([0, 7, 30, 600]),
     max_detour_min=st.sampled_from([None, 3, 9]),
     taper_soc=st.sampled_from([0.5, 0.8, 1]),
@@ -101,7 +100,7 @@ def test_drivers_who_cannot_reach_a_station_are_lost(papers):
     assert (run.sessions["outcome"] == "stranded").sum() > 5
 
 
-@pytest.mark.parametrize("rule", [{"model": "nearest"}, {"attempts": 1}])
+@pytest.mark.parametrize("rule", [{"model": "nearest"}, {"model": "logit"}])
 def test_so_too_with_trips(travellers, rule):
     inputs = changed(travellers, {"choice": rule, "service.max_detour_min": 4, "fleet.days": 7})
     run, expected = assert_the_same(inputs, [[1, 0, 1], [1, 0, 0], [0, 1, 0]])
@@ -111,7 +110,12 @@ def test_so_too_with_trips(travellers, rule):
 def test_so_too_on_trips_beyond_the_battery(tmp_path):
     roads = {"roads": "from_bus,to_bus,length_km\nS,A,1\nA,B,120\nB,C,130\n"}
     keys = SITES | {"fleet.size": 12, "fleet.vehicles": [CAR], "choice.model": "nearest"}
-    days = diary((5, 250, "work"), (16, 250, "home"))
+    # No two set out at once, or it would be chance which of them gets the last plug.
+    starts_h = np.random.default_rng(0).uniform(4, 6, 200).round(6)
+    days = "".join(
+        diary((hour, 250, "work"), (hour + 11, 250, "home"), vehicle=number)
+        for number, hour in enumerate(starts_h)
+    )
     inputs = read_inputs(
         town(tmp_path, days, keys | {"roads.speed_kmh": 60}, PRICES | roads), "plan"
     )
@@ -135,6 +139,17 @@ def test_at_other_stations_it_is_near_the_agents(request, kind):
             sum(map(one.get, need_costs(run.sessions, inputs.case))) for one in (replay, agents)
         ]
         assert costs[0] == pytest.approx(costs[1], rel=0.03)
+
+
+def test_a_driver_who_goes_without_comes_back_the_next_day(papers):
+    inputs = changed(papers, {"fleet.days": 60})
+    recorded, plugs = (
+        by_agents(inputs, [[4, 0, 0], [0, 0, 0], [4, 0, 0]]),
+        [[0] * 3, [2, 0, 0], [0] * 3],
+    )
+    more = Replay(inputs, recorded.needs).at(np.array(plugs)).needs_by_day.sum()
+    added = len(by_agents(inputs, plugs).sessions) - len(recorded.sessions)
+    assert added > 200 and more - len(recorded.sessions) == pytest.approx(added, rel=0.4)
 
 
 @given(st.lists(st.one_of(st.none(), st.floats(0, 9))))

@@ -45,11 +45,11 @@ class Replays(Judge[Service]):
 
     def replay(self, asked: Asked) -> Service:
         replay = self._replays[asked.period, asked.growth]
-        totals, late_by_day = replay.at(asked.plugs)
+        totals, needs_by_day, late_by_day = replay.at(asked.plugs)
         figures = (totals[name] for name in ("travel_min", "wait_min", "slow_h", "lost"))
         costs = costs_by_cause(*self._prices[:, :, None], *figures)
-        needs = max(replay.needs_by_day.sum(), 1)
-        share, margin = share_by_days(replay.needs_by_day - late_by_day, replay.needs_by_day)
+        needs = max(needs_by_day.sum(), 1)
+        share, margin = share_by_days(needs_by_day - late_by_day, needs_by_day)
 
         def by_site(figure: Floats) -> Floats:
             return np.asarray(np.sum(figure, axis=0)[:-1] / needs)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from evsite.analysis.service import in_time
+from evsite.analysis.service import in_time, too_far
 from evsite.loop.proof import derived_seed
 from evsite.loop.search.room import Room
 from evsite.loop.stages import Stages
@@ -39,7 +39,8 @@ def add_plug_for_proof(stages: Stages, state: State) -> State | None:
         return None
     period, plugs = proof.worst_period, proof.plugs
     needs = proof.runs[period].sessions
-    late = needs["bus"][~in_time(needs, inputs.case)].value_counts(sort=False).to_numpy()
+    late = needs["bus"][~(in_time(needs, inputs.case) | too_far(needs, inputs.case))]
+    late = late.value_counts(sort=False).to_numpy()
     room = Room(inputs, estimates)
     for site in np.argsort(-late, kind="stable")[: np.count_nonzero(late)]:
         for charger in room.chargers:

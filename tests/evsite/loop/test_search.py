@@ -113,8 +113,8 @@ def test_the_cuts_are_exact_where_they_have_learnt_and_never_overstate(tmp_path)
 
 
 def test_a_replay_that_flatters_is_overruled_by_the_agents(tmp_path, monkeypatch):
-    def with_a_fifth_missing(model):
-        needs = recorded(model)
+    def with_a_fifth_missing(model, sessions):
+        needs = recorded(model, sessions)
         return replace(needs, rows=needs.rows[needs.rows["driver"] % 5 > 0])
 
     recorded = Needs.of
