@@ -10,7 +10,7 @@ from evsite.analysis.powerflow import flow_as_built
 from evsite.inputs.arrays import Floats
 from evsite.inputs.case import Case
 from evsite.inputs.types.grid import Grid, running
-from evsite.inputs.types.hourly import Existing
+from evsite.inputs.types.hourly import Existing, in_pieces
 from evsite.inputs.types.topology import surplus_mw
 from evsite.inputs.types.year import CHARGING, UNKNOWN_ON
 
@@ -74,7 +74,17 @@ def _shares(rows: pd.DataFrame) -> Floats:
 
 
 def _strains(case: Case, grid: Grid, period: int, rows: pd.DataFrame) -> dict[str, Floats]:
-    """By row, in the AC check's tolerances. Cars are spread like the load."""
+    """By row, in the AC check's tolerances. A row with no solution is the worst in every way."""
+    pieces = in_pieces(np.arange(len(rows)), len(grid.buses))
+    parts = [_figures(case, grid, period, rows.iloc[piece]) for piece in pieces]
+    strains = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    is_solved = np.isfinite(drawn_mw := strains["peak-import"])
+    strains["peak-import"] = drawn_mw / (np.fmax.reduce(np.abs(drawn_mw)) or 1) / LOADING_TOLERANCE
+    return {name: np.where(is_solved, strain, np.inf) for name, strain in strains.items()}
+
+
+def _figures(case: Case, grid: Grid, period: int, rows: pd.DataFrame) -> dict[str, Floats]:
+    """The strains, but with the import in MW. Cars are spread like the load."""
     assert case.grid is not None
     cars_mw = case.highest_growth[period] * rows[CHARGING].to_numpy().sum(axis=1)
     factor, added_mw = rows["demand_factor"].to_numpy(), np.outer(cars_mw, grid.load_shares(period))
@@ -82,10 +92,9 @@ def _strains(case: Case, grid: Grid, period: int, rows: pd.DataFrame) -> dict[st
     breaches = Breaches.of(flows, grid, case.grid, np.inf)
     low_pu, high_pu = grid.band(case.grid.v_min_pu, case.grid.v_max_pu)
     fed = np.setdiff1d(np.arange(len(grid.buses)), grid.substations.bus)
-    drawn_mw = flows.substation_mw.sum(axis=1)
     loading = np.hstack([flows.loading, breaches.substation_loading]).max(axis=1)
-    strains = {
-        "peak-import": drawn_mw / (np.fmax.reduce(np.abs(drawn_mw)) or 1) / LOADING_TOLERANCE,
+    return {
+        "peak-import": flows.substation_mw.sum(axis=1),
         "peak-loading": loading / LOADING_TOLERANCE,
         "lowest-voltage": (low_pu - flows.v_pu)[:, fed].max(axis=1, initial=-1)
         / VOLTAGE_TOLERANCE_PU,
@@ -94,4 +103,3 @@ def _strains(case: Case, grid: Grid, period: int, rows: pd.DataFrame) -> dict[st
         / VOLTAGE_TOLERANCE_PU,
         "worst-breach": breaches.worst,
     }
-    return {name: np.where(flows.converged, strain, np.inf) for name, strain in strains.items()}

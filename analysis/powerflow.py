@@ -16,8 +16,6 @@ IDEAL_SOURCE_VA = 1e30
 # A closed switch gets this reactance: too small to matter, large enough to divide by.
 LEAST_IMPEDANCE_PU = 1e-8
 TOLERANCE_PU = 1e-9
-# Bounds the memory of a batch; a year of a thousand buses is still one.
-BUS_HOURS_A_BATCH = 12_000_000
 MOST_CORRECTIONS, MOST_RETREATS = 60, 3
 
 
@@ -33,15 +31,13 @@ class Flows:
     held_mvar: Floats  # by held bus: what its generators give to hold the voltage
     converged: Bools
 
-    def of(self, hours: Ints) -> "Flows":
-        return Flows(**{name: values[hours] for name, values in vars(self).items()})
-
 
 def power_flow(grid: Grid, p_mw: Floats, q_mvar: Floats, shares: Floats | None = None) -> Flows:
     """Solve each hour, given net demand by hour and bus: loads less all generation.
 
     Shunts and line charging come from the grid. Substations are ideal sources. Generators that
     hold a voltage add the reactive power for it, at their `shares` from `running`, or in full.
+    All hours are in memory at once, so give it a year `in_pieces`.
     """
     if p_mw.shape != q_mvar.shape or p_mw.shape[1:] != (len(grid.buses),):
         raise ValueError(f"demand must be (hours, {len(grid.buses)}), not {p_mw.shape}")
@@ -99,11 +95,9 @@ def _at_fixed_demand(model: Any, grid: Grid, p_mw: Floats, q_mvar: Floats) -> Fl
     flows = _unsolved(grid, len(p_mw))
     # The library would read NaN as "unchanged".
     stated = np.isfinite(p_mw).all(axis=1) & np.isfinite(q_mvar).all(axis=1)
-    size = max(1, BUS_HOURS_A_BATCH // len(grid.buses))
     # The first method factorises once for all hours; the second also holds near collapse.
     for method in (CalculationMethod.iterative_current, CalculationMethod.newton_raphson):
-        left = np.flatnonzero(stated & ~flows.converged)
-        for batch in (left[start : start + size] for start in range(0, len(left), size)):
+        if len(batch := np.flatnonzero(stated & ~flows.converged)):
             output, solved = _solve(model, method, p_mw[batch], q_mvar[batch])
             _record(flows, grid, batch, output, p_mw[batch] + 1j * q_mvar[batch])
             flows.converged[batch] = solved

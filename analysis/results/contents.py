@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from evsite.analysis.results.schemas import SCHEMAS
+from evsite.analysis.results.tables import Tables
 
 FORMAT_VERSION = 1
 
@@ -24,7 +23,7 @@ class Contents:
         files: Mapping[str, bytes] | None = None,
     ) -> None:
         self.summary: dict[str, Any] = plain({"format_version": FORMAT_VERSION, **summary})
-        self.tables = {name: _conform(name, table) for name, table in (tables or {}).items()}
+        self.tables = Tables.conformed(tables or {})
         self.files = dict(files or {})  # the case and its inputs, by relative path
 
     def __getattr__(self, name: str) -> pd.DataFrame:
@@ -38,25 +37,6 @@ class Contents:
 
     def __repr__(self) -> str:
         return f"<evsite result of {self.summary.get('command')}: {', '.join(self.tables)}>"
-
-
-def _conform(name: str, table: pd.DataFrame) -> pd.DataFrame:
-    """The declared order and types, so that a table is the same before saving and after."""
-    schema = SCHEMAS.get(name)
-    if schema is None or schema.is_open:
-        return table.reset_index(drop=True)
-    columns = {}
-    for column, (kind, _) in schema.columns.items():
-        if column in table:
-            values = table[column].reset_index(drop=True)
-            if kind == pa.string():
-                columns[column] = values.astype(object).where(values.notna(), None)
-            else:
-                nullable = kind == pa.int64() and values.hasnans
-                columns[column] = values.astype("Int64" if nullable else kind.to_pandas_dtype())
-    # Columns from a later release of the same format are kept.
-    columns |= {c: table[c].reset_index(drop=True) for c in table if c not in schema.columns}
-    return pd.DataFrame(columns, copy=False)
 
 
 def plain(value: Any) -> Any:

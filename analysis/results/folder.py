@@ -2,6 +2,13 @@
 
 import hashlib
 import json
+import mmap
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +20,15 @@ from evsite.analysis.results.contents import FORMAT_VERSION, Contents
 from evsite.analysis.results.schemas import SCHEMAS
 from evsite.analysis.results.swap import SUMMARY_FILE as SUMMARY_FILE
 from evsite.analysis.results.swap import current, is_inside
+from evsite.analysis.results.tables import Tables
 from evsite.inputs.errors import InputError
 from evsite.inputs.readers.files.tables import write_csv
 from evsite.inputs.snapshot import write_files
 
 REPORT_FILE = "report.html"
 PLAN_FILE = "plan.csv"
+# A longer table is read only when it is asked for.
+ROWS_A_PIECE = 250_000
 
 
 def file_names(result: Contents) -> list[str]:
@@ -28,8 +38,8 @@ def file_names(result: Contents) -> list[str]:
 
 def write_contents(result: Contents, folder: Path) -> None:
     write_files(result.files, folder)
-    for name, table in result.tables.items():
-        write_parquet(name, table, folder / f"{name}.parquet")
+    for name in result.tables:
+        write_parquet(name, result.tables.pieces(name), folder / f"{name}.parquet")
     editable = dict(result.files)
     if "plan" in result.tables:
         write_csv(result.tables["plan"], folder / PLAN_FILE)
@@ -40,7 +50,7 @@ def write_contents(result: Contents, folder: Path) -> None:
     (folder / SUMMARY_FILE).write_text(text + "\n", encoding="utf-8")
 
 
-def read_contents(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame], dict[str, bytes]]:
+def read_contents(folder: Path) -> tuple[dict[str, Any], Tables, dict[str, bytes]]:
     """The summary, the tables and the files."""
     file = folder / SUMMARY_FILE
     try:
@@ -49,10 +59,13 @@ def read_contents(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame]
         version, contents = summary["format_version"], summary.pop("contents")
         if version > FORMAT_VERSION:
             raise InputError(f"{file}: format_version: {version} needs a newer evsite")
-        tables, files = {}, {}
+        tables, files = Tables(), {}
         for name in contents["tables"]:
             file = _inside(folder, f"{name}.parquet")
-            tables[name] = pq.read_table(file).to_pandas()
+            if pq.read_metadata(file).num_rows > ROWS_A_PIECE:
+                tables.put_off(name, partial(_read_pieces, file, _own_copy(file)))
+            else:
+                tables[name] = pq.read_table(file).to_pandas()
         for name in contents["files"]:
             file = _inside(folder, name)
             files[name] = file.read_bytes()
@@ -62,8 +75,31 @@ def read_contents(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame]
         cause = "is missing" if isinstance(error, FileNotFoundError) else f"cannot be read: {error}"
         raise InputError(f"{file}: {cause}, so {folder} is not a finished result") from None
     except (ValueError, KeyError, TypeError, pa.ArrowException) as error:
-        raise InputError(f"{file}: is damaged, or not from evsite: {error}") from None
+        raise _damaged(file, error) from None
     return summary, tables, files
+
+
+def _own_copy(file: Path) -> bytes | mmap.mmap:
+    """The folder may be replaced or deleted first. A nameless file takes no memory until read."""
+    with suppress(OSError), file.open("rb") as original, tempfile.TemporaryFile() as copy:
+        shutil.copyfileobj(original, copy)
+        copy.flush()
+        return mmap.mmap(copy.fileno(), 0, access=mmap.ACCESS_READ)
+    return file.read_bytes()
+
+
+def _read_pieces(file: Path, data: bytes | mmap.mmap) -> Iterator[pd.DataFrame]:
+    try:
+        for batch in pq.ParquetFile(pa.BufferReader(data)).iter_batches(ROWS_A_PIECE):
+            yield batch.to_pandas()
+    except MemoryError:
+        raise
+    except (OSError, pa.ArrowException) as error:
+        raise _damaged(file, error) from None
+
+
+def _damaged(file: Path, error: Exception) -> InputError:
+    return InputError(f"{file}: is damaged, or not from evsite: {error}")
 
 
 def _inside(folder: Path, name: str) -> Path:
@@ -72,9 +108,12 @@ def _inside(folder: Path, name: str) -> Path:
     return current(folder, name)
 
 
-def write_parquet(name: str, table: pd.DataFrame, path: Path) -> None:
+def write_parquet(name: str, pieces: Iterable[pd.DataFrame], path: Path) -> None:
     declared = SCHEMAS[name].columns if name in SCHEMAS else {}
-    arrow = pa.Table.from_pandas(table, preserve_index=False).replace_schema_metadata(None)
-    fields = [pa.field(f.name, declared.get(f.name, (f.type,))[0]) for f in arrow.schema]
+    parts = (pa.Table.from_pandas(piece, preserve_index=False) for piece in pieces)
+    first = next(parts)
+    fields = [pa.field(f.name, declared.get(f.name, (f.type,))[0]) for f in first.schema]
     schema = pa.schema(fields, {"evsite_format_version": str(FORMAT_VERSION)})
-    pq.write_table(arrow.cast(schema), path, compression="zstd")
+    with pq.ParquetWriter(path, schema, compression="zstd") as writer:
+        for part in chain([first], parts):
+            writer.write_table(part.cast(schema))

@@ -1,6 +1,8 @@
 """What drivers did, and the scenarios made from it, as results."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,13 @@ from evsite.analysis import service
 from evsite.analysis.cautions import find_cautions
 from evsite.analysis.scenarios import scenario_errors
 from evsite.commands.record import Record
+from evsite.inputs.arrays import Ints
 from evsite.inputs.case import Case
 from evsite.inputs.types.diaries import PLACES
+from evsite.inputs.types.hourly import Drawn, in_pieces
 from evsite.inputs.types.year import PARKED
 from evsite.loop.demand import Demand
-from evsite.loop.proof import Proof
+from evsite.loop.proof import Proof, parked_by_bus
 from evsite.sim.tables import FleetRun
 
 NO_NEEDS = "There were no station needs: no driver came to a station, so service is not tested."
@@ -40,26 +44,23 @@ def record_served_drivers(record: Record, proof: Proof) -> None:
     """Drivers at a plan's stations. Figures cover all of the periods simulated."""
     case, sites, grid = record.inputs.case, record.inputs.sites, record.inputs.grid
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
-    periods = []
+    periods, demand = [], {}
     for period, run in proof.runs.items():
         counts = proof.plugs[period].sum(axis=1).tolist()
         plugs = {bus: count for bus, count in zip(sites.buses, counts, strict=True) if count}
-        ev_mw, parked_mw = proof.demand_mw(record.inputs, period)
-        used = np.union1d(grid.positions(list(plugs)), np.flatnonzero(parked_mw.any(axis=(0, 2))))
-        demand = {
-            "bus": np.repeat(np.array(grid.buses, dtype=object)[used], 24 * run.days),
-            "hour": np.tile(np.arange(24 * run.days), len(used)),
-            "ev_mw": ev_mw[used].ravel(),
-            **dict.fromkeys(PARKED, 0.0),
-            **{name: mw[used].ravel() for name, mw in zip(PARKED, parked_mw, strict=False)},
-        }
+        drawn = {n: parked_by_bus(run, len(grid.buses), place) for place, n in enumerate(PARKED)}
+        parked_at = np.flatnonzero(sum(mw.mwh for mw in drawn.values()))
+        drawn["ev_mw"] = proof.station_mw(record.inputs, period)
+        demand[period + 1] = np.union1d(grid.positions(list(plugs)), parked_at), drawn
         stations = service.stations_table(run.sessions, case, plugs, run.days)
-        tables = {"stations": stations, "demand": pd.DataFrame(demand), **_own_tables(record, run)}
-        for name, table in tables.items():
+        for name, table in {"stations": stations, **_own_tables(record, run)}.items():
             parts[name].append(table.assign(period=period + 1))
         figures = as_claimed(proof.service[period], case)
         periods.append({"period": period + 1, "plugs": sum(counts), **figures})
-    record.tables |= {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}
+    whole = {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}
+    record.tables["stations"] = whole.pop("stations")
+    record.tables.put_off("demand", partial(_demand_by_bus, grid.buses, demand))
+    record.tables |= whole
     runs = list(proof.runs.values())
     sessions = pd.concat([run.sessions for run in runs], ignore_index=True)
     _record_charges(record, sessions, runs)
@@ -77,6 +78,19 @@ def record_served_drivers(record: Record, proof: Proof) -> None:
         "target_share": case.service.target_share,
         "drivers_seed": proof.seed,
     }
+
+
+def _demand_by_bus(
+    buses: tuple[str, ...], by_period: dict[int, tuple[Ints, dict[str, Drawn]]]
+) -> Iterator[pd.DataFrame]:
+    """Each period has the buses that it uses, and its columns."""
+    names = np.array(buses, dtype=object)
+    for period, (used, drawn) in by_period.items():
+        hours = np.arange(len(drawn["ev_mw"].total_mw))
+        for some in in_pieces(used, len(hours)) if len(used) else [used]:
+            where = {"bus": names[some].repeat(len(hours)), "hour": np.tile(hours, len(some))}
+            figures = {name: mw.at(hours, some).T.ravel() for name, mw in drawn.items()}
+            yield pd.DataFrame({"period": period, **where, **figures}, copy=False)
 
 
 def as_claimed(figures: dict[str, Any], case: Case) -> dict[str, Any]:

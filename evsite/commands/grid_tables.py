@@ -1,6 +1,8 @@
 """The grid and its AC check, as results."""
 
 import math
+from collections.abc import Iterator
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -9,6 +11,7 @@ import pandas as pd
 from evsite.analysis.cautions import off_grid_share
 from evsite.commands.record import Record
 from evsite.inputs.arrays import Floats
+from evsite.inputs.types.hourly import in_pieces
 from evsite.inputs.types.year import UNKNOWN_ON
 from evsite.loop.grid_check import PeriodCheck, Verdict, year_co2_t, year_running_cost
 from evsite.opt.model.investments import investment
@@ -62,16 +65,7 @@ def record_check(record: Record, checks: list[PeriodCheck]) -> None:
     table = record.tables["check"] = pd.concat(map(_hours, count(1), checks), ignore_index=True)
     if grid.has("unknown"):
         table[UNKNOWN_ON] = np.concatenate([check.unknown_on for check in checks])
-    buses = len(grid.buses)
-    record.tables["injections"] = pd.DataFrame(
-        {
-            "period": table["period"].to_numpy().repeat(buses),
-            "hour": table["hour"].to_numpy().repeat(buses),
-            "bus": np.tile(np.array(grid.buses, dtype=object), len(table)),
-            "p_mw": np.concatenate([check.p_mw.ravel() for check in checks]),
-            "q_mvar": np.concatenate([check.q_mvar.ravel() for check in checks]),
-        }
-    )
+    record.tables.put_off("injections", partial(_injections, grid.buses, checks))
     unrated = np.where(np.isfinite(grid.branches.rating_mva), 0, np.nan)
     record_grid(
         record,
@@ -102,7 +96,7 @@ def record_check(record: Record, checks: list[PeriodCheck]) -> None:
             f"more than economics.co2_cap_t = {case.economics.co2_cap_t:,.0f}."
         )
     if failing := record.summary["hours_violating"]:
-        period, hour, breach = _worst(record, checks)
+        period, hour, breach = _worst(checks)
         assert record.inputs.year is not None
         when = pd.Timestamp(record.inputs.year.first_day) + pd.Timedelta(hours=hour)
         record.shortfalls.append(
@@ -115,35 +109,41 @@ def scenarios_failure(record: Record, solution: Solution, checks: list[PeriodChe
     """A sentence, if the AC check of the scenarios finds what the linear grid has missed."""
     if not any(check.violating.any() for check in checks):
         return ""
-    (number, row, breach), case = _worst(record, checks), record.inputs.case
+    (number, row, breach), case = _worst(checks), record.inputs.case
     path, period = divmod(number, case.horizon.periods)
     place = f"period {period + 1}, scenario '{solution.spec.scenarios['scenario'].iloc[row]}'"
     place += f", growth path '{case.growth_paths[path].name}'" * bool(case.uncertainty)
     return f"The plan holds on the linear grid, but not by AC power flow: in {place}, {breach}."
 
 
-def _worst(record: Record, checks: list[PeriodCheck]) -> tuple[int, int, str]:
+def _worst(checks: list[PeriodCheck]) -> tuple[int, int, str]:
     """Which check, its hour, and what happens then."""
-    number = int(np.argmax([check.breaches.worst.max() for check in checks]))
-    check = checks[number]
-    hour = int(np.argmax(check.breaches.worst))
-    breach = check.breaches.describe(hour, record.inputs.grid, check.flows)
-    breach += " on the lowest growth path" * bool(check.fewest_cars[hour])
-    breach += " while the generators of unknown type are on" * bool(check.unknown_on[hour])
-    return number, hour, breach
+    number = int(np.argmax([check.hourly.worst.max() for check in checks]))
+    hour = int(np.argmax(checks[number].hourly.worst))
+    return number, hour, checks[number].describe(hour)
 
 
 def _hours(period: int, check: PeriodCheck) -> pd.DataFrame:
-    flows = check.flows
+    hourly = check.hourly
     columns = {
-        "hour": np.arange(len(check.p_mw)),
-        "v_min_pu": flows.v_pu.min(axis=1),
-        "v_max_pu": flows.v_pu.max(axis=1),
-        "max_loading": np.hstack([flows.loading, check.breaches.substation_loading]).max(axis=1),
-        "losses_mw": flows.losses_mw,
-        "import_mw": flows.substation_mw.sum(axis=1),
-        "curtailed_mw": check.curtailed_mw,
-        "redispatched": check.redispatched,
+        "hour": np.arange(len(hourly.worst)),
+        "v_min_pu": hourly.v_min_pu,
+        "v_max_pu": hourly.v_max_pu,
+        "max_loading": hourly.max_loading,
+        "losses_mw": hourly.losses_mw,
+        "import_mw": hourly.substation_mw.sum(axis=1),
+        "curtailed_mw": hourly.curtailed_mw,
+        "redispatched": hourly.redispatched,
         "violating": check.violating,
     }
     return pd.DataFrame(columns).assign(period=period)
+
+
+def _injections(buses: tuple[str, ...], checks: list[PeriodCheck]) -> Iterator[pd.DataFrame]:
+    names = np.array(buses, dtype=object)
+    for period, check in enumerate(checks, 1):
+        for hours in in_pieces(np.arange(len(check.violating)), len(names)):
+            p_mw, q_mvar = check.injections(hours)
+            where = {"hour": hours.repeat(len(names)), "bus": np.tile(names, len(hours))}
+            figures = {"p_mw": p_mw.ravel(), "q_mvar": q_mvar.ravel()}
+            yield pd.DataFrame({"period": period, **where, **figures}, copy=False)

@@ -9,8 +9,7 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-import pandas as pd
-
+from evsite.analysis.results.tables import Tables
 from evsite.commands.case_files import Command, read_inputs
 from evsite.commands.result import Result
 from evsite.inputs.case import Case
@@ -49,7 +48,7 @@ class Record:
         self.snapshot = Snapshot.of(self.inputs.case)
         self.seconds = {"reading": time.perf_counter() - start}
         self.summary: dict[str, Any] = {}
-        self.tables: dict[str, pd.DataFrame] = {}
+        self.tables = Tables()
         self.files: dict[str, bytes] = {}
         self.shortfalls: list[str] = []
         self.notes = list(self.inputs.notes)

@@ -111,11 +111,8 @@ def worst_hours(checks: Sequence[PeriodCheck]) -> list[tuple[int, bool]]:
     """
     found: set[tuple[int, bool]] = set()
     for check in checks:
-        hours = np.flatnonzero(~check.breaches.converged)[:1].tolist()
-        for excess in check.breaches.excess.values():
-            by_place = excess.max(axis=0)
-            places = [k for k in np.argsort(-by_place, kind="stable") if by_place[k] > 1]
-            worst = dict.fromkeys(excess[:, places].argmax(axis=0).tolist())
-            hours += list(worst)[:HOURS_ADDED_AT_ONCE]
+        hours = np.flatnonzero(~check.hourly.converged)[:1].tolist()
+        for of_kind in check.hardest_hours():
+            hours += list(dict.fromkeys(of_kind))[:HOURS_ADDED_AT_ONCE]
         found.update((hour, bool(check.unknown_on[hour])) for hour in hours)
     return sorted(found)

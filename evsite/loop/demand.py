@@ -11,6 +11,7 @@ from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.town import Town
+from evsite.loop.proof import without_idle_buses
 from evsite.sim.fleet import set_up, simulate_fleet, untraced
 from evsite.sim.tables import FleetRun
 
@@ -34,22 +35,20 @@ class Demand:
         return shares
 
 
-def drive_freely(town: Town | None, case: Case, seed: int, progress: Progress) -> FleetRun:
-    return simulate_fleet(set_up(case, town=town, seed=seed), progress)
-
-
-def roam(
-    town: Town,
-    period: int,
-    growth: float,
-    days: int | None,
+def drive_freely(
+    town: Town | None,
     case: Case,
     seed: int,
     progress: Progress,
+    *,
+    period: int | None = None,
+    growth: float = 1.0,
+    days: int | None = None,
 ) -> FleetRun:
-    """The drivers of one period, with no stations."""
-    setup = set_up(untraced(case), town=town, period=period, growth=growth, days=days, seed=seed)
-    return simulate_fleet(setup, progress)
+    """Drivers with no stations. Those of a `period` are only for the planner, and not traced."""
+    case = case if period is None else untraced(case)
+    setup = set_up(case, town=town, period=period or 0, growth=growth, days=days, seed=seed)
+    return without_idle_buses(simulate_fleet(setup, progress))
 
 
 def find_demand(inputs: Inputs, fleet: FleetRun | None, progress: Progress) -> Demand:

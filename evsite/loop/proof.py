@@ -1,14 +1,15 @@
 """The proof of a plan: a year of drivers at its stations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from evsite.analysis.service import service_figures
-from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.arrays import Ints
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
+from evsite.inputs.types.hourly import Drawn
 from evsite.inputs.types.inputs import Inputs
 from evsite.opt.model.investments import yearly_weights
 from evsite.sim.fleet import set_up, simulate_fleet, untraced
@@ -48,12 +49,17 @@ class Proof:
         yearly = [figures["driver_cost_per_year"] for figures in self.service.values()]
         return float(yearly_weights(case.horizon) @ yearly)
 
-    def demand_mw(self, inputs: Inputs, period: int) -> tuple[Floats, Floats]:
-        """Public demand, by bus and hour; and that of parked cars, by place too."""
-        run, grid = self.runs[period], inputs.grid
-        ev_mw = np.zeros((len(grid.buses), 24 * run.days))
-        ev_mw[grid.positions(inputs.sites.buses)] = run.ev_mw
-        return ev_mw, run.parked_by_bus(len(grid.buses))
+    def station_mw(self, inputs: Inputs, period: int) -> Drawn:
+        grid = inputs.grid
+        sites = grid.positions(inputs.sites.buses)
+        return Drawn.placed(self.runs[period].ev_mw, sites, len(grid.buses))
+
+
+def parked_by_bus(run: FleetRun, buses: int, place: int | None = None) -> Drawn:
+    """By default, at all places."""
+    assert run.parked_bus is not None
+    mw = run.parked_mw if place is None else run.parked_mw[place : place + 1]
+    return Drawn.placed(mw.reshape(-1, mw.shape[2]), np.tile(run.parked_bus, len(mw)), buses)
 
 
 def drive_a_period(
@@ -64,4 +70,12 @@ def drive_a_period(
 
     growth = case.highest_growth[layout.period]
     case = untraced(case) if days else case
-    return simulate_fleet(set_up(case, layout, growth=growth, days=days, seed=seed), tell)
+    setup = set_up(case, layout, growth=growth, days=days, seed=seed)
+    return without_idle_buses(simulate_fleet(setup, tell))
+
+
+def without_idle_buses(run: FleetRun) -> FleetRun:
+    """A year's zeros for each bus where no car charges would fill the memory of a large grid."""
+    if run.parked_bus is None or (used := run.parked_mw.any(axis=(0, 2))).all():
+        return run
+    return replace(run, parked_mw=run.parked_mw.compress(used, 1), parked_bus=run.parked_bus[used])

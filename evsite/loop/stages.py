@@ -16,7 +16,7 @@ from evsite.inputs.case import without_rule_classes
 from evsite.inputs.progress import Progress, silent
 from evsite.inputs.types.grid import OperatingLimits
 from evsite.inputs.types.inputs import Inputs
-from evsite.loop.demand import Demand, drive_freely, find_demand, roam
+from evsite.loop.demand import Demand, drive_freely, find_demand
 from evsite.loop.grid_check import PeriodCheck, check_plan, check_scenarios
 from evsite.loop.jobs import Jobs, Simulation
 from evsite.loop.proof import Proof, derived_seed, drive_a_period
@@ -118,7 +118,8 @@ class Stages:
 
     def _roam(self, growths: dict[int, float], days: int | None) -> list[FleetRun]:
         assert self.inputs.town is not None
-        jobs = [partial(roam, self.inputs.town, *of_period, days) for of_period in growths.items()]
+        drive = partial(drive_freely, self.inputs.town, days=days)
+        jobs = [partial(drive, period=period, growth=growth) for period, growth in growths.items()]
         with self._timed("drivers"):
             return self._jobs.simulate(jobs, self.inputs.case.seed, self._progress)
 

@@ -1,20 +1,18 @@
-"""A plan's year before any power flow: what is drawn and generated, and what that costs."""
+"""A plan's year before any power flow: what is drawn and built, and what that costs."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from evsite.analysis.scenarios import over_year
-from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.arrays import Floats
 from evsite.inputs.case import Case
 from evsite.inputs.types.grid import Grid
-from evsite.inputs.types.hourly import Dispatch, HourlyPeriod
+from evsite.inputs.types.hourly import Drawn, HourlyPeriod
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.plan import standing_mw, standing_plugs
-from evsite.inputs.types.topology import trees
 from evsite.inputs.types.year import PARKED, UNKNOWN_ON
-from evsite.loop.proof import Proof
+from evsite.loop.proof import Proof, parked_by_bus
 from evsite.opt.solving.solution import Solution
 from evsite.sim.tables import FleetRun
 
@@ -31,19 +29,20 @@ def hourly_period(
 
     Parked charging then comes from each period's drivers with no stations, if they have `roamed`.
     """
-    case, grid, routable_mw = inputs.case, inputs.grid, None
+    grid, growth, routable_mw = inputs.grid, inputs.case.highest_growth[period], None
     if proof:
-        ev_mw, by_place = proof.demand_mw(inputs, period)
-        ev_mw, parked_mw = (over_year(mw, len(hours)).T for mw in (ev_mw, by_place.sum(axis=0)))
+        ev_mw = proof.station_mw(inputs, period).over(len(hours))
     else:
-        power_mw, growth = _plug_power_mw(inputs, plan, period), case.highest_growth[period]
+        power_mw = _plug_power_mw(inputs, plan, period)
         routable_mw = power_mw if power_mw.any() else None
         shares = power_mw / power_mw.sum() if power_mw.any() else grid.load_shares(period)
-        ev_mw = growth * np.outer(hours["ev_mw"], shares)
-        parked_mw = growth * np.outer(hours["home_mw"], inputs.parked_shares[period, 0])
-        if roamed:
-            by_bus = roamed[period].parked_by_bus(len(grid.buses)).sum(axis=0)
-            parked_mw = over_year(by_bus, len(hours)).T
+        ev_mw = Drawn.spread(growth * hours["ev_mw"].to_numpy(), shares)
+    if proof or roamed:
+        run = proof.runs[period] if proof else roamed[period]
+        parked_mw = parked_by_bus(run, len(grid.buses)).over(len(hours))
+    else:
+        shares = inputs.parked_shares[period, 0]
+        parked_mw = Drawn.spread(growth * hours["home_mw"].to_numpy(), shares)
     return HourlyPeriod(*_given(inputs, plan, hours, period), ev_mw, parked_mw, routable_mw)
 
 
@@ -51,7 +50,10 @@ def scenario_period(inputs: Inputs, solution: Solution, dispatch: pd.DataFrame) 
     """The scenarios as hours, with the cars as one period's part of the `dispatch` has them."""
     plan, rows, period = solution.plan, solution.spec.scenarios, int(dispatch["period"].iloc[0]) - 1
     drawn_mw = dispatch["ev_mw"], dispatch[PARKED].sum(axis=1)
-    ev_mw, parked_mw = (mw.to_numpy().reshape(len(rows), -1) for mw in drawn_mw)
+    buses = len(inputs.grid.buses)
+    ev_mw, parked_mw = (
+        Drawn.placed(mw.to_numpy().reshape(-1, buses).T, np.arange(buses), buses) for mw in drawn_mw
+    )
     power_mw = _plug_power_mw(inputs, plan, period)
     routable_mw = power_mw if solution.spec.operator_routes_cars and power_mw.any() else None
     unknown_on = np.asarray(rows.get(UNKNOWN_ON, 0.0), dtype=np.float64)
@@ -77,32 +79,6 @@ def _plug_power_mw(inputs: Inputs, plan: pd.DataFrame, period: int) -> Floats:
     power_mw = np.zeros(len(inputs.grid.buses))
     power_mw[inputs.grid.positions(inputs.sites.buses)] = plugs[period] @ charger_mw
     return power_mw
-
-
-def full_output(year: HourlyPeriod) -> Dispatch:
-    wind_mw = year.wind_factor[:, None] * year.wind_mw
-    pv_mw = year.pv_factor[:, None] * year.pv_mw
-    return Dispatch(wind_mw, pv_mw, np.zeros_like(pv_mw), year.ev_mw.copy())
-
-
-def net_demand(
-    grid: Grid, year: HourlyPeriod, dispatch: Dispatch, hours: Ints
-) -> tuple[Floats, Floats]:
-    """`dispatch` holds only these hours."""
-    own = grid.net_load(year.period, year.demand_factor[hours], year.shares[hours])
-    drawn_mw = own.real + dispatch.ev_mw + year.parked_mw[hours]
-    return drawn_mw - dispatch.wind_mw - dispatch.pv_mw, own.imag - dispatch.mvar
-
-
-def curtail_to_demand(grid: Grid, year: HourlyPeriod, dispatch: Dispatch) -> None:
-    """Cut all units under a substation by the same share, until they export nothing."""
-    p_mw, _ = net_demand(grid, year, dispatch, np.arange(len(year.demand_factor)))
-    root = trees(grid).root
-    for buses in (np.flatnonzero(root == supply) for supply in np.unique(root)):
-        generated_mw = (dispatch.wind_mw[:, buses] + dispatch.pv_mw[:, buses]).sum(axis=1)
-        kept = 1 + p_mw[:, buses].sum(axis=1) / np.maximum(generated_mw, 1e-12)
-        for output in (dispatch.wind_mw, dispatch.pv_mw):
-            output[:, buses] *= kept.clip(0, 1)[:, None]
 
 
 def co2_rates(case: Case, grid: Grid) -> Floats:

@@ -1,9 +1,69 @@
 """Every hour of one period under a plan: what is drawn, and what could be generated."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
-from evsite.inputs.arrays import Floats
+import numpy as np
+from scipy import sparse
+
+from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.types.grid import running
+
+# A power flow takes about 250 bytes for each. A year of 24 buses is one piece.
+BUS_HOURS_A_PIECE = 250_000
+
+
+def in_pieces(rows: Ints, width: int) -> Iterator[Ints]:
+    """Hours of `width` buses, or the other way round, in runs that fit in little memory."""
+    size = max(BUS_HOURS_A_PIECE // width, 1)
+    return (rows[start : start + size] for start in range(0, len(rows), size))
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """MW by hour and bus, as a product of sparse arrays that is only multiplied out in pieces."""
+
+    mw: Any  # by hour and source
+    shares: Any  # by source and bus
+
+    @classmethod
+    def spread(cls, mw: Floats, shares: Floats) -> "Drawn":
+        """One total for each hour, and each bus's share of it."""
+        return cls(sparse.csr_array(mw[:, None]), sparse.csr_array(shares[None]))
+
+    @classmethod
+    def placed(cls, mw: Floats, bus: Ints, buses: int) -> "Drawn":
+        """`mw` is by source and hour, and each source is at its `bus`."""
+        ones = np.ones(len(bus)), (np.arange(len(bus)), bus)
+        return cls(sparse.csr_array(mw.T), sparse.csr_array(ones, shape=(len(bus), buses)))
+
+    def over(self, hours: int) -> "Drawn":
+        """Fewer hours are repeated, and more are cut."""
+        return replace(self, mw=self.mw[np.arange(hours) % self.mw.shape[0]])
+
+    def times(self, factor: float) -> "Drawn":
+        return replace(self, shares=self.shares * factor)
+
+    def at(self, hours: Ints, buses: Ints | slice = slice(None)) -> Floats:
+        return np.asarray((self.mw[hours] @ self.shares[:, buses]).toarray())
+
+    @cached_property
+    def total_mw(self) -> Floats:
+        """By hour."""
+        return np.asarray(self.mw @ self.shares.sum(axis=1))
+
+    @cached_property
+    def mwh(self) -> Floats:
+        """By bus."""
+        return np.asarray(self.mw.sum(axis=0) @ self.shares)
+
+    @cached_property
+    def peak_mw(self) -> Floats:
+        """By bus."""
+        pieces = in_pieces(np.arange(self.mw.shape[0]), self.shares.shape[1])
+        return np.asarray(np.max([self.at(hours).max(axis=0) for hours in pieces], axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,16 +74,22 @@ class HourlyPeriod:
     pv_factor: Floats
     wind_mw: Floats  # built, by bus
     pv_mw: Floats
-    ev_mw: Floats  # by hour and bus
-    parked_mw: Floats
+    ev_mw: Drawn
+    parked_mw: Drawn
     # Chargers' power by bus, where the operator may move `ev_mw` among them.
     routable_mw: Floats | None = None
     unknown_share: Floats | float = 0.0  # 1 while the generators of unknown type are on
     has_fewest_cars: bool = False  # it is the lowest of several growth paths
 
-    @property
+    @cached_property
     def shares(self) -> Floats:
         return running(self.wind_factor, self.pv_factor, self.unknown_share)
+
+    @cached_property
+    def dispatched(self) -> Ints:
+        """The buses at which the operator has a choice."""
+        routable_mw = 0 if self.routable_mw is None else self.routable_mw
+        return np.flatnonzero(self.wind_mw + self.pv_mw + routable_mw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +103,7 @@ class Existing:
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """By hour and bus."""
+    """By hour, and by each of a period's `dispatched` buses."""
 
     wind_mw: Floats
     pv_mw: Floats

@@ -1,6 +1,6 @@
 """Dispatching single hours of a finished plan with the planner's own block."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -22,6 +22,7 @@ HOURS_AT_ONCE = 200
 class Redispatched:
     """Where the LP cannot hold the limits, the dispatch is the one that breaks them least."""
 
+    hours: Ints
     dispatch: Dispatch
     accepted: Bools
     v_pu: Floats
@@ -35,21 +36,20 @@ def redispatch(
     year: HourlyPeriod,
     hours: Ints,
     existing: Existing,
-) -> Redispatched:
-    """`existing` holds only these hours."""
+) -> Iterator[Redispatched]:
+    """A batch of the hours at a time. `existing` holds only these hours."""
     assert case.grid is not None
-    routable, parked_mwh = year.routable_mw, year.parked_mw.sum(axis=0)
-    drawn = year.ev_mw + year.parked_mw
-    stations = np.flatnonzero(drawn.any(axis=0) if routable is None else routable)
+    routable, parked_mwh = year.routable_mw, year.parked_mw.mwh
+    stations = np.flatnonzero(year.ev_mw.mwh + parked_mwh if routable is None else routable)
     wind, pv = np.flatnonzero(year.wind_mw), np.flatnonzero(year.pv_mw)
     placement = Placement(
         stations, wind, pv, parked_mwh[None] / (parked_mwh.sum() or 1), routable is not None
     )
     peaks = Peaks(
         year.demand_factor.max(),
-        year.parked_mw.max(axis=0),
-        year.ev_mw.max(axis=0) if routable is None else routable,
-        year.ev_mw.sum(axis=1).max(),
+        year.parked_mw.peak_mw,
+        year.ev_mw.peak_mw if routable is None else routable,
+        year.ev_mw.total_mw.max(),
         year.wind_mw + year.pv_mw,
         year.wind_mw * reactive_share(case.wind) + year.pv_mw * reactive_share(case.pv),
         existing,
@@ -61,22 +61,32 @@ def redispatch(
         placed = replace(placement, bars_false_losses=bars_false_losses)
         return Blocks(build_operation(case, grid, year.period, placed, spans, limits))
 
-    given = _given(blocks_of(False).operation, year, hours, existing)
-    batches = np.split(given, range(HOURS_AT_ONCE, len(hours), HOURS_AT_ONCE))
-    accepted, parts = zip(
-        *(_solve(blocks_of, grid, limits, batch) for batch in batches), strict=True
-    )
-    values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    is_accepted = np.hstack(accepted)
+    for start in range(0, len(hours), HOURS_AT_ONCE):
+        rows = slice(start, start + HOURS_AT_ONCE)
+        own = Existing(*(figures[rows] for figures in vars(existing).values()))
+        given = _given(blocks_of(False).operation, year, hours[rows], own)
+        accepted, values = _solve(blocks_of, grid, limits, given)
+        dispatch = _dispatch(grid, year, placement, hours[rows], accepted, values)
+        loading = np.sqrt(values["current_squared"].clip(0)) / grid.branches.rating_mva
+        yield Redispatched(hours[rows], dispatch, accepted, np.sqrt(values["v_squared"]), loading)
 
-    ev_mw = year.ev_mw[hours]
-    if routable is not None:
-        ev_mw[is_accepted] = grid.by_bus(values["station_mw"], stations)[is_accepted]
-    mvar = grid.by_bus(values["wind_mvar"], wind) + grid.by_bus(values["pv_mvar"], pv)
-    wind_mw, pv_mw = grid.by_bus(values["wind_mw"], wind), grid.by_bus(values["pv_mw"], pv)
-    loading = np.sqrt(values["current_squared"].clip(0)) / grid.branches.rating_mva
-    dispatch = Dispatch(wind_mw, pv_mw, mvar, ev_mw)
-    return Redispatched(dispatch, is_accepted, np.sqrt(values["v_squared"]), loading)
+
+def _dispatch(
+    grid: Grid,
+    year: HourlyPeriod,
+    placement: Placement,
+    hours: Ints,
+    accepted: Bools,
+    values: dict[str, Floats],
+) -> Dispatch:
+    def of(name: str, buses: Ints) -> Floats:
+        return grid.by_bus(values[name], buses)[:, year.dispatched]
+
+    wind, pv, ev_mw = placement.wind, placement.pv, year.ev_mw.at(hours, year.dispatched)
+    if year.routable_mw is not None:
+        ev_mw[accepted] = of("station_mw", placement.stations)[accepted]
+    mvar = of("wind_mvar", wind) + of("pv_mvar", pv)
+    return Dispatch(of("wind_mw", wind), of("pv_mw", pv), mvar, ev_mw)
 
 
 def _given(operation: Operation, year: HourlyPeriod, hours: Ints, existing: Existing) -> Floats:
@@ -88,11 +98,12 @@ def _given(operation: Operation, year: HourlyPeriod, hours: Ints, existing: Exis
     given[:, columns.wind_built_mw] = year.wind_mw[wind]
     given[:, columns.pv_available_mw] = year.pv_factor[hours, None] * year.pv_mw[pv]
     if year.routable_mw is None:
-        given[:, columns.station_mw] = (year.ev_mw + year.parked_mw)[np.ix_(hours, stations)]
+        drawn_mw = year.ev_mw.at(hours, stations) + year.parked_mw.at(hours, stations)
+        given[:, columns.station_mw] = drawn_mw
     else:
         given[:, columns.station_mw] = year.routable_mw[stations]
-        given[:, columns.routed_ev_mw] = year.ev_mw[hours].sum(axis=1, keepdims=True)
-        given[:, columns.parked_mw] = year.parked_mw[hours].sum(axis=1, keepdims=True)
+        given[:, columns.routed_ev_mw] = year.ev_mw.total_mw[hours, None]
+        given[:, columns.parked_mw] = year.parked_mw.total_mw[hours, None]
     return given
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from grid_samples import pandapower_feeder, pandapower_grid, pandapower_voltages, table_grid
 
-from evsite.analysis import powerflow
 from evsite.analysis.powerflow import peak_flow, power_flow
 
 LINES_HEADER = "from_bus,to_bus,length_km,r_ohm_per_km,x_ohm_per_km,max_current_a\n"
@@ -35,9 +34,7 @@ def test_one_line_has_a_closed_form(one_line):
     assert flows.loading[:, 0] == pytest.approx(np.sqrt(current_squared / 12), abs=1e-7)
 
 
-@pytest.mark.parametrize("bus_hours_a_batch", [4, 1000])
-def test_an_hour_with_no_solution_leaves_the_others(one_line, monkeypatch, bus_hours_a_batch):
-    monkeypatch.setattr(powerflow, "BUS_HOURS_A_BATCH", bus_hours_a_batch)
+def test_an_hour_with_no_solution_leaves_the_others(one_line):
     p_mw = np.array([[1, 0], [16, 0], [math.nan, 0], [1e300, 0], [1, 0]])
     flows = power_flow(one_line, p_mw, np.zeros_like(p_mw))
     assert flows.converged.tolist() == [True, False, False, False, True]

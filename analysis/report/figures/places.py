@@ -29,12 +29,23 @@ MOST_ZONES = 15
 
 def load_by_place_mw(result: Contents, period: int | None) -> pd.DataFrame:
     """By hour, over all buses, for each place that draws any."""
-    demand = rows_of(result, "demand", period)
+    demand = rows_of(_summed_over_buses(result), "demand", period)
     columns = {column: place for place, column in LOAD_COLUMNS.items() if column in demand}
     load_mw = demand.groupby("hour")[list(columns)].sum().rename(columns=columns)
     if not load_mw.to_numpy().any():
         raise NothingToDraw.lacking(result, "load in its table 'demand'")
     return load_mw.loc[:, load_mw.any()]
+
+
+def _summed_over_buses(result: Contents) -> Contents:
+    """Piece by piece, since a large grid's `demand` may not fit in memory."""
+    if not (isinstance(result, Contents) and "demand" in result.tables):
+        return result
+    sums = [
+        piece.groupby([key for key in ("period", "hour") if key in piece], as_index=False).sum(True)
+        for piece in result.tables.pieces("demand")
+    ]
+    return Contents(result.summary, {"demand": pd.concat(sums)})
 
 
 def busiest_day(load_mw: pd.DataFrame) -> int:

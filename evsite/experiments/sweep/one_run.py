@@ -79,8 +79,8 @@ def _outcome(result: Result, order: Order, folder: Path) -> Outcome:
     summary, tables = result.summary, {}
     if summary.get("status") == "interrupted":
         return Outcome("failed", "The run was interrupted.", try_again=True)
-    for name, table in result.tables.items() if order.keep_tables else ():
-        write_parquet(name, table, file := folder / "table.parquet")
+    for name in result.tables if order.keep_tables else ():
+        write_parquet(name, result.tables.pieces(name), file := folder / "table.parquet")
         tables[name] = file.read_bytes()
     reason = " ".join(filter(None, [summary.get("reason"), *summary["shortfalls"]]))
     # A caution is of one run alone, and would read as if it held for the sweep.

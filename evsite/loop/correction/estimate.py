@@ -10,6 +10,7 @@ from evsite.inputs.case import Case
 from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.topology import trees
+from evsite.loop.ac.losses import LossPaths
 from evsite.loop.grid_check import PeriodCheck, year_co2_t, year_running_cost
 from evsite.loop.year_dispatch import co2_rates, price_year
 from evsite.opt.model.investments import Assets, discounts, yearly_weights
@@ -55,6 +56,7 @@ class TreeYear:
         grid: Grid,
         check: PeriodCheck,
         weather: Floats,
+        paths: LossPaths,
         substation: int,
         buses: Ints,
         built_mw: Floats,
@@ -62,21 +64,15 @@ class TreeYear:
         """`weather` is by hour and kind, and `built_mw` by kind and each of `buses`."""
         self._case, self._weather, self._built_mw = case, weather, built_mw
         self._rate = co2_rates(case, grid)[[substation]]
-        self._supplied_mw = check.flows.substation_mw[:, substation]
-        forest = trees(grid)
-        paths = [forest.path_to_root(bus)[:-1] for bus in buses.tolist()]
-        ends = np.unique([bus for path in paths for bus in path]).astype(np.int64)
-        on_way = np.array([np.isin(ends, path) for path in paths]).T
-        r_pu = grid.branches.r_pu[forest.parent_branch[ends]]
-        flow_mw, v_pu = forest.below(check.p_mw.T)[ends].T, check.flows.v_pu[:, ends]
-        self._loss_saved = (2 * r_pu * flow_mw / v_pu**2) @ on_way  # by hour and bus, for each MW
-        self._shared_r_pu = (on_way.T * r_pu) @ on_way
+        hourly, columns = check.hourly, paths.buses.searchsorted(buses)
+        self._supplied_mw = hourly.substation_mw[:, substation]
+        self._loss_saved = hourly.loss_saved[:, columns]  # by hour and bus, for each MW
+        self._shared_r_pu = paths.shared_r_pu[np.ix_(columns, columns)]
 
-        generated_mw, available_mw = check.generated_mw[:, substation], weather @ built_mw.sum(1)
+        generated_mw, available_mw = hourly.generated_mw[:, substation], weather @ built_mw.sum(1)
         self._room_mw = np.full(len(weather), np.inf)
         if case.economics.export_price_per_mwh is None:
-            left_mw = check.p_mw[:, forest.root == grid.substations.bus[substation]].sum(axis=1)
-            self._room_mw = generated_mw + left_mw.clip(0)
+            self._room_mw = generated_mw + hourly.net_mw[:, substation].clip(0)
         # An hour that was cut back, for whatever limit, has no room for more.
         self._room_mw = np.where(generated_mw < available_mw - 1e-6, generated_mw, self._room_mw)
         self._output = self._output_of(built_mw)
@@ -120,13 +116,13 @@ class YearEstimate:
         ]
         self._unit_mw = np.equal.outer([0, 1], candidates.kind) * candidates.unit_mw
         self._parts: list[tuple[int, Ints, TreeYear, dict[bytes, Floats]]] = []
-        roots = trees(grid).root[candidates.bus]
+        roots, paths = trees(grid).root[candidates.bus], LossPaths(case, grid)
         for substation, root in enumerate(grid.substations.bus):
             if not len(fed := np.flatnonzero(roots == root)):
                 continue
             for period, check in enumerate(checks):
                 built_mw, buses = (self._unit_mw * units[period])[:, fed], candidates.bus[fed]
-                tree = TreeYear(case, grid, check, weather, substation, buses, built_mw)
+                tree = TreeYear(case, grid, check, weather, paths, substation, buses, built_mw)
                 self._parts.append((period, fed, tree, {}))
 
     def of(self, units: Ints) -> tuple[float, float]:

@@ -85,7 +85,7 @@ def test_a_failed_save_leaves_the_earlier_run_whole(command, tmp_path, monkeypat
     def full_disk(*_, **__):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(pq, "write_table", full_disk)
+    monkeypatch.setattr(pq.ParquetWriter, "write_table", full_disk)
     done = command("plan", "case.toml", "--out", "out", "--force", "--seed", "2")
     assert done.exit_code == 2
     assert "No space left" in done.stderr
@@ -117,7 +117,7 @@ def test_a_late_failure_still_prints_the_plan(command, monkeypatch):
     def full_disk(*_, **__):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(pq, "write_table", full_disk)
+    monkeypatch.setattr(pq.ParquetWriter, "write_table", full_disk)
     done = command("run", "case.toml", "--out", "out", "--quiet")
     assert done.exit_code == 2 and "Build in period 1" in done.stdout
     assert "Saved in" not in done.stdout and "The result is not saved" in done.stderr

@@ -125,7 +125,7 @@ def test_the_verdict_is_pandapowers(tmp_path):
         worst = np.array([max(excess for _, excess in of_hour) for of_hour in states])
         assert check.violating.tolist() == (worst > 1).tolist()
         # A transformer's two windings differ by its magnetising current.
-        assert check.breaches.worst[worst > 1] == pytest.approx(worst[worst > 1], abs=0.2)
+        assert check.hourly.worst[worst > 1] == pytest.approx(worst[worst > 1], abs=0.2)
         verdicts.extend(check.violating)
 
     agrees()

@@ -1,0 +1,1 @@
+"""One period's AC check, in pieces: nothing that it keeps is by both hour and bus."""
