@@ -84,10 +84,10 @@ class Workers(Executor):
     def submit(self, fn: Callable[..., Answer], /, *args: Any, **kwargs: Any) -> Future[Answer]:
         return self._threads.submit(self._call, partial(fn, *args, **kwargs))
 
-    def start(self, count: int, module: str) -> None:
-        """Have so many workers import a module, while the caller is busy with other things."""
+    def start(self, count: int, *modules: str) -> None:
+        """Have so many workers import modules, while the caller is busy with other things."""
         for _ in range(min(count, self.count)):
-            self.submit(_import, module)
+            self.submit(_import, modules)
 
     def run(self, jobs: Iterable[Job[Answer]], progress: Progress, work: str) -> Iterator[Answer]:
         """The jobs' answers, in order. `work` is what to call them if a worker dies."""
@@ -217,8 +217,9 @@ def tell_parent(message: str) -> None:
     _to_parent.send((False, message))
 
 
-def _import(module: str) -> None:
-    import_module(module)
+def _import(modules: Iterable[str]) -> None:
+    for module in modules:
+        import_module(module)
     gc.freeze()  # or each full collection would walk through all that was imported
 
 

@@ -1,12 +1,16 @@
-"""Simulating a fleet."""
+"""Simulating a fleet. Mesa is slow to import, so that waits until there is a fleet."""
+
+from typing import TYPE_CHECKING
 
 from evsite.inputs.case import Case
 from evsite.inputs.memory import with_spare_memory
 from evsite.inputs.progress import Progress, silent
 from evsite.inputs.types.town import Town
-from evsite.sim.model import STRIDE_H, Setup, Simulation
 from evsite.sim.stations import Layout
 from evsite.sim.tables import FleetRun, tabulate
+
+if TYPE_CHECKING:
+    from evsite.sim.model import Setup
 
 
 def set_up(
@@ -18,8 +22,10 @@ def set_up(
     growth: float = 1.0,
     days: int | None = None,
     seed: int | None = None,
-) -> Setup:
+) -> "Setup":
     """A `layout` brings its own town and period. Fewer `days` stand for all of the case's."""
+    from evsite.sim.model import Setup
+
     town, period = (layout.town, layout.period) if layout else (town, period)
     assert (town is None) == (case.travel is None)
     if town and days:
@@ -34,7 +40,9 @@ def untraced(case: Case) -> Case:
 
 
 @with_spare_memory
-def simulate_fleet(setup: Setup, progress: Progress = silent) -> FleetRun:
+def simulate_fleet(setup: "Setup", progress: Progress = silent) -> FleetRun:
+    from evsite.sim.model import STRIDE_H, Simulation
+
     model = Simulation(setup)
     try:
         while model.time_h < 24 * setup.days:

@@ -1,6 +1,7 @@
 """What happened in a simulation, as tables and hourly demand."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,10 @@ from evsite.inputs.groups import vehicles_of
 from evsite.inputs.types.charging import IDEAL, ChargeCurve, lead_h
 from evsite.inputs.types.diaries import PLACES
 from evsite.sim.demand import drawn_mw, nameplate_mw
-from evsite.sim.model import Simulation
-from evsite.sim.population import FACTS
 from evsite.sim.stations import Layout
-from evsite.sim.travel_tables import travellers_columns, trips_table
+
+if TYPE_CHECKING:
+    from evsite.sim.model import Simulation
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +41,10 @@ class FleetRun:
         return mw
 
 
-def tabulate(model: Simulation) -> FleetRun:
+def tabulate(model: "Simulation") -> FleetRun:
     """It empties the model's rows."""
+    from evsite.sim.travel_tables import travellers_columns, trips_table
+
     setup, tables = model.setup, _Tables(model)
     sessions, ev_mw = tables.at_stations(setup.layout) if setup.layout else tables.anywhere()
     drivers = tables.drivers(sessions)
@@ -59,7 +62,7 @@ def tabulate(model: Simulation) -> FleetRun:
 
 
 class _Tables:
-    def __init__(self, model: Simulation) -> None:
+    def __init__(self, model: "Simulation") -> None:
         self._model, self._case, self._hours = model, model.setup.case, 24 * model.setup.days
         self._vehicles, names = vehicles_of(self._case), [group.name for group in model.groups]
         self._kinds = np.array([driver.car.kind for driver in model.drivers], dtype=np.int64)
@@ -136,6 +139,8 @@ class _Tables:
 
     def drivers(self, sessions: pd.DataFrame) -> pd.DataFrame:
         """Each driver's balance: what was charged, less what was used, is the change in SOC."""
+        from evsite.sim.population import FACTS
+
         drivers, names = self._model.drivers, FACTS if self._case.travel else FACTS[:1]
         facts = pd.DataFrame(self._model.facts, columns=names)
         facts = facts.astype({name: bool for name in names if name.startswith("charges")})

@@ -95,7 +95,8 @@ def carry_out(answers, folder, words, hold=(), ignore=(), terminal=None, spare_m
 if __name__ == "__main__":
     import evsite.analysis.report.page
     import evsite.cli.destination
-    import evsite.experiments.study  # noqa: F401
+    import evsite.experiments.study
+    import evsite.sim.model  # noqa: F401
 
     answers = os.dup(1)
     while line := sys.stdin.readline():

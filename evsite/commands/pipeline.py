@@ -13,7 +13,6 @@ import numpy as np
 
 from evsite.analysis.scenarios import hourly_conditions
 from evsite.commands.driver_tables import record_demand, record_free_drivers, record_served_drivers
-from evsite.commands.fleet_model import record_simulation, simulation_of
 from evsite.commands.grid_tables import record_check, scenarios_failure
 from evsite.commands.loop_tables import record_comparison, record_loop
 from evsite.commands.mps_file import check_mps_file, is_stream, write_mps_file
@@ -84,6 +83,8 @@ def simulate(
     progress: Progress | None = None,
 ) -> Result:
     """Drivers alone; with a plan (a file or a table), at its stations as built by `period`."""
+    from evsite.commands.fleet_model import record_simulation, simulation_of
+
     record = Record(case, "simulate", progress, plan)
     setup = simulation_of(record, period)
     with record.stages() as stages:

@@ -35,7 +35,7 @@ class Jobs:
         elif insist or case.fleet.size >= FEWEST_DRIVERS:
             self.at_once = workers.count
         if self._rules or self.at_once > 1:
-            workers.start(case.horizon.periods, "evsite.loop.stages")
+            workers.start(case.horizon.periods, "evsite.sim.model", "evsite.loop.trials")
 
     def simulate(
         self, simulations: Sequence[Simulation[Answer]], seed: int, progress: Progress

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -27,9 +28,11 @@ from evsite.opt.solving.recourse import WarmStart
 from evsite.opt.solving.solution import Solution
 from evsite.opt.solving.solve import solve
 from evsite.sim.fleet import simulate_fleet
-from evsite.sim.model import Setup
 from evsite.sim.stations import Layout
 from evsite.sim.tables import FleetRun
+
+if TYPE_CHECKING:
+    from evsite.sim.model import Setup
 
 
 class Stages:
@@ -46,7 +49,7 @@ class Stages:
             job = partial(drive_freely, self.inputs.town)
             return self._jobs.simulate([job], self.inputs.case.seed, self._progress)[0]
 
-    def drive(self, setup: Setup) -> FleetRun:
+    def drive(self, setup: "Setup") -> FleetRun:
         with self._timed("drivers"):
             return simulate_fleet(setup, self._progress)
 
