@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+NAMES = ["planning", "start_up", "stalls", "large_grids", "drivers", "travel", "sweeps"]
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["planning", "stalls", "drivers", "travel", "sweeps"]:
+    for name in sys.argv[1:] or NAMES:
         subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True)

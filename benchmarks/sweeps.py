@@ -4,20 +4,16 @@ Prints a Markdown table. Each figure is for the whole command, its start and its
 """
 
 import argparse
-import subprocess
 import sys
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
-import psutil
+from measuring import command_figures
 
 CASE = Path(__file__).resolve().parents[1] / "runs" / "patience.toml"
 SETTINGS = 4
-SAMPLE_EVERY_S = 0.2
 
 
 class Measured(NamedTuple):
@@ -29,23 +25,12 @@ class Measured(NamedTuple):
 
 def measure(seeds: int, workers: int, *options: str) -> Measured:
     with tempfile.TemporaryDirectory(prefix="evsite-") as folder:
-        words = [sys.executable, "-m", "evsite", "sweep", str(CASE), "--quiet", "--out", folder]
-        start, command_bytes, worker_bytes = time.perf_counter(), 0, 0
-        command = psutil.Popen([*words, f"--seeds={seeds}", f"--workers={workers}", *options])
-        while command.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                command_bytes = max(command_bytes, command.memory_info().rss)
-                # A child that has not yet become a worker shows the command's own memory.
-                children = [c for c in command.children() if "--quiet" not in c.cmdline()]
-                worker_bytes = max([worker_bytes, *(c.memory_info().rss for c in children)])
-            time.sleep(SAMPLE_EVERY_S)
-        seconds = time.perf_counter() - start
-        if command.returncode:
-            raise subprocess.CalledProcessError(command.returncode, words)
+        sizes = f"--seeds={seeds}", f"--workers={workers}"
+        figures = command_figures("sweep", CASE, "--out", folder, *sizes, *options)
         results = pd.read_parquet(Path(folder, "results.parquet"))
     if (results["status"] != "done").any():
         sys.exit(f"A run failed: {results['reason'].max()}")
-    return Measured(seconds, command_bytes / 1e6, worker_bytes / 1e6, results)
+    return Measured(*figures, results)
 
 
 def main() -> None:
