@@ -15,7 +15,6 @@ from evsite.analysis.scenarios import hourly_conditions
 from evsite.commands.constraints.building import plain_conflicts
 from evsite.commands.constraints.service import record_estimated_miss, record_tried_give
 from evsite.commands.driver_tables import record_demand, record_free_drivers, record_served_drivers
-from evsite.commands.fleet_model import record_simulation, simulation_of
 from evsite.commands.grid_tables import record_check, scenarios_failure
 from evsite.commands.loop_tables import record_comparison, record_loop
 from evsite.commands.mps_file import check_mps_file, is_stream, write_mps_file
@@ -101,6 +100,8 @@ def simulate(
     progress: Progress | None = None,
 ) -> Result:
     """Drivers alone; with a plan (a file or a table), at its stations as built by `period`."""
+    from evsite.commands.fleet_model import record_simulation, simulation_of
+
     record = Record(case, "simulate", progress, plan)
     setup = simulation_of(record, period)
     with record.stages() as stages:

@@ -9,8 +9,7 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-import pandas as pd
-
+from evsite.analysis.results.tables import Tables
 from evsite.commands.case_files import Command, read_inputs
 from evsite.commands.result import Result
 from evsite.inputs.case import Case
@@ -52,7 +51,7 @@ class Record:
         self.snapshot = Snapshot.of(own)
         self.seconds = {"reading": time.perf_counter() - start}
         self.summary: dict[str, Any] = {}
-        self.tables: dict[str, pd.DataFrame] = {}
+        self.tables = Tables()
         if self.inputs.keep is not None:
             self.tables["kept_plan"] = self.inputs.keep
         self.files: dict[str, bytes] = {}

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -17,7 +18,7 @@ from evsite.inputs.progress import Progress, silent
 from evsite.inputs.types.grid import OperatingLimits
 from evsite.inputs.types.inputs import Inputs
 from evsite.loop.beliefs import Beliefs
-from evsite.loop.demand import Demand, drive_freely, find_demand, roam
+from evsite.loop.demand import Demand, drive_freely, find_demand
 from evsite.loop.grid_check import PeriodCheck, check_plan, check_scenarios
 from evsite.loop.jobs import Jobs, Simulation
 from evsite.loop.proof import Proof, derived_seed, drive_a_period
@@ -33,9 +34,11 @@ from evsite.opt.solving.solution import Solution
 from evsite.opt.solving.solve import solve
 from evsite.opt.solving.station_cuts import StationCuts
 from evsite.sim.fleet import simulate_fleet
-from evsite.sim.model import Setup
 from evsite.sim.stations import Layout
 from evsite.sim.tables import FleetRun
+
+if TYPE_CHECKING:
+    from evsite.sim.model import Setup
 
 
 class Stages:
@@ -60,7 +63,7 @@ class Stages:
             job = partial(drive_freely, self.inputs.town)
             return self._jobs.simulate([job], self.inputs.case.seed, self._progress)[0]
 
-    def drive(self, setup: Setup) -> FleetRun:
+    def drive(self, setup: "Setup") -> FleetRun:
         with self._timed("drivers"):
             return simulate_fleet(setup, self._progress)
 
@@ -156,7 +159,8 @@ class Stages:
 
     def _roam(self, growths: dict[int, float], days: int | None) -> list[FleetRun]:
         assert self.inputs.town is not None
-        jobs = [partial(roam, self.inputs.town, *of_period, days) for of_period in growths.items()]
+        drive = partial(drive_freely, self.inputs.town, days=days)
+        jobs = [partial(drive, period=period, growth=growth) for period, growth in growths.items()]
         with self._timed("drivers"):
             return self._jobs.simulate(jobs, self.inputs.case.seed, self._progress)
 
