@@ -1,10 +1,11 @@
 """What happened in a simulation, as tables and hourly demand."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from evsite.agents.logbook import CHARGED, NEED_FIELDS, OUTCOMES, VISIT_FIELDS
 from evsite.inputs.arrays import Floats, Ints
@@ -25,7 +26,8 @@ class FleetRun:
     sessions: pd.DataFrame
     drivers: pd.DataFrame
     ev_mw: Floats  # by site and hour; one row where there are no stations
-    parked_mw: Floats  # by place, row and hour. The paper's drivers have only the first place.
+    # By place, a sparse array by row and hour. The paper's drivers have only the first place.
+    parked_mw: list[Any]
     parked_bus: Ints | None  # by row; None where drivers have no place on the grid
     travel: dict[str, pd.DataFrame] = field(default_factory=dict)  # the tables of `[travel]`
     needs: Needs | None = None  # if the setup asked for them
@@ -33,14 +35,8 @@ class FleetRun:
     @property
     def total_parked_mw(self) -> Floats:
         """By place and hour."""
-        return np.pad(self.parked_mw.sum(axis=1), ((0, len(PLACES) - len(self.parked_mw)), (0, 0)))
-
-    def parked_by_bus(self, buses: int) -> Floats:
-        """By place, bus and hour."""
-        assert self.parked_bus is not None
-        mw = np.zeros((len(self.parked_mw), buses, 24 * self.days))
-        np.add.at(mw.swapaxes(0, 1), self.parked_bus, self.parked_mw.swapaxes(0, 1))
-        return mw
+        by_place = [mw.sum(axis=0) for mw in self.parked_mw]
+        return np.pad(by_place, ((0, len(PLACES) - len(by_place)), (0, 0)))
 
 
 def tabulate(model: "Simulation") -> FleetRun:
@@ -58,11 +54,13 @@ def tabulate(model: "Simulation") -> FleetRun:
             "parked": tables.with_group(parking.charges()),
             "slow_plugs": parking.slow_plugs(),
         }
-        parked = parking.mw, parking.buses
+        parked = [sparse.csr_array(mw) for mw in parking.mw], parking.buses
         return FleetRun(setup.days, sessions, drivers, ev_mw, *parked, travel, needs)
     drivers["home_kwh"], home_mw = tables.at_home()
     buses = setup.layout.places.home_bus[: len(home_mw)] if setup.layout else None
-    return FleetRun(setup.days, sessions, drivers, ev_mw, home_mw[None], buses, needs=needs)
+    return FleetRun(
+        setup.days, sessions, drivers, ev_mw, [sparse.csr_array(home_mw)], buses, needs=needs
+    )
 
 
 class _Tables:

@@ -11,7 +11,6 @@ from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.town import Town
-from evsite.loop.proof import without_idle_buses
 from evsite.sim.fleet import set_up, simulate_fleet, untraced
 from evsite.sim.tables import FleetRun
 
@@ -28,7 +27,7 @@ class Demand:
         """By period, place and bus. The weights alone would leave out trips' lengths."""
         shares = inputs.parked_shares
         for period, run in enumerate(self.by_period):
-            for place, mwh in enumerate(run.parked_mw.sum(axis=2)):
+            for place, mwh in enumerate(mw.sum(axis=1) for mw in run.parked_mw):
                 if mwh.any():
                     shares[period, place] = 0
                     shares[period, place, run.parked_bus] = mwh / mwh.sum()
@@ -48,7 +47,7 @@ def drive_freely(
     """Drivers with no stations. Those of a `period` are only for the planner, and not traced."""
     case = case if period is None else untraced(case)
     setup = set_up(case, town=town, period=period or 0, growth=growth, days=days, seed=seed)
-    return without_idle_buses(simulate_fleet(setup, progress))
+    return simulate_fleet(setup, progress)
 
 
 def find_demand(inputs: Inputs, fleet: FleetRun | None, progress: Progress) -> Demand:

@@ -1,9 +1,10 @@
 """The proof of a plan: a year of drivers at its stations."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from evsite.analysis.service import service_figures
 from evsite.inputs.arrays import Ints
@@ -58,8 +59,9 @@ class Proof:
 def parked_by_bus(run: FleetRun, buses: int, place: int | None = None) -> Drawn:
     """By default, at all places."""
     assert run.parked_bus is not None
-    mw = run.parked_mw if place is None else run.parked_mw[place : place + 1]
-    return Drawn.placed(mw.reshape(-1, mw.shape[2]), np.tile(run.parked_bus, len(mw)), buses)
+    parts = run.parked_mw if place is None else run.parked_mw[place : place + 1]
+    mw = sparse.vstack([sparse.csr_array((0, 24 * run.days)), *parts])
+    return Drawn.placed(mw, np.tile(run.parked_bus, len(parts)), buses)
 
 
 def drive_a_period(
@@ -70,12 +72,4 @@ def drive_a_period(
 
     growth = case.highest_growth[layout.period]
     case = untraced(case) if days else case
-    setup = set_up(case, layout, growth=growth, days=days, seed=seed)
-    return without_idle_buses(simulate_fleet(setup, tell))
-
-
-def without_idle_buses(run: FleetRun) -> FleetRun:
-    """A year's zeros for each bus where no car charges would fill the memory of a large grid."""
-    if run.parked_bus is None or (used := run.parked_mw.any(axis=(0, 2))).all():
-        return run
-    return replace(run, parked_mw=run.parked_mw.compress(used, 1), parked_bus=run.parked_bus[used])
+    return simulate_fleet(set_up(case, layout, growth=growth, days=days, seed=seed), tell)

@@ -34,8 +34,8 @@ class Drawn:
         return cls(sparse.csr_array(mw[:, None]), sparse.csr_array(shares[None]))
 
     @classmethod
-    def placed(cls, mw: Floats, bus: Ints, buses: int) -> "Drawn":
-        """`mw` is by source and hour, and each source is at its `bus`."""
+    def placed(cls, mw: Any, bus: Ints, buses: int) -> "Drawn":
+        """`mw` is by source and hour, dense or sparse, and each source is at its `bus`."""
         ones = np.ones(len(bus)), (np.arange(len(bus)), bus)
         return cls(sparse.csr_array(mw.T), sparse.csr_array(ones, shape=(len(bus), buses)))
 
