@@ -270,7 +270,7 @@ class Loop(Section):
         42, description="Days that each round simulates. The final proof takes `fleet.days`."
     )
     search_layouts: int = Field(
-        1500,
+        1000,
         ge=0,
         le=1_000_000,
         description="After its first descent, the search goes on until it has replayed so many "

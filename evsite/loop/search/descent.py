@@ -14,13 +14,13 @@ from evsite.loop.search.sites import SiteMoves
 from evsite.opt.model.estimates import cost_unit
 
 # In one step: the moves of stations that are replayed, and of those the ones that are tuned.
-REPLAYED, TUNED = 10, 2
+REPLAYED, TUNED = 9, 2
 # A quick step tries a plug more at so many of the busiest stations, and less at the idlest.
 QUICK_SITES = 2
 # A thorough step transfers plugs between stations whose places in those orders sum to this.
 TRANSFER_RANKS = 4
 # Tuning a fair deal of plugs seldom gains more than this share of one plug's price.
-TUNING_GAIN_SHARE = 0.6
+TUNING_GAIN_PLUGS = 0.6
 # Large plans also gain and lose this share of their plugs at once.
 STRIDE_SHARE = 0.04
 MOST_LESSONS = 8
@@ -59,12 +59,8 @@ class Descent:
         now = self.tune(now)
         while self._goes_on(now):
             options = self.site_options(now.plugs, banned)[:TUNED]
-            hope = TUNING_GAIN_SHARE * self._room.plug_cost
-            is_far_off = now.score.breach or now.score.shortfall
             tuned = (
-                self.tune(one)
-                for one in options
-                if is_far_off or self._promise(one) < (0, now.score.cost + hope)
+                self.tune(one) for one in options if self.may_beat(one, now, TUNING_GAIN_PLUGS)
             )
             better = next((one for one in tuned if self._scorer.gains(one, now)), None)
             if better is None:
@@ -76,6 +72,11 @@ class Descent:
         """The most promising first."""
         moves = list(islice(self._sites.best_first(plugs, banned), REPLAYED))
         return sorted(self._score(moves), key=self._promise)
+
+    def may_beat(self, plan: Scored, rival: Scored, plugs: float) -> bool:
+        """If further moves gained so many plugs' price."""
+        bar = 0, rival.score.cost + plugs * self._room.plug_cost
+        return any(rival.score[:-1]) or self._promise(plan) < bar
 
     def _promise(self, plan: Scored) -> tuple[float, float]:
         """Its breach, and about what it would cost with plugs enough for the target."""

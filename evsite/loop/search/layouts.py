@@ -20,6 +20,8 @@ from evsite.opt.model.estimates import DriverEstimates
 PUSHES, PUSH_CHOICES = (2, 3, 4), 30
 # The search ends early after so many pushes in a row that led to no new layout.
 IDLE_PUSHES = 10
+# The search does not go on without a site if that costs more than so many plugs at first.
+FAR_OFF_PLUGS = 1.0
 # However few layouts the case allows, a descent gets so many for each plug, and so does each
 # alternative.
 FEWEST_LAYOUTS = 50
@@ -99,6 +101,8 @@ class LayoutSearch:
     ) -> Scored | None:
         banned = np.arange(len(self._none)) == site
         options = self._descent.site_options(plugs, banned)[:1]
+        if rival and options and not self._descent.may_beat(options[0], rival, FAR_OFF_PLUGS):
+            return None
         start = min(
             [*map(self._descent.tune, options), *known], key=lambda s: s.score, default=None
         )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.arrays import Ints
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.plan import Built, has_station
 from evsite.opt.model.estimates import DriverEstimates
@@ -37,12 +37,9 @@ class Room:
         self._is_free = inputs.case.limits is None and inputs.keep is None
         periods = range(self._horizon.periods)
         self.runs = [(first, last) for first in periods for last in periods[first:]]
-
-    @property
-    def standing_cost(self) -> Floats:
-        """By period and site: a station's share of its present cost."""
-        weights = -np.diff(discounts(self._horizon), append=0)
-        return np.outer(weights, self._stations.unit_cost)
+        # By period, and then by site: a standing unit's share of its present cost.
+        self.standing_weights = -np.diff(discounts(self._horizon), append=0)
+        self.standing_cost = np.outer(self.standing_weights, self._stations.unit_cost)
 
     def investment(self, plugs: Ints) -> float:
         stations = self._stations.cost(has_station(plugs) | self.least.stations, self._horizon)

@@ -4,6 +4,7 @@ There are far more such moves than can be replayed. A quick estimate, with no qu
 order, and deals the plugs out again for each.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,19 +13,20 @@ import numpy as np
 from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.case import Case
 from evsite.inputs.types.plan import has_station
-from evsite.inputs.types.year import DAYS_IN_YEAR
 from evsite.loop.search.scoring import Scorer
+from evsite.loop.search.spread import Spread
 from evsite.opt.model.estimates import DriverEstimates
-from evsite.opt.model.investments import yearly_weights
 
 # Large stations need fewer spare plugs, so plugs go by this power of a station's needs.
 SCALE_POWER = 0.8
 # What one more station costs in spare plugs and waits, in plugs.
 SPARE_PLUGS = 0.7
-# The dislike of a minute's drive by those who go to the nearest station.
-NEAREST_WEIGHT_PER_MIN = 10.0
+# A full station's plugs take so many times the needs of the average plug.
+FULLEST = 1.1
 # Each station may merge with so many of its neighbours.
 NEIGHBOURS = 2
+# For each of the other kinds, so many stations that move are tried.
+MOVES_A_TURN = 5
 NUDGE_SHARE = 0.05
 
 
@@ -36,37 +38,30 @@ class SiteMove(NamedTuple):
 class SiteMoves:
     def __init__(self, case: Case, estimates: DriverEstimates, scorer: Scorer) -> None:
         self._scorer, self._room, self._never = scorer, scorer.room, case.horizon.periods
-        self._weights, self._far_share = estimates.zone_weights, estimates.far_share
-        choice, reached = case.choice, np.isfinite(estimates.travel_h)
-        travel_h = np.where(reached, estimates.travel_h, 24.0)
-        is_logit = choice.model == "logit"
-        per_h = 60 * (choice.travel_weight_per_min if is_logit else NEAREST_WEIGHT_PER_MIN)
-        dislike = per_h * (travel_h - travel_h.min(axis=1, keepdims=True))
-        self._pull = np.exp(-np.where(reached, dislike.clip(0, 500), 600))
-        each = np.where(reached, travel_h * choice.value_of_time_per_h, choice.cost_per_lost_trip)
-        needs = estimates.needs_per_h.sum() * DAYS_IN_YEAR * np.array(case.highest_growth)
-        self._travel_cost = np.multiply.outer(needs * yearly_weights(case.horizon), each)
-        self._far_share = np.maximum(self._far_share, ~reached)
+        self._spread, self._worth = Spread(case, estimates), estimates.plug_worth(case)[1]
         self._allowed_share = max(1 - case.service.target_share, 0.01)
-        self._apart = np.abs(travel_h.T[:, None] - travel_h.T) @ self._weights[-1]
+        by_site = self._spread.travel_h.T
+        self._apart = np.abs(by_site[:, None] - by_site) @ estimates.zone_weights[-1]
 
     def best_first(self, plugs: Ints, banned: Bools) -> Iterator[tuple[str, Ints]]:
-        """Those that fit, and that the grid is not known to bear worse. All end with no station
-        at a `banned` site."""
-        moves = [m for m in self._moves(plugs, banned) if (m.opens[banned] == self._never).all()]
-        if not moves:
+        """Those that fit, and last those that the grid is known to bear worse. All end with no
+        station at a `banned` site."""
+        distinct = {move.opens.tobytes(): move for move in self._moves(plugs, banned)}.values()
+        if not (moves := [move for move in distinct if (move.opens[banned] == self._never).all()]):
             return
-        breach, opens = self._breach(has_station(plugs) > 0), np.array([m.opens for m in moves])
-        worse = []
-        for k in np.argsort(self._estimate(plugs, opens), kind="stable"):
-            is_open = np.arange(self._never)[:, None] >= moves[k].opens
-            if self._breach(is_open) > breach:
-                worse.append((moves[k].name, is_open))
-            elif (dealt := self.deal(plugs, is_open)) is not None:
+        opens = np.array([move.opens for move in moves])
+        is_open = np.arange(self._never)[:, None] >= opens[:, None]
+        costs, shares = self._estimate(plugs, is_open)
+        now = [self._shares(plugs, period, on) for period, on in enumerate(has_station(plugs) > 0)]
+        breach, worse = self._breach(np.array(now)), []
+        for k in _by_turns(costs, [move.name for move in moves]):
+            if self._breach(shares[k]) > breach:
+                worse.append(k)
+            elif (dealt := self.deal(plugs, is_open[k])) is not None:
                 yield moves[k].name, dealt
-        for name, is_open in worse:
-            if (dealt := self.deal(plugs, is_open)) is not None:
-                yield name, dealt
+        for k in worse:
+            if (dealt := self.deal(plugs, is_open[k])) is not None:
+                yield moves[k].name, dealt
 
     def _moves(self, plugs: Ints, banned: Bools) -> Iterator[SiteMove]:
         never, room = self._never, self._room
@@ -94,45 +89,49 @@ class SiteMoves:
                 for third in free:
                     yield move("merge", {site: never, other: never, third: first})
 
-    def _estimate(self, plugs: Ints, opens: Ints) -> Floats:
-        """For each row of `opens`, the costs that differ between them."""
-        room, costs = self._room, np.zeros(len(opens))
-        # Needs that are too far from any station take up the lateness that plugs could use.
-        far_price = room.plug_cost * np.sqrt(plugs[-1].sum() + 1) / self._allowed_share
-        for period, weights in enumerate(self._weights):
-            is_open = (opens <= period).astype(np.float64)
-            each = self._travel_cost[period] + self._grid_prices(plugs, period)
-            each += far_price * self._far_share[period]
-            pulls = is_open @ self._pull.T
-            by_zone = is_open @ (self._pull * each).T / np.maximum(pulls, 1e-300)
-            costs += np.where(pulls > 0, by_zone, each.max()) @ weights
-            costs += is_open @ room.standing_cost[period]
-            costs += SPARE_PLUGS * room.plug_cost * is_open.sum(axis=1) / self._never
-        return costs
+    def _estimate(self, plugs: Ints, is_open: Bools) -> tuple[Floats, Floats]:
+        """By plan, period and site. Gives the costs that differ between plans, and the shares."""
+        room, costs, all_shares = self._room, np.zeros(len(is_open)), np.zeros(is_open.shape)
+        for period, standing_cost in enumerate(room.standing_cost):
+            is_on, most_share = is_open[:, period], self._most_share(plugs, period)
+            shares, driver_cost, late_share = self._spread.figures(period, is_on, most_share)
+            # Those that are late for sure take up the lateness that would have saved plugs.
+            more_plugs = np.sqrt(plugs[period].sum() + 1) * late_share / self._allowed_share / 4
+            more_plugs += SPARE_PLUGS * is_on.sum(axis=1)
+            costs += driver_cost + shares @ self._grid_prices(plugs, period) + is_on @ standing_cost
+            costs += more_plugs * room.plug_cost * room.standing_weights[period]
+            all_shares[:, period] = shares
+        return costs, all_shares
+
+    def _most_share(self, plugs: Ints, period: int) -> Floats:
+        """That a site can take with plugs of the best kind, and any others that it has."""
+        most = plugs[period].copy()
+        most[:, self._room.chargers[0]] = self._room.most[:, self._room.chargers[0]]
+        most = np.where(most.any(axis=1, keepdims=True), most, self._room.most)
+        return FULLEST * (most @ self._worth) / max((plugs[period] @ self._worth).sum(), 1)
 
     def _grid_prices(self, plugs: Ints, period: int) -> Floats:
         """By site: of all of the needs, at the cost of a few more."""
-        share = self._shares(period, plugs[period].any(axis=1))
+        share = self._shares(plugs, period, has_station(plugs[period]) > 0)
         nudged = (1 - NUDGE_SHARE) * share + NUDGE_SHARE * np.eye(len(share))
         costs = [self._scorer.grid_for(period, one).cost for one in (share, *nudged)]
         return np.asarray(np.subtract(costs[1:], costs[0]) / NUDGE_SHARE)
 
-    def _breach(self, is_open: Bools) -> float:
-        shares = map(self._shares, range(self._never), is_open)
+    def _breach(self, shares: Floats) -> float:
         return sum(self._scorer.grid_for(*at).breach for at in enumerate(shares))
 
-    def _shares(self, period: int, is_open: Bools) -> Floats:
-        pull = self._pull * is_open
-        return np.asarray(self._weights[period] / np.maximum(pull.sum(axis=1), 1e-300) @ pull)
+    def _shares(self, plugs: Ints, period: int, is_open: Bools) -> Floats:
+        return self._spread.shares(period, is_open, self._most_share(plugs, period))
 
     def deal(self, plugs: Ints, is_open: Bools, more: int = 0) -> Ints | None:
         """Plugs follow the needs to the sites that are open, by period. None if they do not fit."""
         room, dealt = self._room, np.zeros_like(plugs)
-        for period in reversed(range(self._never)):
+        for period in range(self._never):
             old, is_on = plugs[period], is_open[period]
-            before, after = (self._sizes(period, on) for on in (old.any(axis=1), is_on))
-            most = (room.most if period + 1 == self._never else dealt[period + 1]) * is_on[:, None]
-            least = room.least.plugs[period].copy()
+            sizes = self._shares(plugs, period, np.array([old.any(axis=1), is_on])) ** SCALE_POWER
+            before, after = sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300)
+            most = room.most * is_on[:, None]
+            least = np.maximum(room.least.plugs[period], dealt[period - 1] if period else 0)
             totals, opened = old.sum(axis=0), int(is_on.sum() - old.any(axis=1).sum())
             main = max(room.chargers, key=lambda charger: totals[charger])
             totals[main] += more + max(opened, 0)
@@ -144,9 +143,14 @@ class SiteMoves:
                 dealt[period, :, charger] = _apportion(wanted[:, charger], total, *bounds)
         return dealt if room.fits(dealt) else None
 
-    def _sizes(self, period: int, is_open: Bools) -> Floats:
-        sizes = self._shares(period, is_open) ** SCALE_POWER
-        return np.asarray(sizes / max(sizes.sum(), 1e-300))
+
+def _by_turns(costs: Floats, names: list[str]) -> list[int]:
+    """The estimate is better within a kind of move than between kinds, so kinds take turns."""
+    turns, seen = {}, Counter[str]()
+    for k in np.argsort(costs, kind="stable").tolist():
+        turns[k] = seen[names[k]] // (MOVES_A_TURN if names[k] == "move" else 1)
+        seen[names[k]] += 1
+    return sorted(turns, key=turns.__getitem__)
 
 
 def _apportion(wanted: Floats, total: int, least: Ints, most: Ints) -> Ints:
