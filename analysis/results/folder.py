@@ -119,6 +119,8 @@ def write_parquet(name: str, pieces: Iterable[pd.DataFrame], path: Path) -> None
     first = next(parts)
     fields = [pa.field(f.name, declared.get(f.name, (f.type,))[0]) for f in first.schema]
     schema = pa.schema(fields, {"evsite_format_version": str(FORMAT_VERSION)})
-    with pq.ParquetWriter(path, schema, compression="zstd") as writer:
+    # Real numbers seldom repeat, and looking for that would double the time.
+    repeating = [field.name for field in fields if field.type != pa.float64()]
+    with pq.ParquetWriter(path, schema, compression="zstd", use_dictionary=repeating) as writer:
         for part in chain([first], parts):
             writer.write_table(part.cast(schema))

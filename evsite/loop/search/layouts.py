@@ -1,7 +1,6 @@
 """The search: descents from the planner's stations, and from others that it is pushed to."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
 from math import nan
 from typing import NamedTuple
 
@@ -111,8 +110,8 @@ class LayoutSearch:
     def _pushed(self, plugs: Ints, rng: np.random.Generator) -> Scored:
         name = "start"
         for _ in range(rng.choice(PUSHES)):
-            if moves := list(islice(self._sites.best_first(plugs, self._none), PUSH_CHOICES)):
-                name, plugs = moves[rng.integers(len(moves))]
+            moves = self._sites.best_first(plugs, self._none, skip=int(rng.integers(PUSH_CHOICES)))
+            name, plugs = next(moves, (name, plugs))
         return self.scorer.all(name, [plugs])[0]
 
     def _better(self, old: Scored, new: Scored) -> Scored:

@@ -43,7 +43,7 @@ class SiteMoves:
         by_site = self._spread.travel_h.T
         self._apart = np.abs(by_site[:, None] - by_site) @ estimates.zone_weights[-1]
 
-    def best_first(self, plugs: Ints, banned: Bools) -> Iterator[tuple[str, Ints]]:
+    def best_first(self, plugs: Ints, banned: Bools, skip: int = 0) -> Iterator[tuple[str, Ints]]:
         """Those that fit, and last those that the grid is known to bear worse. All end with no
         station at a `banned` site."""
         distinct = {move.opens.tobytes(): move for move in self._moves(plugs, banned)}.values()
@@ -54,7 +54,7 @@ class SiteMoves:
         costs, shares = self._estimate(plugs, is_open)
         now = [self._shares(plugs, period, on) for period, on in enumerate(has_station(plugs) > 0)]
         breach, worse = self._breach(np.array(now)), []
-        for k in _by_turns(costs, [move.name for move in moves]):
+        for k in _by_turns(costs, [move.name for move in moves])[skip % len(moves) :]:
             if self._breach(shares[k]) > breach:
                 worse.append(k)
             elif (dealt := self.deal(plugs, is_open[k])) is not None:
