@@ -113,12 +113,13 @@ def test_the_cuts_are_exact_where_they_have_learnt_and_never_overstate(tmp_path)
 
 
 def test_a_replay_that_flatters_is_overruled_by_the_agents(tmp_path, monkeypatch):
-    def with_a_fifth_missing(model, sessions):
+    def with_smaller_charges(model, sessions):
         needs = recorded(model, sessions)
-        return replace(needs, rows=needs.rows[needs.rows["driver"] % 5 > 0])
+        needs.rows["target_soc"] -= 0.3 * (needs.rows["target_soc"] - needs.rows["soc"])
+        return needs
 
     recorded = Needs.of
-    monkeypatch.setattr(Needs, "of", with_a_fifth_missing)
+    monkeypatch.setattr(Needs, "of", with_smaller_charges)
     settings = {"choice.value_of_time_per_h": 0, "fleet.size": 100, "stations.buses": ["A", "B"]}
     with started(write_case(tmp_path, TOWN | settings, year=True), [[4, 4]]) as (stages, state):
         state = searching.search(
