@@ -37,7 +37,7 @@ RELEASED = {
     "view": ("case plan period", "port progress ready"),
 }
 PLOTS = "comparison costs day detours duration_curve fleet_costs frontier loading map queues rounds"
-PLOTS += " load_by_place slow_plugs weeks soc station_use sweep voltages waits"
+PLOTS += " load_by_place search slow_plugs weeks soc station_use sweep voltages waits"
 NAMES = {
     "evsite": f"Case InputError Result WorkerDied {' '.join(RELEASED)}",
     "evsite.agents": "Car ChargingRule ChoiceRule Logit Nearest Need Reserve Station",

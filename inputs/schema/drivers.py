@@ -273,6 +273,6 @@ class Loop(Section):
         1000,
         ge=0,
         le=1_000_000,
-        description="After its first descent, the search goes on until it has replayed so many "
-        "layouts. Each period of a plan is one.",
+        description="The search looks further afield until it has replayed so many layouts, and "
+        "then at up to half as many for second choices. Each period of a plan is one.",
     )

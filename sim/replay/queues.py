@@ -96,11 +96,12 @@ def _comes_back(scene: Scene, errand: Record, now_h: float) -> bool:
         return False
     reserve_soc, day = scene.groups[need.group].reserve_soc, int(errand.need_h / 24)
     scene.most_soc[need.driver] = min(errand.soc, reserve_soc) if errand.tries else reserve_soc
-    next_h = scene.needs[need.following].need_h
+    following = errand.need if errand.need_h < need.need_h else need.following
+    next_h = scene.needs[following].need_h
     again_h = max(24 * (day + 1) + next_h % 24, now_h)
     if errand.need_h < next_h < 24 * (day + 2) or again_h >= scene.end_h:
         return False
-    _set_out(scene, errand, need.following, again_h)
+    _set_out(scene, errand, following, again_h)
     return True
 
 

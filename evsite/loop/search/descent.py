@@ -7,6 +7,7 @@ import numpy as np
 
 from evsite.inputs.arrays import Bools, Ints
 from evsite.inputs.case import Case
+from evsite.inputs.progress import Progress
 from evsite.inputs.types.plan import has_station
 from evsite.loop.search.room import PlugMove
 from evsite.loop.search.scoring import Scored, Scorer
@@ -27,21 +28,17 @@ MOST_LESSONS = 8
 
 
 class Descent:
-    def __init__(self, case: Case, scorer: Scorer, sites: SiteMoves) -> None:
+    def __init__(self, case: Case, scorer: Scorer, sites: SiteMoves, progress: Progress) -> None:
         self._scorer, self._room, self._sites = scorer, scorer.room, sites
         self._unit, self._allowed_share = cost_unit(case), max(1 - case.service.target_share, 0.01)
-        self._until = 0
+        self._progress, self._until = progress, 0
 
     def allow(self, layouts: int) -> None:
         """After so many more, descents stop at the first plan that holds."""
         self._until = len(self._scorer.replays) + layouts
 
-    @property
-    def is_spent(self) -> bool:
-        return len(self._scorer.replays) >= self._until
-
     def _goes_on(self, now: Scored) -> bool:
-        return any(now.score[:-1]) or not self.is_spent
+        return any(now.score[:-1]) or len(self._scorer.replays) < self._until
 
     def settle(self, start: Scored, banned: Bools, rival: Scored | None = None) -> Scored:
         """To a plan whose figures on the grid are exact, or that cannot beat its `rival`."""
@@ -100,6 +97,7 @@ class Descent:
         return now
 
     def _score(self, options: list[tuple[str, Ints]]) -> list[Scored]:
+        self._progress(f"Searching: {len(self._scorer.replays):,} layouts replayed")
         self._scorer.replays.prepare([plugs for _, plugs in options])
         return [self._scorer.all(name, [plugs])[0] for name, plugs in options]
 

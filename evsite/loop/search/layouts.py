@@ -14,16 +14,16 @@ from evsite.loop.search.scoring import Scored, Scorer
 from evsite.loop.search.sites import SiteMoves
 from evsite.opt.model.estimates import DriverEstimates
 
-# Pushes go on from any plan within half a plug's price of the best.
+# Pushes go on from any plan within so many plugs' price of the best.
+STRAY_PLUGS = 0.5
 # A push is so many moves of stations, each drawn from so many of the most promising.
 PUSHES, PUSH_CHOICES = (2, 3, 4), 30
 # The search ends early after so many pushes in a row that led to no new layout.
 IDLE_PUSHES = 10
 # The search does not go on without a site if that costs more than so many plugs at first.
 FAR_OFF_PLUGS = 1.0
-# However few layouts the case allows, a descent gets so many for each plug, and so does each
-# alternative.
-FEWEST_LAYOUTS = 50
+# However few layouts the case allows: for each plug in a descent, and for each alternative.
+FEWEST_LAYOUTS, FEWEST_LAYOUTS_WITHOUT = 50, 20
 
 
 class Alternative(NamedTuple):
@@ -38,11 +38,11 @@ class LayoutSearch:
     def __init__(
         self, case: Case, estimates: DriverEstimates, scorer: Scorer, progress: Progress
     ) -> None:
-        self.scorer, self._case, self._progress = scorer, case, progress
+        self.scorer, self._case = scorer, case
         self._sites = SiteMoves(case, estimates, scorer)
-        self._descent = Descent(case, scorer, self._sites)
+        self._descent = Descent(case, scorer, self._sites, progress)
         self._none: Bools = np.zeros(len(scorer.room.most), dtype=bool)
-        self.layouts, self._stray_cost = case.loop.search_layouts, scorer.room.plug_cost / 2
+        self.layouts = case.loop.search_layouts
         self._known = len(scorer.replays)
 
     @property
@@ -62,7 +62,7 @@ class LayoutSearch:
         end, idle, done = len(scorer.replays) + self.layouts, 0, set[int]()
         best = home = self._descend(plugs)
         while (before := len(scorer.replays)) < end and idle < IDLE_PUSHES:
-            self._allow(end - before)
+            self._descent.allow(end - before)
             if left := [site for site in self._new_sites(best.plugs) if site not in done]:
                 done.add(left[0])
                 found = self._without(left[0], best.plugs, rival=best)
@@ -72,14 +72,20 @@ class LayoutSearch:
             best = scorer.of(best.plugs)
             if found and scorer.gains(found, best):
                 best = home = self._descend(found.plugs)
-            elif found and found.score < (*best.score[:-1], best.score.cost + self._stray_cost):
+            elif found and self._descent.may_beat(found, best, STRAY_PLUGS):
                 home = found
-        return self.nearby(best.plugs)
+        best = self.nearby(best.plugs)
+        # A second choice that is better than the first is known before the agents' proof.
+        others = self.alternatives(best.plugs, scorer.tried, self.layouts // 2)
+        found = min((one.plan for one in others if one.plan), key=lambda s: s.score, default=best)
+        return self.nearby(found.plugs) if scorer.gains(found, best) else best
 
-    def alternatives(self, plugs: Ints, known: Sequence[Scored]) -> Iterator[Alternative]:
+    def alternatives(
+        self, plugs: Ints, known: Sequence[Scored], layouts: int = 0
+    ) -> Iterator[Alternative]:
         """For each site that could fall through. `known` plans were scored by earlier searches."""
         for site in (sites := self._new_sites(plugs)):
-            self._allow(max(self.layouts // len(sites) // 2, FEWEST_LAYOUTS))
+            self._descent.allow(max(layouts // len(sites), FEWEST_LAYOUTS_WITHOUT))
             lacking = [one for one in known if not one.plugs[-1, site].any()]
             best = [min(lacking, key=lambda one: one.score).plugs] if lacking else []
             found = self._without(site, plugs, known=self.scorer.all("start", best))
@@ -87,7 +93,7 @@ class LayoutSearch:
             yield Alternative(site, found, extra)
 
     def _descend(self, plugs: Ints) -> Scored:
-        self._allow(max(self.layouts, FEWEST_LAYOUTS * plugs[-1].sum()))
+        self._descent.allow(max(self.layouts, FEWEST_LAYOUTS * plugs[-1].sum()))
         found = self._descent.settle(self.scorer.verified(plugs), self._none)
         return self._better(self.scorer.of(plugs), found)
 
@@ -116,7 +122,3 @@ class LayoutSearch:
 
     def _better(self, old: Scored, new: Scored) -> Scored:
         return new if self.scorer.gains(new, old) else old
-
-    def _allow(self, layouts: int) -> None:
-        self._descent.allow(layouts)
-        self._progress(f"Searching: {len(self.scorer.replays):,} layouts replayed")

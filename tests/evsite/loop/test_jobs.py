@@ -12,6 +12,7 @@ from sweep_samples import EVSITE
 
 import evsite
 from evsite.agents import Nearest
+from evsite.inputs.readers.case_file import with_overrides
 
 QUICK = {
     "horizon": {"periods": 2, "ev_growth": [1, 1.5]},
@@ -63,7 +64,7 @@ def assert_same_tables(one, other):
 def test_the_tables_do_not_depend_on_the_workers(tmp_path):
     case, said = write_case(tmp_path, QUICK | {"fleet.size": 110, "fleet.days": 20}, year=True), []
     alone = evsite.run(case, workers=1)
-    assert "plugs" in set(alone.rounds["step"])  # the step that fills idle workers
+    assert "search" in set(alone.rounds["step"])
     assert_same_tables(alone, evsite.run(case, workers=3, progress=said.append))
     assert "Drivers: day 1 of 20, at the stations of period 2" in said
 
@@ -88,8 +89,11 @@ def test_a_rule_that_cannot_travel_runs_here_with_a_note(tmp_path):
         write_case(tmp_path, QUICK | {"choice.model": Locked}, year=True), workers=2
     )
     assert "simulated on one core" in " ".join(result.summary["notes"])
+    assert "search" not in result.tables and result.summary["shortfalls"] == []
     plain = write_case(tmp_path, QUICK | {"choice.model": "nearest"}, year=True)
-    assert_same_tables(result, evsite.run(plain))
+    seeded = with_overrides(plain, {"seed": result.summary["drivers_seed"]})
+    last = result.sessions.query("period == 2").reset_index(drop=True)
+    pd.testing.assert_frame_equal(last, evsite.simulate(seeded, result.plan).sessions)
 
 
 def test_a_rules_mistake_in_a_worker_is_still_bad_input(tmp_path):

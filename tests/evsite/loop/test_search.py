@@ -25,6 +25,7 @@ from evsite.sim.needs import Needs
 pytestmark = pytest.mark.xdist_group("loop")
 TOWN = {
     "profiles": None,
+    "loop.search_layouts": 150,
     "scenarios.file": "scenarios.csv",
     "fleet": {"size": 70, "days": 20},
     "stations.buses": ["A", "B", "C"],
