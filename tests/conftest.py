@@ -1,5 +1,7 @@
 import gc
 import shutil
+from copy import deepcopy
+from functools import reduce
 from pathlib import Path
 
 import pytest
@@ -23,6 +25,35 @@ def pytest_collection_finish():
     """Or each full collection would walk through all the libraries that the tests import."""
     gc.collect()
     gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def each_year_is_read_once():
+    """Most cases have copies of one year, and reading those would take a fifth of the time.
+
+    The readers' own tests call `read_year` itself, and so do commands in other processes.
+    """
+    from evsite.commands import case_files
+
+    read_year, known = case_files.read_year, {}
+
+    def remembered(case):
+        sources = [source for _, source in case.profiles if hasattr(source, "file")]
+        if not all(source.file.is_file() for source in sources):
+            return read_year(case)
+        folders = {str(source.file.parent) for source in sources}
+        keys = repr((case.profiles, case.timezone, bool(case.wind), bool(case.pv)))
+        keys = reduce(lambda text, folder: text.replace(folder, ""), folders, keys)
+        key = keys, *(hash(source.file.read_bytes()) for source in sources)
+        if (year := known.get(key)) is None:
+            year = read_year(case)
+            if not any(source.file.name in note for source in sources for note in year.notes):
+                known[key] = year
+        return deepcopy(year)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(case_files, "read_year", remembered)
+        yield
 
 
 @pytest.fixture(scope="session")

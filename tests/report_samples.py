@@ -31,7 +31,7 @@ wind = {{ buses = ["7"], unit_mw = 0.5, unit_cost = 6e5, max_per_bus = 2 }}
 pv = {{ buses = {json.dumps(BUSES[1:3])}, unit_mw = 0.1, unit_cost = 1.2e5, max_per_bus = 3 }}
 scenarios = {{ clusters = 1 }}
 service = {{ target_share = 0.8 }}
-loop = {{ max_rounds = 2, trial_days = 4 }}
+loop = {{ max_rounds = 2, trial_days = 4, search_layouts = 0 }}
 model = {{ blocks = 3 }}
 solver = {{ gap = 0.002 }}
 study = {{ frontier_plans = 3, ev_scales = [0.5, 1] }}

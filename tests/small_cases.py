@@ -1,5 +1,7 @@
 """Small cases written for the tests."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import tomlkit
@@ -54,18 +56,23 @@ def write_case(folder, settings=None, tables=None, *, year=False):
 
 
 def write_year(folder, year=2021):
+    for name, text in zip(("load", "weather"), _year_as_csv(year), strict=True):
+        (folder / f"{name}.csv").write_text(text)
+
+
+@cache
+def _year_as_csv(year):
     time = pd.date_range(f"{year}-01-01", f"{year}-12-31 23:00", freq="h")
     rng, daylight = np.random.default_rng(0), np.sin((time.hour - 5.5) / 12 * np.pi)
     load_mw = 6 + 2 * np.sin((time.hour - 11) / 12 * np.pi) + rng.random(len(time))
-    pd.DataFrame({"time": time, "load_mw": load_mw}).round({"load_mw": 3}).to_csv(
-        folder / "load.csv", index=False
-    )
+    load = pd.DataFrame({"time": time, "load_mw": load_mw}).round({"load_mw": 3})
     weather = {
         "wind_m_s": rng.weibull(2, len(time)) * 6,
         "irradiance_w_m2": np.maximum(daylight, 0) * rng.uniform(300, 900, len(time)),
         "temperature_c": 15 - 8 * np.cos(time.dayofyear / 365 * 2 * np.pi),
     }
-    pd.DataFrame(weather, index=time).round(2).to_csv(folder / "weather.csv", index_label="time")
+    weather = pd.DataFrame(weather, index=time).round(2)
+    return load.to_csv(index=False), weather.to_csv(index_label="time")
 
 
 def random_case(folder, seed, settings=None):

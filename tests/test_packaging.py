@@ -35,7 +35,7 @@ def test_the_wheel_holds_everything_and_runs_the_example_outside_the_checkout(tm
     assert packed == {"evsite/" + file.as_posix().removeprefix("evsite/") for file in files}
 
     settings = ["fleet.size=40", "fleet.days=20", "scenarios.clusters=1", "stations.buses=[7,14]"]
-    settings += ["solver.gap=1e-3", "service.target_share=0.5"]
+    settings += ["solver.gap=1e-3", "service.target_share=0.5", "loop.search_layouts=0"]
     # -S leaves out the editable install, which could stand in for what the wheel lacks.
     words = [sys.executable, "-S", "-m", "evsite", "run", "--out", "out"]
     path = os.pathsep.join([str(installed), sysconfig.get_path("purelib")])

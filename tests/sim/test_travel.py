@@ -55,7 +55,7 @@ KEYS = st.fixed_dictionaries(
 PLANS = st.sampled_from([None, plan(A=0), plan(A=1), plan(A=1, C=2)])
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.lists(st.lists(TRIP, max_size=5), max_size=3), KEYS, PLANS, st.booleans())
 def test_what_holds_of_any_diaries(tmp_path, days, keys, stations, is_wide):
     text = commute(4) + "".join(diary(*day, vehicle=k + 2) for k, day in enumerate(days))

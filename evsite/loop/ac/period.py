@@ -20,6 +20,8 @@ from evsite.loop.year_dispatch import co2_rates, price_year
 from evsite.opt.solving.redispatch import Redispatched, redispatch
 
 MOST_TIGHTENINGS = 4
+# A spread of so many failing hours shows the linear model's error well enough.
+MOST_IDLE_HOURS = 300
 
 
 def check_period(
@@ -82,6 +84,8 @@ class _Checking:
     def errors_when_idle(self, limits: OperatingLimits) -> list[Errors]:
         """Nothing can be dispatched then, but the planner must learn how far its model is off."""
         idle = np.flatnonzero((self.hourly.worst > 1) & ~self._can_act & self.hourly.converged)
+        by_size = idle[np.argsort(self.hourly.worst[idle], kind="stable")]
+        idle = np.sort(by_size[:: len(idle) // MOST_IDLE_HOURS + 1])
         return [
             linear_errors(found, self.operated.solve(found.hours), found.accepted)
             for found in (self._by_lp(limits, idle) if len(idle) else ())
