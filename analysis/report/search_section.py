@@ -37,7 +37,6 @@ def search_section(result: Contents) -> Section:
 
 
 def _row(other: dict[str, Any]) -> list[str]:
-    """A plan that fails has no price, or it would look like a bargain."""
     bus, holds = other["without_bus"], other["outcome"] == "holds"
     return [
         bus,
@@ -45,7 +44,7 @@ def _row(other: dict[str, Any]) -> list[str]:
         other["opens"] or "",
         other["also_closes"] or "",
         "holds" if holds else FAILED_ALTERNATIVES[other["outcome"]],
-        whole(other["extra_cost"] if holds else None),
+        whole(other["extra_cost"]),
         *(whole(other[name]) for name in ("stations", "plugs")),
         percent(other["served_in_time_share"]),
     ]

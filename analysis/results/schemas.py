@@ -273,7 +273,7 @@ SCHEMAS = {
             "alternative": (WHOLE, "The N of its file. The cheapest that holds is 1."),
             "without_bus": (TEXT, "The site that falls through."),
             "outcome": (TEXT, f"{OUTCOMES}; or `none`, where no other plan fits."),
-            "extra_cost": (REAL, "For stations, drivers and running the grid."),
+            "extra_cost": (REAL, "For stations, drivers and running the grid; null if it fails."),
             **OF_A_PLAN,
             "opens": (TEXT, "The buses at which only it has a station."),
             "also_closes": (TEXT, "The others at which only the chosen plan has one."),

@@ -60,7 +60,7 @@ class Queue:
             plugs, share * self.needs_per_h, self.charge_h, self.patience_h, self.in_time_h
         )
         figures = np.array([self.weights[0] * wait_h + self.weights[1] * lost, late])
-        return np.asarray(share * figures @ self.needs_per_h / self.needs_per_h.sum())
+        return np.asarray(share * figures @ self.needs_per_h / (self.needs_per_h.sum() or 1))
 
     def plugs_for(self, share: float, late_share: float) -> int:
         """The fewest at which no more than this part of a station's own needs is late."""

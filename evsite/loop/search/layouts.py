@@ -84,13 +84,16 @@ class LayoutSearch:
         self, plugs: Ints, known: Sequence[Scored], layouts: int = 0
     ) -> Iterator[Alternative]:
         """For each site that could fall through. `known` plans were scored by earlier searches."""
+        # A plug that only the proof asked for would be wanted in the others too, so leave it out.
+        self._descent.allow(FEWEST_LAYOUTS_WITHOUT)
+        rivals = plugs, self._descent.tune(self.scorer.of(plugs)).plugs
         for site in (sites := self._new_sites(plugs)):
             self._descent.allow(max(layouts // len(sites), FEWEST_LAYOUTS_WITHOUT))
             lacking = [one for one in known if not one.plugs[-1, site].any()]
             best = [min(lacking, key=lambda one: one.score).plugs] if lacking else []
             found = self._without(site, plugs, known=self.scorer.all("start", best))
-            extra = found.score.cost - self.scorer.of(plugs).score.cost if found else nan
-            yield Alternative(site, found, extra)
+            least = min(self.scorer.of(rival).score.cost for rival in rivals)
+            yield Alternative(site, found, found.score.cost - least if found else nan)
 
     def _descend(self, plugs: Ints) -> Scored:
         self._descent.allow(max(self.layouts, FEWEST_LAYOUTS * plugs[-1].sum()))

@@ -50,7 +50,8 @@ def alternatives_tables(
         row = {"alternative": number, "without_bus": inputs.sites.buses[site], "outcome": "none"}
         if plan:
             is_open = plan.plugs[-1].any(axis=1)
-            row |= {"extra_cost": extra_cost, **_figures(plan)}
+            # One that fails has no price, or it would look like a bargain.
+            row |= {"extra_cost": np.nan if any(plan.score[:-1]) else extra_cost, **_figures(plan)}
             closes = chosen & ~is_open & (np.arange(len(chosen)) != site)
             row |= {
                 "opens": _buses(is_open & ~chosen, inputs),

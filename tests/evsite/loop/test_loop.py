@@ -188,6 +188,13 @@ def test_a_run_with_no_drivers_builds_no_station(tmp_path):
     assert result.summary["shortfalls"] == []
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_needs_that_only_the_trials_have_spoil_no_estimate(tmp_path):
+    settings = {"fleet": {"size": 1, "days": 1}, "horizon.ev_growth": [9], "profiles": None}
+    case = write_case(tmp_path, settings | {"scenarios.file": "scenarios.csv"}, year=True)
+    assert len(evsite.simulate(case).sessions) == 0 < len(evsite.run(case).sessions)
+
+
 def test_one_plan_serves_every_growth_path(tmp_path):
     paths = [
         {"name": n, "probability": 0.5, "ev_growth": [g]} for n, g in (("low", 1), ("high", 3))

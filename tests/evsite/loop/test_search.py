@@ -155,6 +155,7 @@ def test_a_site_that_nothing_can_replace_has_no_price(tmp_path):
     result = evsite.run(write_case(tmp_path, TOWN | settings, year=True))
     assert result.summary["shortfalls"] == []
     assert set(result.alternatives["outcome"]) == {"misses_target"}
+    assert result.alternatives["extra_cost"].isna().all()
     text = describe(result.summary, result)
     assert "without bus A: the best found misses the service target" in text
 
