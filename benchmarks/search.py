@@ -35,7 +35,7 @@ VARIANTS = {
     "All go to the nearest station": {"choice.model": "nearest"},
     "5,000 drivers with trips": TRAVEL,
 }
-LAYOUTS, MOST_UNSERVED_SHARE, UNSEEN_SEEDS = 20, 0.02, (101, 102)
+LAYOUTS, MOST_UNSERVED_SHARE, UNSEEN_SEEDS = 12, 0.02, (101, 102)
 
 
 def random_plugs(rng, most, usual):
@@ -61,9 +61,10 @@ def agents_at_random_layouts(inputs, usual_plugs):
             yield plugs, run, figures, seconds
 
 
-def replay_row(name, settings, usual_plugs):
+def replay_row(name, settings, usual_plugs, days):
     """Needs are recorded at the first layout, and replayed at the others."""
-    inputs = Record(evsite.load_case("bus24", settings), "run", None).inputs
+    case = evsite.load_case("bus24", settings | {"loop.trial_days": days})
+    inputs = Record(case, "run", None).inputs
     runs = agents_at_random_layouts(inputs, usual_plugs)
     plugs, first, *_ = next(runs)
     replays, rows = Replays(inputs, {(0, 1.0): first.needs}), []
@@ -78,6 +79,7 @@ def replay_row(name, settings, usual_plugs):
     agents_s, replay_s, shares, unserved, share_errors, cost_errors = np.transpose(rows)
     return [
         name,
+        days,
         f"{shares.min():.0%} to {shares.max():.0%}",
         f"{unserved.max():.1%}",
         f"{100 * share_errors.min():+.2f} to {100 * share_errors.max():+.2f}",
@@ -88,10 +90,10 @@ def replay_row(name, settings, usual_plugs):
 
 
 def replay():
-    header = ["Drivers", "Served in time", "Most unserved", "Error in share, points"]
+    header = ["Drivers", "Days", "Served in time", "Most unserved", "Error in share, points"]
     header += ["Error in cost", "Agents, µs a need", "Replay", "Times faster"]
     kinds = (("The paper's", {}, 45), ("With trips", TRAVEL, 19))
-    print_table(header, (replay_row(*kind) for kind in kinds))
+    print_table(header, (replay_row(*kind, days) for kind in kinds for days in (42, 168)))
 
 
 def longer_row(name, settings):

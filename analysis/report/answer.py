@@ -212,6 +212,7 @@ def _grid(summary: Summary) -> Tile:
         detail += f" Voltage {summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} pu"
         loading = summary["max_loading"]
         detail += f"; loading up to {percent(loading)}." if loading else "."
+        detail += " Up to 101% is let pass." * (not broken and (loading or 0) > 1)
     return Tile(label, "Fails" if broken else "Holds", "", detail, "bad" if broken else "good")
 
 

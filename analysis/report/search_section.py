@@ -12,10 +12,11 @@ from evsite.analysis.results.schemas import FAILED_ALTERNATIVES
 ALTERNATIVES = (
     "The best plan that was found without each new site, with wind and PV left as they are. The "
     "extra cost counts stations, drivers and running the grid. These are estimates, by the replay "
-    "and on the scenarios, and none is proved: give its file to evsite check."
+    "and on the scenarios, and none is proved: even one that looks cheaper may fail the drivers "
+    "or the AC check. Give its file to evsite check."
 )
 TRIED = (
-    "Each dot is a plan, in its worst period. One that holds clears the target by its sampling "
+    "Each dot is a plan, in its worst period. A plausible one clears the target by its sampling "
     "error. The replay only proposes: the agents try and prove the plan that is kept."
 )
 
@@ -37,13 +38,12 @@ def search_section(result: Contents) -> Section:
 
 
 def _row(other: dict[str, Any]) -> list[str]:
-    bus, holds = other["without_bus"], other["outcome"] == "holds"
     return [
-        bus,
+        other["without_bus"],
         f"alternative-{other['alternative']}.csv" * (other["outcome"] != "none"),
         other["opens"] or "",
         other["also_closes"] or "",
-        "holds" if holds else FAILED_ALTERNATIVES[other["outcome"]],
+        FAILED_ALTERNATIVES.get(other["outcome"], "plausible, not proved"),
         whole(other["extra_cost"]),
         *(whole(other[name]) for name in ("stations", "plugs")),
         percent(other["served_in_time_share"]),

@@ -53,7 +53,7 @@ COMPARED_SERVICE = {
     "mean_detour_km": (REAL, "Over all needs."),
 }
 RUN = {"run": (TEXT, "The result's name in the comparison.")}
-OUTCOMES = "`holds`, or the first of `breaks_grid`, `misses_target` and `over_budget`"
+OUTCOMES = "`plausible`, or the first of `breaks_grid`, `misses_target` and `over_budget`"
 FAILED_ALTERNATIVES = {
     "breaks_grid": "the best found breaks a limit of the grid",
     "misses_target": "the best found misses the service target",
@@ -270,7 +270,7 @@ SCHEMAS = {
         "For each new site, the best plan that was found without it, by the replay and on the "
         "scenarios. None is proved. Each is written whole as `alternative-N.csv`, for `check`.",
         {
-            "alternative": (WHOLE, "The N of its file. The cheapest that holds is 1."),
+            "alternative": (WHOLE, "The N of its file. The cheapest plausible one is 1."),
             "without_bus": (TEXT, "The site that falls through."),
             "outcome": (TEXT, f"{OUTCOMES}; or `none`, where no other plan fits."),
             "extra_cost": (REAL, "For stations, drivers and running the grid; null if it fails."),

@@ -168,6 +168,8 @@ def _grid(summary: Summary) -> Iterator[str]:
     if summary["v_min_pu"] is not None:
         voltage = f"{summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} pu"
         loading = f"highest loading {summary['max_loading']:.0%}"
+        is_let_pass = not violating and (summary["max_loading"] or 0) > 1
+        loading += ", which is over the limit by less than the 1% allowed" * is_let_pass
         yield f"Voltage {voltage}; {loading if summary['max_loading'] else 'nothing has a rating'}."
     if "scenario_cost_error_share" in summary:
         error = summary["scenario_cost_error_share"]
@@ -178,10 +180,10 @@ def _search(summary: Summary) -> Iterator[str]:
     if "search" in summary:
         yield f"The search replayed {summary['search']['layouts']:,} layouts."
     if alternatives := summary.get("alternatives"):
-        yield "If a site falls through (estimates; `evsite check` proves alternative-N.csv):"
+        yield "If a site falls through (not proved; give alternative-N.csv to `evsite check`):"
     for other in (alternatives or [])[:MOST_ROWS]:
         lead = f"  {other['alternative']:>4} without bus {other['without_bus']}: "
-        if other["outcome"] == "holds":
+        if other["outcome"] == "plausible":
             opens = f", with a station at bus {other['opens']}" * bool(other["opens"])
             yield f"{lead}{other['extra_cost']:+,.0f} {summary['currency']}{opens}"
         else:
@@ -199,6 +201,8 @@ def _comparison(summary: Summary) -> Iterator[str]:
         "mean_detour_km": ("detour, km", ".2f"),
         "served_in_time_share": ("served in time", ".1%"),
     }
+    if "uncertainty" in summary:
+        yield "The drivers' figures here are of the largest fleet."
     yield f"{'':<16}{'paper plan':>14}{'this plan':>14}"
     for key, (label, form) in rows.items():
         values = (summary["comparison"][side].get(key) for side in ("paper", "loop"))

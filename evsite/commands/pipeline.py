@@ -86,7 +86,7 @@ def run_offering(
         if proof and record.inputs.plans_for_drivers:
             _compare_with_paper(record, stages, state.beliefs, solution, proof)
             if proof.worst_share < case.service.target_share:
-                record_tried_give(record, stages, state.beliefs)
+                record_tried_give(record, stages, state)
         if solution.built and record.inputs.case.uncertainty:
             record_paths(record, solution, try_mean_path(stages, state.beliefs.spec(), solution))
     return record.result()

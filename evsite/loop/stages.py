@@ -101,7 +101,13 @@ class Stages:
 
     @contextmanager
     def search(
-        self, beliefs: Beliefs, around: Solution, recorded_at: Ints, caution: Caution
+        self,
+        beliefs: Beliefs,
+        around: Solution,
+        recorded_at: Ints,
+        caution: Caution,
+        *,
+        past_limits: bool = False,
     ) -> Iterator[LayoutSearch]:
         """With the wind and PV of `around`, on the agents' needs at the plugs `recorded_at`."""
         assert beliefs.estimates and around.built
@@ -115,7 +121,7 @@ class Stages:
                 needs = {at: trial.needs for at, trial in trials.items() if trial.needs}
                 self._replays = {key: Replays(self.inputs, needs)}
             room, cuts = (
-                Room(self.inputs, beliefs.estimates),
+                Room(self.inputs, beliefs.estimates, past_limits),
                 StationCuts(spec, around.built, self._warm),
             )
             scorer = Scorer(

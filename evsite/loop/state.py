@@ -1,7 +1,7 @@
 """Where the loop stands. Each step takes one state and returns the next."""
 
 from dataclasses import dataclass, replace
-from math import nan
+from math import inf, nan
 from typing import Any
 
 from evsite.inputs.arrays import Floats, Ints
@@ -30,6 +30,11 @@ class Round:
         return self.solution.built.plugs
 
     @property
+    def is_carried(self) -> bool:
+        """In the scenarios, the grid can carry what its drivers drew."""
+        return self.shortfall < inf
+
+    @property
     def rank(self) -> tuple[float, float]:
         return round(self.shortfall, 9), self.solution.objective
 
@@ -43,6 +48,7 @@ class Best:
     proof: Proof | None = None
     checks: list[PeriodCheck] | None = None  # of the scenarios, where the case has no year
     rounds_left: int = 0
+    other_proof: Proof | None = None
     year_saving: float | None = None  # by correcting wind and PV, if that changed them
 
 
@@ -65,6 +71,8 @@ class State:
     siting: Solution | None = None  # the last choice of sites
     searched: Searched | None = None
     proof: Proof | None = None  # the last, as are the checks
+    # Of the same stations. One of the two has the first proof's drivers, whom `check` has too.
+    other_proof: Proof | None = None
     checks: tuple[PeriodCheck, ...] = ()
     proofs: int = 0
     margin: float = 0.0  # asked of the trials above the target, once a proof has fallen short

@@ -273,6 +273,6 @@ class Loop(Section):
         1000,
         ge=0,
         le=1_000_000,
-        description="The search looks further afield until it has replayed so many layouts, and "
-        "then at up to half as many for second choices. Each period of a plan is one.",
+        description="A search looks further afield until it has replayed so many layouts, each "
+        "of one period. It is no hard limit: descents and second choices come on top.",
     )

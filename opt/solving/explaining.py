@@ -62,7 +62,7 @@ def _within_limits(spec: ProblemSpec, give: Give) -> tuple[str, list[Breach]]:
         f"No plan can serve the case within {give.keys()}{capped}. On the scenarios, one can with "
         f"{give.words(economics.currency)}{'' if give.is_least else ', and less may do'}."
     )
-    serving = spec.drivers and least_give(replace(spec, most_shortfall=0.0))
+    serving = spec.drivers and give.is_least and least_give(replace(spec, most_shortfall=0.0))
     words = serving.words(economics.currency) if serving else ""
     if words and words != give.words(economics.currency):
         text += f" By Erlang's estimate, one that meets the service target needs about {words}."

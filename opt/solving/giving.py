@@ -1,5 +1,6 @@
 """How far `[limits]` would have to give, for a problem that has no plan within them."""
 
+import time
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +13,8 @@ from evsite.opt.model.spec import ProblemSpec, with_case
 from evsite.opt.solving.recourse import WarmStart
 from evsite.opt.solving.solve import solve
 
-SEARCH_S = 60
+# For all solves together, and for one.
+SEARCH_S, SOLVE_S = 60, 20
 MOST_TRIES = 8
 # The plans' own costs do not matter here.
 ROUGH_GAP, OVERRUN_GAP = 0.03, 0.005
@@ -93,9 +95,13 @@ class _Search:
 
     def __init__(self, *, is_estimate: bool) -> None:
         self._warm, self._is_estimate, self.is_sure = WarmStart(), is_estimate, not is_estimate
+        self._deadline = time.monotonic() + SEARCH_S
 
     def _solve(self, spec: ProblemSpec, gap: float = ROUGH_GAP) -> Built | None:
-        time_limit_s = min(spec.case.solver.time_limit_s, SEARCH_S)
+        if (left_s := self._deadline - time.monotonic()) <= 0:
+            self.is_sure = False
+            return None
+        time_limit_s = min(spec.case.solver.time_limit_s, SOLVE_S, left_s)
         spec = with_case(spec, "solver", method="auto", gap=gap, time_limit_s=time_limit_s)
         solution = solve(spec, self._warm)
         self.is_sure &= solution.built is not None or solution.status == "infeasible"

@@ -15,7 +15,7 @@ KINDS = {
     "misses_target": ("Misses the target", style.ORANGE),
     "breaks_grid": ("Breaks a grid limit", style.ALARM),
     "over_budget": ("Over the budget", style.PURPLE),
-    "holds": ("Holds", style.BLUE),
+    "plausible": ("Plausible", style.BLUE),
 }
 
 
@@ -23,8 +23,8 @@ def plot_search(result: Contents) -> Figure:
     """Each plan that the search scored: its cost against the share that it serves in time."""
     tried, summary = lookups.table_of(result, "search"), result.summary
     scale, unit = style.money_scale(tried["cost"], summary["currency"])
-    holding = tried[tried["outcome"] == "holds"]
-    marked = {"Start": tried.iloc[:1], "Cheapest that holds": holding.nsmallest(1, "cost")}
+    holding = tried[tried["outcome"] == "plausible"]
+    marked = {"Start": tried.iloc[:1], "Cheapest of those": holding.nsmallest(1, "cost")}
     shown, traces = tried.iloc[:: len(tried) // MOST_POINTS + 1], []
     for outcome, (name, colour) in KINDS.items():
         plans = shown[shown["outcome"] == outcome]

@@ -3,9 +3,12 @@
 from dataclasses import asdict, replace
 
 from evsite.commands.record import Record
+from evsite.inputs.types.plan import Built
 from evsite.loop.beliefs import Beliefs
 from evsite.loop.estimates import detour_needed_min
 from evsite.loop.stages import Stages
+from evsite.loop.state import State
+from evsite.loop.steps.searching import plan_past_limits
 from evsite.opt.model.spec import with_case
 from evsite.opt.solving.explaining import Breach, breaches_of
 from evsite.opt.solving.giving import Give, least_give
@@ -57,34 +60,41 @@ def record_estimated_miss(
     )
 
 
-def record_tried_give(record: Record, stages: Stages, beliefs: Beliefs) -> None:
-    """After a proof that missed the target. The planner proposes, and trials correct it."""
-    if not beliefs.spec().build_limits.has_caps:
+def record_tried_give(record: Record, stages: Stages, state: State) -> None:
+    """After a proof that missed the target."""
+    if not (limits := state.beliefs.spec().build_limits).has_caps:
         return
-    target, give, margin = record.inputs.case.service.target_share, None, 0.0
-    for _ in range(MOST_TRIED_PLANS):
-        spec = with_case(beliefs.spec(), "service", target_share=target + margin)
-        with stages.doing("explaining", FINDING):
-            if (found := least_give(replace(spec, most_shortfall=0.0))) is None:
-                break
-        give, plugs = found, found.built.plugs
-        trials = stages.trials.by_period(plugs)
-        served = min(trial.served_share for trial in trials)
-        if not stages.trials.shortfall(plugs, 0.0):
-            break
-        beliefs = beliefs.after_trials(plugs, trials)
-        margin = min(max(trial.served_margin for trial in trials), (1 - target) / 2)
-    if give is None:
+    built = plan_past_limits(stages, state) if state.searched else _planned(stages, state.beliefs)
+    if built is None:
         record.notes.append(
             "Without [limits], too, no plan was found that meets the service target."
         )
-    elif give.is_any:
-        verdict = "" if served >= target else ", so it may take more"
+    elif (give := Give.of(limits, built, is_least=False)).is_any:
+        served = min(trial.served_share for trial in stages.trials.by_period(built.plugs))
+        verdict = ", so less may do" * bool(give.money.any())
+        if served < record.inputs.case.service.target_share:
+            verdict = ", so it may take more"
         record.shortfalls.append(
             f"To meet the service target, {give.keys()} would have to give about "
             f"{_recorded(record, give)}. That is an estimate: such a plan served {served:.1%} in "
             f"a trial of {stages.trials.days} days{verdict}."
         )
+
+
+def _planned(stages: Stages, beliefs: Beliefs) -> Built | None:
+    """Where there is no replay: the planner proposes, and trials correct it."""
+    target, built, margin = stages.inputs.case.service.target_share, None, 0.0
+    for _ in range(MOST_TRIED_PLANS):
+        spec = with_case(beliefs.spec(), "service", target_share=target + margin)
+        with stages.doing("explaining", FINDING):
+            if (found := least_give(replace(spec, most_shortfall=0.0))) is None:
+                break
+        built, trials = found.built, stages.trials.by_period(found.built.plugs)
+        if not stages.trials.shortfall(built.plugs, 0.0):
+            break
+        beliefs = beliefs.after_trials(built.plugs, trials)
+        margin = min(max(trial.served_margin for trial in trials), (1 - target) / 2)
+    return built
 
 
 def _recorded(record: Record, give: Give) -> str:

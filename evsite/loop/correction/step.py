@@ -74,6 +74,7 @@ class Correction:
         assert best and best.checks and best.solution.built and hours is not None
         self._stages, self._case, self._limits = stages, stages.inputs.case, state.beliefs.limits
         self._hours, self._proof, self._built = hours, best.proof, best.solution.built
+        self._other_proof = best.other_proof
         self._candidates = Candidates.of(stages.inputs)
         spec = with_case(best.solution.spec, "economics", co2_cap_t=self._case.economics.co2_cap_t)
         self._spec = with_case(spec, "solver", method="auto")
@@ -111,6 +112,10 @@ class Correction:
         checks = self._stages.check(solution.plan, self._hours, self._proof, self._limits)
         if Verdict.of(self._case, checks).hours_violating:
             return None
+        if self._other_proof and not any(Verdict.of(self._case, checks)):
+            more = self._stages.check(solution.plan, self._hours, self._other_proof, self._limits)
+            if any(Verdict.of(self._case, more)):
+                return None
         return self._scored(units, solution, checks)
 
     def _scored(self, units: Ints, solution: Solution, checks: list[PeriodCheck]) -> Judged:

@@ -24,21 +24,22 @@ TRANSFER_RANKS = 4
 TUNING_GAIN_PLUGS = 0.6
 # Large plans also gain and lose this share of their plugs at once.
 STRIDE_SHARE = 0.04
-MOST_LESSONS = 8
+MOST_LESSONS, FEWEST_TO_MEND = 8, 100
 
 
 class Descent:
     def __init__(self, case: Case, scorer: Scorer, sites: SiteMoves, progress: Progress) -> None:
         self._scorer, self._room, self._sites = scorer, scorer.room, sites
         self._unit, self._allowed_share = cost_unit(case), max(1 - case.service.target_share, 0.01)
-        self._progress, self._until = progress, 0
+        self._progress, self._until, self._grace = progress, 0, 0
 
     def allow(self, layouts: int) -> None:
-        """After so many more, descents stop at the first plan that holds."""
+        """After so many more, descents stop. One whose plan still fails gets longer."""
         self._until = len(self._scorer.replays) + layouts
+        self._grace = max(2 * layouts, FEWEST_TO_MEND)
 
     def _goes_on(self, now: Scored) -> bool:
-        return any(now.score[:-1]) or len(self._scorer.replays) < self._until
+        return len(self._scorer.replays) < self._until + self._grace * any(now.score[:2])
 
     def settle(self, start: Scored, banned: Bools, rival: Scored | None = None) -> Scored:
         """To a plan whose figures on the grid are exact, or that cannot beat its `rival`."""
@@ -66,9 +67,11 @@ class Descent:
         return now
 
     def site_options(self, plugs: Ints, banned: Bools) -> list[Scored]:
-        """The most promising first."""
-        moves = list(islice(self._sites.best_first(plugs, banned), REPLAYED))
-        return sorted(self._score(moves), key=self._promise)
+        """The most promising first. From a plan that misses the target, cost counts for less."""
+        is_short = self._scorer.of(plugs).score.shortfall > 0
+        moves = islice(self._sites.best_first(plugs, banned), REPLAYED * (2 if is_short else 1))
+        options = self._score(list(moves))
+        return sorted(options, key=(lambda one: one.score) if is_short else self._promise)
 
     def may_beat(self, plan: Scored, rival: Scored, plugs: float) -> bool:
         """If further moves gained so many plugs' price."""

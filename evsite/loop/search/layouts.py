@@ -76,9 +76,9 @@ class LayoutSearch:
                 home = found
         best = self.nearby(best.plugs)
         # A second choice that is better than the first is known before the agents' proof.
-        others = self.alternatives(best.plugs, scorer.tried, self.layouts // 2)
-        found = min((one.plan for one in others if one.plan), key=lambda s: s.score, default=best)
-        return self.nearby(found.plugs) if scorer.gains(found, best) else best
+        list(self.alternatives(best.plugs, scorer.tried, self.layouts // 2))
+        found, best = min(scorer.tried, key=lambda one: one.score), scorer.of(best.plugs)
+        return self._better(best, self.nearby(found.plugs)) if scorer.gains(found, best) else best
 
     def alternatives(
         self, plugs: Ints, known: Sequence[Scored], layouts: int = 0

@@ -13,6 +13,9 @@ from evsite.opt.model.estimates import DriverEstimates
 from evsite.opt.model.investments import discounts
 from evsite.opt.model.limits import BuildLimits
 
+# So that the fewest more stations come first, and then the least more money.
+MORE_THAN_ANY_MONEY = 1e13
+
 
 class PlugMove(NamedTuple):
     site: int
@@ -28,7 +31,12 @@ class PlugMove(NamedTuple):
 
 
 class Room:
-    def __init__(self, inputs: Inputs, estimates: DriverEstimates) -> None:
+    """With `past_limits`, a plan may break `[limits]`, and takes what it breaks them by."""
+
+    def __init__(
+        self, inputs: Inputs, estimates: DriverEstimates, past_limits: bool = False
+    ) -> None:
+        self._past_limits = past_limits
         self._horizon, self.limits = inputs.case.horizon, BuildLimits.of(inputs)
         self.least, self.most = self.limits.least, inputs.sites.max_plugs
         self.chargers = estimates.ranked_chargers(inputs.case)
@@ -52,12 +60,19 @@ class Room:
             return False
         if (plugs[1:] < plugs[:-1]).any():
             return False
-        return self._is_free or self.limits.allows(_with_plugs(self.least, plugs))
+        holds = self.limits.keeps if self._past_limits else self.limits.allows
+        return self._is_free or holds(self.alone(plugs))
+
+    def alone(self, plugs: Ints) -> Built:
+        return _with_plugs(self.least, plugs)
 
     def taken_from(self, built: Built, plugs: Ints) -> float:
         """The money that these plugs would leave a plan's wind and PV short of."""
         if self._is_free:
             return 0.0
+        if self._past_limits:
+            money = float(self.limits.over_budget(self.alone(plugs)).sum())
+            return money + MORE_THAN_ANY_MONEY * self.limits.over_stations(self.alone(plugs))
         return float(self.limits.over_budget(_with_plugs(built, plugs)).sum())
 
     def plug_moves(self, plugs: Ints, site: int, change: int) -> Iterator[PlugMove]:

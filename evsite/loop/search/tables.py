@@ -43,7 +43,7 @@ def search_table(tried: Sequence[tuple[int, Scored]], inputs: Inputs) -> pd.Data
 def alternatives_tables(
     alternatives: Sequence[Alternative], built: Built, inputs: Inputs
 ) -> tuple[pd.DataFrame, dict[int, pd.DataFrame]]:
-    """The cheapest that holds comes first. With them come the whole plans, by number."""
+    """The cheapest plausible one comes first. With them come the whole plans, by number."""
     rows, plans, chosen = [], {}, built.plugs[-1].any(axis=1)
     ranked = sorted(alternatives, key=lambda one: one.plan.score if one.plan else (np.inf,))
     for number, (site, plan, extra_cost) in enumerate(ranked, 1):
@@ -66,7 +66,7 @@ def alternatives_tables(
 def _figures(plan: Scored) -> dict[str, Any]:
     failings = (name for name, amount in zip(FAILINGS, plan.score, strict=False) if amount)
     return {
-        "outcome": next(failings, "holds"),
+        "outcome": next(failings, "plausible"),
         "served_in_time_share": plan.served_share,
         "stations": plan.plugs[-1].any(axis=1).sum(),
         "plugs": plan.plugs[-1].sum(),

@@ -1,10 +1,12 @@
 """The AC check, and what follows if it fails."""
 
 from dataclasses import replace
+from math import inf
 
 from evsite.loop.grid_check import Verdict
 from evsite.loop.stages import Stages
 from evsite.loop.state import Best, State
+from evsite.loop.steps.searching import search
 from evsite.loop.steps.settling import settle
 from evsite.loop.steps.siting import LongStep, plan_and_try
 
@@ -20,6 +22,11 @@ def check(stages: Stages, state: State) -> State:
     if (hours := beliefs.demand.hours) is not None:
         checks = stages.check(solution.plan, hours, state.proof, beliefs.limits)
         state = replace(state, checks=tuple(checks))
+        if state.other_proof and not any(state.verdict):
+            more = stages.check(solution.plan, hours, state.other_proof, beliefs.limits)
+            swapped = replace(state, proof=state.other_proof, other_proof=state.proof)
+            if any((swapped := replace(swapped, checks=tuple(more))).verdict):
+                state, checks = swapped, more
         state = state.with_figures(hours_violating=state.verdict.hours_violating)
     else:
         checks = stages.check_scenarios(solution, beliefs.limits)
@@ -28,27 +35,34 @@ def check(stages: Stages, state: State) -> State:
         return state
     if state.proof and state.corrects_stations and not stages.inputs.case.uncertainty:
         solution = solution.with_driver_cost(state.proof.driver_cost(stages.inputs.case))
-    return replace(
-        state, best=Best(solution, state.current, state.proof, checks, state.rounds_left)
-    )
+    best = Best(solution, state.current, state.proof, checks, state.rounds_left, state.other_proof)
+    return replace(state, best=best)
 
 
 def mend_grid(stages: Stages, state: State) -> LongStep:
-    """Plan again with the worst hours as scenarios: around the same stations, if that works."""
+    """Plan again with the worst hours as scenarios: around the same stations if that works, or
+    else near them."""
     failed = state.current
     assert failed is not None
     beliefs = state.beliefs.after_check(state.checks, state.proof, failed.shares)
     state = replace(state, beliefs=beliefs, current=None)
     if state.corrects_stations:
         state = settle(stages, state, "grid", failed.plugs)
-    if state.current is None:
+    if state.current is None and state.searched:
+        state = search(stages, replace(state, current=replace(failed, shortfall=inf)))
+        state = (
+            state if state.current and state.current.is_carried else replace(state, current=None)
+        )
+    if state.current is None and state.rounds_left:
         state = yield from plan_and_try(stages, state)
-    if state.current is None:
+    if state.current is None and state.rounds_left:
         assert state.failure is not None
         spec = replace(state.beliefs.spec(), loss_allowance=state.failure.spec.loss_allowance)
         why = state.failure.why_short or stages.explain(spec)[0]
         told = "its worst hours as scenarios" if state.has_year else "limits that allow for that"
         return replace(state, dead_end=f"With {told}: {why}")
+    if state.current is None:
+        return state
     # Twice told more, and still the same plan: a cycle.
     is_cycle = failed.step == "grid" and state.current.solution.built == failed.solution.built
     return replace(state, current=None) if is_cycle else state

@@ -13,14 +13,22 @@ from evsite.loop.steps.settling import settle
 
 
 def prove(stages: Stages, state: State) -> State:
-    """A whole year on a seed that no round has seen."""
+    """A whole year on a seed that no round has seen.
+
+    A later plan must pass on the first proof's drivers too, or new draws alone could pass it.
+    """
     assert state.current is not None
     plugs, proof, case = state.current.plugs, state.proof, stages.inputs.case
     if stages.inputs.places is None:
         return state
     if proof is None or not np.array_equal(proof.plugs, plugs):
         proof = stages.prove(plugs, derived_seed(case.seed, state.proofs + 1))
-        state = replace(state, proof=proof, proofs=state.proofs + 1)
+        other = None
+        if state.proofs and proof.worst_share >= case.service.target_share:
+            other = stages.prove(plugs, derived_seed(case.seed, 1))
+            if other.worst_share < case.service.target_share:
+                proof, other = other, proof
+        state = replace(state, proof=proof, other_proof=other, proofs=state.proofs + 1)
     if state.corrects_stations:
         return state
     return state.with_figures(served_share=proof.worst_share, driver_cost=proof.driver_cost(case))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from evsite.inputs.types.plan import Built
 from evsite.loop.search.by_agents import PlugSearch
 from evsite.loop.search.scoring import Caution, Scored
 from evsite.loop.stages import Stages
@@ -15,7 +16,7 @@ MOST_SEARCHES = 4
 # Needs are recorded again if the replay was further than this from the agents' cost.
 TRUSTED_SHARE = 0.02
 # Each time that the grid cannot carry what the replay found, it is asked to carry so much more.
-DEMAND_STEP_SHARE = 0.02
+DEMAND_STEP_SHARE = 0.03
 
 
 def search(stages: Stages, state: State, *, widely: bool = False) -> State:
@@ -44,7 +45,7 @@ def _by_replay(stages: Stages, state: State, widely: bool) -> State:
     """Where the agents or the grid belie the replay, it goes on from there with more caution."""
     assert state.current is not None
     first = best = state.current
-    plugs, caution, least = first.plugs, Caution(state.margin), None
+    plugs, caution, least = first.plugs, _caution(state), None
     recorded_at = state.searched.recorded_at if state.searched and not widely else plugs
     for _ in range(MOST_SEARCHES):
         with stages.search(state.beliefs, first.solution, recorded_at, caution) as layouts:
@@ -67,8 +68,8 @@ def _by_replay(stages: Stages, state: State, widely: bool) -> State:
 
 def _rank(stages: Stages, state: State, tried: Round, plan: Scored) -> tuple[float, float]:
     """By the agents' figures. A solve's cost would bring in its gap, which can exceed the gain."""
-    trials, is_carried = stages.trials, np.isfinite(tried.shortfall)
-    shortfall = round(trials.shortfall(plan.plugs, state.margin), 9) if is_carried else np.inf
+    trials = stages.trials
+    shortfall = round(trials.shortfall(plan.plugs, state.margin), 9) if tried.is_carried else np.inf
     return shortfall, plan.station_cost + trials.driver_cost(plan.plugs) + plan.grid_cost
 
 
@@ -76,7 +77,7 @@ def _more_caution(
     stages: Stages, state: State, tried: Round | None, found: Scored, caution: Caution
 ) -> Caution | None:
     """None if the replay was right, or if it knows that it has failed."""
-    if tried is None or not np.isfinite(tried.shortfall):
+    if tried is None or not tried.is_carried:
         more = caution._replace(demand_share=caution.demand_share + DEMAND_STEP_SHARE)
         return None if found.score.breach else more
     miss = 0.0 if found.score.shortfall else stages.trials.shortfall(found.plugs, state.margin)
@@ -92,6 +93,31 @@ def find_alternatives(stages: Stages, state: State) -> State:
         return state
     solution, recorded_at = state.best.solution, state.searched.recorded_at
     known = [plan for _, plan in state.searched.tried]
-    with stages.search(state.beliefs, solution, recorded_at, Caution(state.margin)) as layouts:
+    with stages.search(state.beliefs, solution, recorded_at, _caution(state)) as layouts:
         found = tuple(layouts.alternatives(state.best.solution.built.plugs, known))
     return replace(state, searched=replace(state.searched, alternatives=found))
+
+
+def plan_past_limits(stages: Stages, state: State) -> Built | None:
+    """The stations that meet the target and break `[limits]` the least, if any are found."""
+    assert state.searched and state.best and state.best.solution.built
+    plugs, recorded_at = state.best.solution.built.plugs, state.searched.recorded_at
+    caution, built = _caution(state), None
+    for turn in range(MOST_SEARCHES):
+        given = state.beliefs, state.best.solution, recorded_at, caution
+        with stages.search(*given, past_limits=True) as layouts:
+            found = layouts.nearby(plugs) if turn else layouts.widely(plugs)
+        if found.score.breach or found.score.shortfall:
+            break
+        plugs = recorded_at = found.plugs
+        built = layouts.scorer.room.alone(plugs)
+        if not (miss := stages.trials.shortfall(plugs, state.margin)):
+            break
+        caution = caution._replace(served_share=caution.served_share + miss)
+    return built
+
+
+def _caution(state: State) -> Caution:
+    """The search goes to the very edge of the scenarios, so each failed AC year backs it off."""
+    failures = sum(bool(done.hours_violating) for done in state.rounds)
+    return Caution(state.margin, failures * DEMAND_STEP_SHARE)

@@ -21,10 +21,11 @@ LongStep = Generator[State, None, State]
 
 
 def plan_and_try(stages: Stages, state: State) -> LongStep:
-    """Plan stations that the grid can carry, and search from there.
+    """Plan, and search from there, until the grid can carry what the drivers draw.
 
     With no replay to move them, plan until the sites repeat, or twice bring nothing better.
     """
+    is_replayed = can_replay(stages.inputs.case)
     is_first, failures, seen = not state.rounds, 0, set[bytes]()
     best: Round | None = None
     while best is None or (failures < 2 and state.rounds_left > LATER_ROUNDS):
@@ -41,13 +42,15 @@ def plan_and_try(stages: Stages, state: State) -> LongStep:
             best, failures = state.rounds[-1], 0
             state = replace(state, best=Best(best.solution, best)) if is_first else state
         yield state
-        is_carried = np.isfinite(state.rounds[-1].shortfall)
-        sites = solution.built.plugs.any(axis=2).tobytes()
-        if sites in seen or (is_carried and can_replay(stages.inputs.case)):
+        if is_replayed and state.rounds_left:
+            state = search(stages, state, widely=True)
+        if is_replayed and state.current and state.current.is_carried:
+            return state
+        if (sites := solution.built.plugs.any(axis=2).tobytes()) in seen:
             break
         seen.add(sites)
     state = replace(state, current=best)
-    return search(stages, state, widely=True) if best and state.rounds_left else state
+    return search(stages, state) if best and state.rounds_left and not is_replayed else state
 
 
 def _rough_plugs(state: State) -> int:

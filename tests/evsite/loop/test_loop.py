@@ -7,7 +7,14 @@ import pytest
 from small_cases import FEEDER, write_case
 
 import evsite
+from evsite.commands.pipeline import demand_of
+from evsite.commands.record import Record
 from evsite.inputs.readers.case_file import with_overrides
+from evsite.loop.beliefs import Beliefs
+from evsite.loop.proof import derived_seed
+from evsite.loop.rounds import improve
+from evsite.loop.stages import Stages
+from evsite.loop.state import State
 
 pytestmark = pytest.mark.xdist_group("loop")
 TOWN = {
@@ -217,9 +224,28 @@ def test_a_proof_that_misses_what_the_trials_promised_leads_to_more_plugs(tmp_pa
     settings |= {"service.target_share": 0.87, "stations.chargers.dc50.max_per_site": 5}
     said = []
     result = evsite.run(write_case(tmp_path, settings, year=True), progress=said.append)
-    assert sum("day 1 of 45, at the stations" in message for message in said) == 2
+    # The first plan, and the second on new drivers and on the first's.
+    assert sum("day 1 of 45, at the stations" in message for message in said) == 3
     assert result.rounds["plugs"].iloc[-1] > result.rounds["plugs"].iloc[-2]
     assert result.summary["served_in_time_share"] >= 0.87 and result.summary["shortfalls"] == []
+
+
+def test_a_plan_cannot_pass_by_luckier_drivers_alone(tmp_path, monkeypatch):
+    def with_a_surge_in_the_first(stages, plugs, seed, **options):
+        proof = prove(stages, plugs, seed, **options)
+        if seed == derived_seed(stages.inputs.case.seed, 1):
+            proof.runs[0].ev_mw[:, 100] += 9 * plugs[0].any(axis=1)
+        return proof
+
+    prove = Stages.prove
+    monkeypatch.setattr(Stages, "prove", with_a_surge_in_the_first)
+    case = write_case(tmp_path, {"wind": None, "pv": None, "fleet.days": 14}, year=True)
+    with (record := Record(case, "run", None)).stages() as stages:
+        # As if an earlier plan had already had the first proof.
+        state = State(Beliefs.first(record.inputs, demand_of(record, stages)), proofs=1)
+        *_, state = improve(stages, state)
+    assert any(check.violating.any() for check in state.best.checks)
+    assert state.best.proof.seed == derived_seed(case.seed, 1) != state.best.other_proof.seed
 
 
 def test_a_rush_on_the_first_day_which_no_trial_counts_gets_its_plugs(tmp_path):

@@ -138,12 +138,12 @@ def test_each_alternative_is_a_plan_that_check_takes_at_about_its_price(tmp_path
     assert len(tried) == summary["search"]["plans"] and tried["move"][0] == "start"
     parts = tried[["station_cost", "driver_cost", "grid_cost"]].sum(axis=1)
     assert list(tried["cost"]) == pytest.approx(list(parts))
-    assert (tried.query("outcome == 'holds'")["served_in_time_share"] >= 0.95).all()
+    assert (tried.query("outcome == 'plausible'")["served_in_time_share"] >= 0.95).all()
 
     plan = pd.read_csv(io.BytesIO(result.files["alternative-1.csv"]))
     assert first["without_bus"] not in set(plan["bus"][plan["asset"] == "dc50"])
     checked = evsite.check(case, plan).summary
-    assert first["outcome"] == "holds" and checked["shortfalls"] == []
+    assert first["outcome"] == "plausible" and checked["shortfalls"] == []
     extra = sum(checked[key] - summary[key] for key in ("year_total_cost", "driver_cost"))
     assert extra == pytest.approx(first["extra_cost"], abs=0.05 * summary["driver_cost"])
     page = (result.save(tmp_path / "out") / "report.html").read_text("utf-8")
@@ -158,6 +158,16 @@ def test_a_site_that_nothing_can_replace_has_no_price(tmp_path):
     assert result.alternatives["extra_cost"].isna().all()
     text = describe(result.summary, result)
     assert "without bus A: the best found misses the service target" in text
+
+
+def test_the_stations_that_a_detour_limit_needs_are_named_and_are_enough(tmp_path):
+    def run(most):
+        keys = {"limits.max_stations": most, "service.max_detour_min": 3, "choice.model": "nearest"}
+        return evsite.run(write_case(tmp_path, TOWN | keys | {"wind": None}, year=True)).summary
+
+    # A, B and C are four minutes apart, so each needs its own.
+    (breach,) = (one for one in run(1)["breaches"] if one["limit"] == "limits.max_stations")
+    assert breach["amount"] == 2 and run(3)["shortfalls"] == []
 
 
 @pytest.mark.parametrize("seed", range(20))
