@@ -20,6 +20,7 @@ from evsite.loop.beliefs import Beliefs
 from evsite.loop.search.replays import Replays
 from evsite.loop.search.scoring import Caution
 from evsite.loop.state import State
+from evsite.loop.steps.searching import propose
 from evsite.loop.steps.siting import plan_and_try
 from evsite.loop.trials import WARM_UP_DAYS, Asked
 from evsite.sim.fleet import set_up, simulate_fleet, untraced
@@ -103,11 +104,13 @@ def longer_row(name, settings):
         state = State(Beliefs.first(record.inputs, demand_of(record, stages)))
         state = next(state for state in plan_and_try(stages, state) if state.current)
         start, found, counts = state.current, [], []
-        for times in (1, 10):
-            with stages.search(state.beliefs, start.solution, start.plugs, Caution(0)) as search:
-                search.layouts = times * search.layouts - len(search.scorer.replays)
-                found.append(search.widely(start.plugs))
-                counts.append(f"{len(search.scorer.replays):,}")
+        layouts = record.inputs.case.loop.search_layouts
+        for _ in range(2):
+            given = start, start.plugs, start.plugs, Caution(0), layouts
+            searched, best, _ = propose(stages, state, *given)
+            found.append(best)
+            counts.append(f"{searched.searched.layouts:,}")
+            layouts = 10 * searched.searched.layouts
     cost, gain = (
         found[0].station_cost + found[0].driver_cost,
         np.diff([f.score.cost for f in found]),

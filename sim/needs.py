@@ -34,6 +34,15 @@ class Needs:
     drivers: int
     days: int
 
+    def first(self, days: int | None) -> "Needs":
+        """Those of so many days, or else all."""
+        if days is None:
+            return self
+        rows = self.rows[: self.rows["need_h"].searchsorted(24 * days)].copy()
+        is_last = rows["following"] >= len(rows)
+        rows["following"][is_last] = np.flatnonzero(is_last)
+        return Needs(rows, self.drivers, days)
+
     @classmethod
     def of(cls, model: "Simulation", sessions: pd.DataFrame) -> "Needs":
         setup, layout = model.setup, model.setup.layout

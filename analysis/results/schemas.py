@@ -252,6 +252,7 @@ SCHEMAS = {
         {
             "trial": (WHOLE, "Counted from 1."),
             "round": (WHOLE, "The last before this search."),
+            "days": (WHOLE, "Whose needs it was scored on."),
             "move": (
                 TEXT,
                 "What led to it: `start`; `add`, `drop`, `transfer` or `swap` of plugs; `open`, "

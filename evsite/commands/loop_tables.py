@@ -60,8 +60,8 @@ def _record_siting(record: Record, siting: Solution) -> None:
 
 
 def _record_search(record: Record, searched: Searched, solution: Solution) -> None:
-    record.tables["search"] = search_table(searched.tried, record.inputs)
-    record.summary["search"] = {"plans": len(searched.tried), "layouts": searched.layouts}
+    tried = record.tables["search"] = search_table(searched.tried, record.inputs)
+    record.summary["search"] = {"plans": len(tried), "layouts": searched.layouts}
     if not (searched.alternatives and solution.built):
         return
     table, plans = alternatives_tables(searched.alternatives, solution.built, record.inputs)

@@ -28,7 +28,7 @@ from evsite.inputs.readers.case_file import load_case
 from evsite.inputs.readers.plan import PlanSource
 from evsite.inputs.types.plan import standing_plugs
 from evsite.inputs.types.year import PARKED
-from evsite.loop.baselines import paper_plan, try_mean_path
+from evsite.loop.baselines import PaperPlan, try_mean_path
 from evsite.loop.beliefs import Beliefs
 from evsite.loop.demand import Demand
 from evsite.loop.proof import Proof, derived_seed
@@ -71,20 +71,25 @@ def run_offering(
         return record.result()
     with record.stages(workers) as stages, _keeping_first_solve(record):
         stages.expect_search()
+        paper, for_drivers = PaperPlan(stages), record.inputs.plans_for_drivers
         state = State(Beliefs.first(record.inputs, demand_of(record, stages)))
         try:
             for newer in improve(stages, state):
                 is_new, state = newer.best is not state.best, newer
                 if is_new and state.best and state.best.checks is not None:
                     offer(partial(_so_far, record.copy(stages), state))
+                    if for_drivers and state.best.proof and not any(state.verdict):
+                        paper.begin(state.beliefs, state.best.solution)
         finally:
             record_loop(record, state)
         assert state.best is not None
         solution, proof = state.best.solution, state.best.proof
         if solution.status == "infeasible":
             record_why_not(record, *stages.explain(solution.spec))
-        if proof and record.inputs.plans_for_drivers:
-            _compare_with_paper(record, stages, state.beliefs, solution, proof)
+        if proof and for_drivers:
+            _compare_with_paper(
+                record, stages, paper.beside(state.beliefs, solution), solution, proof
+            )
             if proof.worst_share < case.service.target_share:
                 record_tried_give(record, stages, state)
         if solution.built and record.inputs.case.uncertainty:
@@ -195,10 +200,9 @@ def _is_refused(record: Record) -> bool:
 
 
 def _compare_with_paper(
-    record: Record, stages: Stages, beliefs: Beliefs, solution: Solution, proof: Proof
+    record: Record, stages: Stages, paper: Solution, solution: Solution, proof: Proof
 ) -> None:
     """The same drivers go to the paper's stations."""
-    paper = paper_plan(stages, beliefs, solution)
     if paper.built is None:
         within = " within [limits]" * paper.spec.build_limits.has_caps
         why = (

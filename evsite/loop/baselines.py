@@ -1,5 +1,6 @@
 """The plans that simpler planning would give, to set beside the one that was found."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,11 +20,31 @@ class MeanPath(NamedTuple):
     saving: float | None = None  # by the plan for all paths
 
 
-def paper_plan(stages: Stages, beliefs: Beliefs, found: Solution) -> Solution:
-    """The paper's formulation at its best, on the same demand as the plan that was `found`.
+class PaperPlan:
+    """The paper's formulation at its best, on the same demand as a plan that was found."""
 
-    A plug counts for what the cars can draw from it, or the paper would buy idle kilowatts.
-    """
+    def __init__(self, stages: Stages) -> None:
+        self._stages, self._begun = stages, dict[bytes, Callable[[], Solution]]()
+
+    def begin(self, beliefs: Beliefs, found: Solution) -> Callable[[], Solution]:
+        """It depends only on the stations, so it can be solved while wind and PV are corrected."""
+        assert found.built is not None
+        if (key := found.built.plugs.tobytes()) not in self._begun:
+            self._begun[key] = self._stages.solve_meanwhile(_paper_spec(beliefs, found))
+        return self._begun[key]
+
+    def beside(self, beliefs: Beliefs, found: Solution) -> Solution:
+        rough = self.begin(beliefs, found)()
+        if rough.built and found.built:  # it must not lose for rougher wind and PV than the loop's
+            fixed = vars(replace(rough.built, wind=found.built.wind, pv=found.built.pv))
+            other = self._stages.solve(replace(rough.spec, fixed=fixed))
+            if other.objective < rough.objective:
+                return replace(other, bound=rough.bound)
+        return rough
+
+
+def _paper_spec(beliefs: Beliefs, found: Solution) -> ProblemSpec:
+    """A plug counts for what the cars can draw from it, or the paper would buy idle kilowatts."""
     assert beliefs.estimates is not None
     case, scenarios = beliefs.inputs.case, beliefs.demand.scenarios
     growth = probabilities(case) @ [path.ev_growth for path in case.growth_paths]
@@ -32,12 +53,7 @@ def paper_plan(stages: Stages, beliefs: Beliefs, found: Solution) -> Solution:
     usable = zip(case.stations.chargers, beliefs.estimates.usable_kw.round(3).tolist(), strict=True)
     chargers = [charger.model_copy(update={"kw": kw}) for charger, kw in usable]
     spec = replace(beliefs, scenarios=scenarios, co2_cap_t=None).paper_spec()
-    rough = stages.solve(with_case(spec, "stations", chargers=chargers), rough_plugs=1)
-    if rough.built and found.built:  # it must not lose for rougher wind and PV than the loop's
-        fixed = vars(replace(rough.built, wind=found.built.wind, pv=found.built.pv))
-        if (other := stages.solve(replace(rough.spec, fixed=fixed))).objective < rough.objective:
-            return replace(other, bound=rough.bound)
-    return rough
+    return with_case(spec, "stations", chargers=chargers)
 
 
 def try_mean_path(stages: Stages, spec: ProblemSpec, found: Solution) -> MeanPath:

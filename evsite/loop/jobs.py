@@ -37,11 +37,11 @@ class Jobs:
         if self._rules or self.at_once > 1:
             workers.start(case.horizon.periods, "evsite.sim.model", "evsite.loop.trials")
 
-    def start(self, job: Job[None]) -> Callable[[Progress], None]:
-        """Work that only saves time later, for a worker if there are any. Gives a way to wait."""
+    def start(self, job: Job[Answer], work: str) -> Job[Answer]:
+        """On a worker if there are any, while the caller goes on. Gives a job for the answer."""
         if self._workers is None or self.at_once < 2:
-            return lambda _: None
-        return partial(self._workers.wait_for, self._workers.submit(job, silent), work="compiling")
+            return job
+        return partial(self._workers.wait_for, self._workers.submit(job, silent), work=work)
 
     def simulate(
         self, simulations: Sequence[Simulation[Answer]], seed: int, progress: Progress

@@ -49,14 +49,16 @@ class Stages:
         self.trials, self._warm = Trials(inputs, self._try, jobs.at_once), WarmStart()
         self.seconds: dict[str, float] = defaultdict(float)
         self._roamed: list[FleetRun] = []
-        self._replays: dict[bytes, Replays] = {}
+        self._replays: dict[tuple[bytes, int | None], Replays] = {}
         self._wait_for_compiler: Callable[[Progress], None] = lambda _: None
 
     def expect_search(self) -> None:
         """The first search after an install compiles the replay, so have a worker do that now."""
         case = self.inputs.case
         if self.inputs.plans_for_drivers and case.loop.enabled and can_replay(case):
-            self._wait_for_compiler = self._jobs.start(partial(compile_ahead, self.inputs))
+            self._wait_for_compiler = self._jobs.start(
+                partial(compile_ahead, self.inputs), "compiling"
+            )
 
     def drive_freely(self) -> FleetRun:
         with self._timed("drivers"):
@@ -83,9 +85,19 @@ class Stages:
 
     def solve(self, spec: ProblemSpec, *, rough_plugs: float = 0) -> Solution:
         """To within so many plugs' price, where the estimates of queues are no better."""
-        plug_cost = min((charger.cost for charger in spec.case.stations.chargers), default=0.0)
         with self._timed("planning"):
-            return solve(spec, self._warm, self._progress, rough_gap=plug_cost * rough_plugs)
+            return solve(spec, self._warm, self._progress, rough_gap=_plug_cost(spec) * rough_plugs)
+
+    def solve_meanwhile(self, spec: ProblemSpec) -> Callable[[], Solution]:
+        """From a cold start, to within a plug's price. Gives a way to wait for it."""
+        spec = replace(spec, case=without_rule_classes(spec.case))
+        job = self._jobs.start(partial(solve, spec, None, rough_gap=_plug_cost(spec)), "a solve")
+
+        def wait() -> Solution:
+            with self._timed("planning"):
+                return job(self._progress)
+
+        return wait
 
     def solve_apart(self, specs: Sequence[ProblemSpec], name: str) -> Iterator[Solution]:
         """In order, and each from a cold start, so that none depends on where it ran."""
@@ -108,8 +120,12 @@ class Stages:
         caution: Caution,
         *,
         past_limits: bool = False,
+        days: int | None = None,
     ) -> Iterator[LayoutSearch]:
-        """With the wind and PV of `around`, on the agents' needs at the plugs `recorded_at`."""
+        """With the wind and PV of `around`, on the agents' needs at the plugs `recorded_at`.
+
+        With `days`, only those of the trial's first days are replayed.
+        """
         assert beliefs.estimates and around.built
         plugs, trials = around.built.plugs, self.trials.on_all_paths(recorded_at)
         spec = beliefs.spec_around(plugs, self.trials.by_period(plugs))
@@ -117,8 +133,9 @@ class Stages:
             spec = replace(spec, loss_allowance=around.spec.loss_allowance)
         with self.doing("search", "Searching"):
             self._wait_for_compiler(self._progress)
-            if (key := recorded_at.tobytes()) not in self._replays:
-                needs = {at: trial.needs for at, trial in trials.items() if trial.needs}
+            self._wait_for_compiler = lambda _: None
+            if (key := (recorded_at.tobytes(), days)) not in self._replays:
+                needs = {at: one.needs.first(days) for at, one in trials.items() if one.needs}
                 self._replays = {key: Replays(self.inputs, needs)}
             room, cuts = (
                 Room(self.inputs, beliefs.estimates, past_limits),
@@ -182,3 +199,7 @@ class Stages:
             yield
         finally:
             self.seconds[stage] += time.perf_counter() - start
+
+
+def _plug_cost(spec: ProblemSpec) -> float:
+    return min((charger.cost for charger in spec.case.stations.chargers), default=0.0)

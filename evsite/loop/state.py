@@ -8,8 +8,7 @@ from evsite.inputs.arrays import Floats, Ints
 from evsite.loop.beliefs import Beliefs
 from evsite.loop.grid_check import PeriodCheck, Verdict
 from evsite.loop.proof import Proof
-from evsite.loop.search.layouts import Alternative, LayoutSearch
-from evsite.loop.search.scoring import Scored
+from evsite.loop.search.layouts import Alternative, LayoutSearch, Tried
 from evsite.opt.solving.solution import Solution
 
 
@@ -57,7 +56,7 @@ class Searched:
     """What the replay has scored."""
 
     recorded_at: Ints  # the plugs at which the agents had the needs that it replays
-    tried: tuple[tuple[int, Scored], ...] = ()  # each with the round that its search began from
+    tried: tuple[Tried, ...] = ()
     layouts: int = 0
     alternatives: tuple[Alternative, ...] | None = None  # to the answer
 
@@ -114,8 +113,8 @@ class State:
 
     def with_search(self, recorded_at: Ints, search: LayoutSearch) -> "State":
         old = self.searched or Searched(recorded_at)
-        tried = tuple((len(self.rounds), plan) for plan in search.scorer.tried)
-        new = Searched(recorded_at, old.tried + tried, old.layouts + search.replayed)
+        tried = Tried(len(self.rounds), search.scorer.replays.days, search.scorer.tried)
+        new = Searched(recorded_at, (*old.tried, tried), old.layouts + search.replayed)
         return replace(self, searched=new)
 
     def with_correction(

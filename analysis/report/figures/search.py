@@ -23,7 +23,7 @@ def plot_search(result: Contents) -> Figure:
     """Each plan that the search scored: its cost against the share that it serves in time."""
     tried, summary = lookups.table_of(result, "search"), result.summary
     scale, unit = style.money_scale(tried["cost"], summary["currency"])
-    holding = tried[tried["outcome"] == "plausible"]
+    holding = tried[(tried["outcome"] == "plausible") & (tried["days"] == tried["days"].max())]
     marked = {"Start": tried.iloc[:1], "Cheapest of those": holding.nsmallest(1, "cost")}
     shown, traces = tried.iloc[:: len(tried) // MOST_POINTS + 1], []
     for outcome, (name, colour) in KINDS.items():

@@ -34,6 +34,14 @@ class Alternative(NamedTuple):
     extra_cost: float
 
 
+class Tried(NamedTuple):
+    """By one search."""
+
+    round: int  # the last before it
+    days: int  # that it counted
+    plans: list[Scored]
+
+
 class LayoutSearch:
     def __init__(
         self, case: Case, estimates: DriverEstimates, scorer: Scorer, progress: Progress
@@ -42,7 +50,6 @@ class LayoutSearch:
         self._sites = SiteMoves(case, estimates, scorer)
         self._descent = Descent(case, scorer, self._sites, progress)
         self._none: Bools = np.zeros(len(scorer.room.most), dtype=bool)
-        self.layouts = case.loop.search_layouts
         self._known = len(scorer.replays)
 
     @property
@@ -56,10 +63,10 @@ class LayoutSearch:
         tuned = self._descent.tune(found, thoroughly=True)
         return self._better(found, self.scorer.verified(tuned.plugs))
 
-    def widely(self, plugs: Ints) -> Scored:
+    def widely(self, plugs: Ints, layouts: int) -> Scored:
         """Do without each site in turn, and then push at random, until the layouts are used up."""
         scorer, rng = self.scorer, np.random.default_rng(self._case.seed)
-        end, idle, done = len(scorer.replays) + self.layouts, 0, set[int]()
+        end, idle, done = len(scorer.replays) + layouts, 0, set[int]()
         best = home = self._descend(plugs)
         while (before := len(scorer.replays)) < end and idle < IDLE_PUSHES:
             self._descent.allow(end - before)
@@ -76,27 +83,27 @@ class LayoutSearch:
                 home = found
         best = self.nearby(best.plugs)
         # A second choice that is better than the first is known before the agents' proof.
-        list(self.alternatives(best.plugs, scorer.tried, self.layouts // 2))
+        list(self.alternatives(best.plugs, [scorer.tried], layouts // 2))
         found, best = min(scorer.tried, key=lambda one: one.score), scorer.of(best.plugs)
         return self._better(best, self.nearby(found.plugs)) if scorer.gains(found, best) else best
 
     def alternatives(
-        self, plugs: Ints, known: Sequence[Scored], layouts: int = 0
+        self, plugs: Ints, known: Sequence[Sequence[Scored]], layouts: int = 0
     ) -> Iterator[Alternative]:
-        """For each site that could fall through. `known` plans were scored by earlier searches."""
+        """For each site that could fall through. `known` has the plans of each earlier search."""
         # A plug that only the proof asked for would be wanted in the others too, so leave it out.
         self._descent.allow(FEWEST_LAYOUTS_WITHOUT)
         rivals = plugs, self._descent.tune(self.scorer.of(plugs)).plugs
         for site in (sites := self._new_sites(plugs)):
             self._descent.allow(max(layouts // len(sites), FEWEST_LAYOUTS_WITHOUT))
-            lacking = [one for one in known if not one.plugs[-1, site].any()]
-            best = [min(lacking, key=lambda one: one.score).plugs] if lacking else []
+            lacking = ([one for one in plans if not one.plugs[-1, site].any()] for plans in known)
+            best = [min(plans, key=lambda one: one.score).plugs for plans in lacking if plans]
             found = self._without(site, plugs, known=self.scorer.all("start", best))
             least = min(self.scorer.of(rival).score.cost for rival in rivals)
             yield Alternative(site, found, found.score.cost - least if found else nan)
 
     def _descend(self, plugs: Ints) -> Scored:
-        self._descent.allow(max(self.layouts, FEWEST_LAYOUTS * plugs[-1].sum()))
+        self._descent.allow(max(self._case.loop.search_layouts, FEWEST_LAYOUTS * plugs[-1].sum()))
         found = self._descent.settle(self.scorer.verified(plugs), self._none)
         return self._better(self.scorer.of(plugs), found)
 

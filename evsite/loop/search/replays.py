@@ -32,7 +32,7 @@ class Replays(Judge[Service]):
 
         super().__init__(inputs.case)
         days = next(iter(needs.values())).days
-        self._days, self._prices = days - skipped_days(days), prices_by_group(inputs.case)
+        self.days, self._prices = days - skipped_days(days), prices_by_group(inputs.case)
         self._replays = {
             at: Replay(inputs, of, 24 * skipped_days(days)) for at, of in needs.items()
         }
@@ -57,7 +57,7 @@ class Replays(Judge[Service]):
         return Service(
             served_share=share,
             served_margin=min(margin, share),
-            driver_cost_per_year=float(np.sum(list(costs.values()))) * DAYS_IN_YEAR / self._days,
+            driver_cost_per_year=float(np.sum(list(costs.values()))) * DAYS_IN_YEAR / self.days,
             share=by_site(totals["needs"]),
             queue_cost=by_site(costs["waiting"] + costs["lost_trips"]),
             late_share=by_site(totals["late"]),

@@ -10,7 +10,7 @@ import pandas as pd
 from evsite.inputs.arrays import Bools
 from evsite.inputs.types.inputs import Inputs
 from evsite.inputs.types.plan import Built, has_station, plan_table
-from evsite.loop.search.layouts import Alternative
+from evsite.loop.search.layouts import Alternative, Tried
 from evsite.loop.search.scoring import Scored
 
 # For each part of a score that comes before its cost.
@@ -21,12 +21,13 @@ ALTERNATIVE_COLUMNS = [
 ]
 
 
-def search_table(tried: Sequence[tuple[int, Scored]], inputs: Inputs) -> pd.DataFrame:
-    """Each plan comes with the round that its search began from."""
+def search_table(tried: Sequence[Tried], inputs: Inputs) -> pd.DataFrame:
+    plans = ((search, plan) for search in tried for plan in search.plans)
     rows = [
         {
             "trial": number,
-            "round": began,
+            "round": search.round,
+            "days": search.days,
             "move": plan.move,
             "station_cost": plan.station_cost,
             "driver_cost": plan.driver_cost,
@@ -35,7 +36,7 @@ def search_table(tried: Sequence[tuple[int, Scored]], inputs: Inputs) -> pd.Data
             "buses": _buses(plan.plugs[-1].any(axis=1), inputs),
             **_figures(plan),
         }
-        for number, (began, plan) in enumerate(tried, 1)
+        for number, (search, plan) in enumerate(plans, 1)
     ]
     return pd.DataFrame(rows)
 

@@ -1,18 +1,23 @@
 """The search for better stations and plugs. The replay proposes, and the agents judge."""
 
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
+from evsite.inputs.arrays import Ints
 from evsite.inputs.types.plan import Built
+from evsite.inputs.types.year import DAYS_IN_YEAR
 from evsite.loop.search.by_agents import PlugSearch
 from evsite.loop.search.scoring import Caution, Scored
 from evsite.loop.stages import Stages
 from evsite.loop.state import Best, Round, State
 from evsite.loop.steps.settling import settle
-from evsite.loop.trials import can_replay
+from evsite.loop.trials import WARM_UP_DAYS, can_replay
 
 MOST_SEARCHES = 4
+# So many needs in a period tell good sites from bad, if not yet the last plug.
+ENOUGH_NEEDS = 15_000
 # Needs are recorded again if the replay was further than this from the agents' cost.
 TRUSTED_SHARE = 0.02
 # Each time that the grid cannot carry what the replay found, it is asked to carry so much more.
@@ -47,11 +52,10 @@ def _by_replay(stages: Stages, state: State, widely: bool) -> State:
     first = best = state.current
     plugs, caution, least = first.plugs, _caution(state), None
     recorded_at = state.searched.recorded_at if state.searched and not widely else plugs
+    layouts = stages.inputs.case.loop.search_layouts if widely else None
     for _ in range(MOST_SEARCHES):
-        with stages.search(state.beliefs, first.solution, recorded_at, caution) as layouts:
-            found = layouts.widely(plugs) if widely else layouts.nearby(plugs)
-        state = state.with_search(recorded_at, layouts)
-        least = least or _rank(stages, state, first, layouts.scorer.of(first.plugs))
+        state, found, start = propose(stages, state, first, plugs, recorded_at, caution, layouts)
+        least = least or _rank(stages, state, first, start)
         plugs = found.plugs
         tried: Round | None = best
         if not np.array_equal(plugs, best.plugs):
@@ -62,8 +66,39 @@ def _by_replay(stages: Stages, state: State, widely: bool) -> State:
         more = _more_caution(stages, state, tried, found, caution)
         if more is None or not state.rounds_left:
             break
-        recorded_at, caution, widely = plugs, more, False
+        recorded_at, caution, layouts = plugs, more, None
     return replace(state, current=best)
+
+
+def propose(
+    stages: Stages,
+    state: State,
+    around: Round,
+    plugs: Ints,
+    recorded_at: Ints,
+    caution: Caution,
+    layouts: int | None,
+) -> tuple[State, Scored, Scored]:
+    """The replay's best from these plugs on, and its score of the plan `around`.
+
+    With `layouts` it looks widely: on only the first weeks if those have needs enough, and then
+    nearby on all.
+    """
+    given = state.beliefs, around.solution, recorded_at, caution
+    if layouts is not None and (days := _enough_days(stages, recorded_at)):
+        with stages.search(*given, days=days) as search:
+            plugs, layouts = search.widely(plugs, layouts).plugs, None
+        state = state.with_search(recorded_at, search)
+    with stages.search(*given) as search:
+        found = search.nearby(plugs) if layouts is None else search.widely(plugs, layouts)
+    return state.with_search(recorded_at, search), found, search.scorer.of(around.plugs)
+
+
+def _enough_days(stages: Stages, plugs: Ints) -> int | None:
+    """None if they would be most of the trial."""
+    per_week = max(one.needs_per_year for one in stages.trials.by_period(plugs)) * 7 / DAYS_IN_YEAR
+    days = WARM_UP_DAYS + 7 * ceil(ENOUGH_NEEDS / per_week)
+    return days if days < 0.6 * stages.trials.days else None
 
 
 def _rank(stages: Stages, state: State, tried: Round, plan: Scored) -> tuple[float, float]:
@@ -92,7 +127,7 @@ def find_alternatives(stages: Stages, state: State) -> State:
     if not (state.searched and state.best and state.best.solution.built):
         return state
     solution, recorded_at = state.best.solution, state.searched.recorded_at
-    known = [plan for _, plan in state.searched.tried]
+    known = [one.plans for one in state.searched.tried]
     with stages.search(state.beliefs, solution, recorded_at, _caution(state)) as layouts:
         found = tuple(layouts.alternatives(state.best.solution.built.plugs, known))
     return replace(state, searched=replace(state.searched, alternatives=found))
@@ -106,7 +141,11 @@ def plan_past_limits(stages: Stages, state: State) -> Built | None:
     for turn in range(MOST_SEARCHES):
         given = state.beliefs, state.best.solution, recorded_at, caution
         with stages.search(*given, past_limits=True) as layouts:
-            found = layouts.nearby(plugs) if turn else layouts.widely(plugs)
+            found = (
+                layouts.nearby(plugs)
+                if turn
+                else layouts.widely(plugs, stages.inputs.case.loop.search_layouts)
+            )
         if found.score.breach or found.score.shortfall:
             break
         plugs = recorded_at = found.plugs

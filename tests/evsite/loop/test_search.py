@@ -76,8 +76,8 @@ def test_it_finds_the_best_of_all_plans_and_the_best_without_each_site(
     ):
         now = state.current
         with stages.search(state.beliefs, now.solution, now.plugs, Caution(0)) as layouts:
-            found, scorer = layouts.widely(now.plugs), layouts.scorer
-            others = list(layouts.alternatives(found.plugs, scorer.tried))
+            found, scorer = layouts.widely(now.plugs, 150), layouts.scorer
+            others = list(layouts.alternatives(found.plugs, [scorer.tried]))
             plans = [
                 scorer.verified(one.plugs) for one in scorer.all("", [*every_plan(scorer.room)])
             ]
@@ -128,6 +128,15 @@ def test_a_replay_that_flatters_is_overruled_by_the_agents(tmp_path, monkeypatch
         )
     assert any(done.shortfall for done in state.rounds)
     assert state.current.served_share >= 0.95 and not state.current.shortfall
+
+
+def test_with_many_needs_the_first_weeks_choose_the_sites_and_all_the_plugs(tmp_path, monkeypatch):
+    case = write_case(tmp_path, TOWN | {"fleet.days": 40}, year=True)
+    on_all = evsite.run(case)
+    monkeypatch.setattr(searching, "ENOUGH_NEEDS", 600)
+    result = evsite.run(case)
+    assert list(result.search["days"].unique()) == [14, 38] and set(on_all.search["days"]) == {38}
+    assert result.plan.equals(on_all.plan)
 
 
 def test_each_alternative_is_a_plan_that_check_takes_at_about_its_price(tmp_path):
