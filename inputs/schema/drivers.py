@@ -270,7 +270,7 @@ class Loop(Section):
         42, description="Days that each round simulates. The final proof takes `fleet.days`."
     )
     search_layouts: int = Field(
-        1000,
+        600,
         ge=0,
         le=1_000_000,
         description="A search looks further afield until it has replayed so many layouts, each "
