@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from evsite.analysis.feeder.facts import describe_feeder
 from evsite.analysis.grid_facts import describe_grid, describe_tables, name_coordinates
 from evsite.analysis.travel import diary_figures
 from evsite.commands.result import Result
@@ -16,6 +17,7 @@ from evsite.inputs.readers.diaries import ROLES, read_diaries
 from evsite.inputs.readers.files.sheets import is_workbook, open_sheets
 from evsite.inputs.readers.files.tables import find_table, read_table
 from evsite.inputs.readers.grids.formats import read_model, refuse_other_formats
+from evsite.inputs.readers.grids.opendss.opening import is_opendss
 from evsite.inputs.readers.grids.own_tables import COLUMNS, read_own_tables, sheets_of
 from evsite.inputs.readers.roads import formats as roads
 from evsite.inputs.readers.roads import tntp
@@ -77,6 +79,8 @@ def _unless_series(
     source: Source, columns: dict[str, str], length_unit: str | None
 ) -> dict[str, Any] | None:
     refuse_other_formats(source.file)
+    if is_opendss(source.file):
+        return describe_feeder(source)
     text = roads.text_of(source)
     if model := read_model(source, text):
         return describe_grid(*model)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from evsite.inputs.arrays import Bools, Complexes, Floats, Ints
 from evsite.inputs.types.equipment import AT_SUBSTATION, Makeup, Options, TapChanger, no_options
+from evsite.inputs.types.feeder import Feeder
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +95,9 @@ class Grid:
     tap_changers: tuple[TapChanger, ...] = ()  # those that hold a voltage
     options: Options = field(default_factory=no_options)
     load_growth: tuple[float, ...] = ()  # by period: what the file's loads were multiplied by
+    feeder: Feeder | None = None  # of which this grid is the balanced equivalent
+    # By bus: what is added to each end of the band, so that it holds for a feeder's worst phase.
+    band_shift_pu: Floats | None = None
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -157,7 +161,12 @@ class Grid:
 
     def band(self, v_min_pu: float, v_max_pu: float) -> tuple[Floats, Floats]:
         """By bus: the tighter of the case's limits and the file's."""
-        return np.maximum(self.band_pu[:, 0], v_min_pu), np.minimum(self.band_pu[:, 1], v_max_pu)
+        low, high = (
+            np.maximum(self.band_pu[:, 0], v_min_pu),
+            np.minimum(self.band_pu[:, 1], v_max_pu),
+        )
+        shift = self.band_shift_pu
+        return (low, high) if shift is None else (low + shift[:, 0], high + shift[:, 1])
 
     def net_load(self, period: int, demand_factor: Floats, shares: Floats) -> Complexes:
         """By hour and bus: its own loads less its own generators, at `shares` from `running`."""

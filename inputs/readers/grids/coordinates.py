@@ -1,5 +1,6 @@
 """What a grid's coordinates are, judged by the lengths of its lines."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ STRAIGHT_ENOUGH = (0.5, 1.1)
 FEW, MANY = 0.1, 0.25
 # What tells two readings apart, as a factor on distances.
 CLEARLY = 1.15
+PER_KM = {"km": 1.0, "metres": 1000.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,16 +54,18 @@ class Lines:
         return []
 
 
-def unlabelled(xy: Floats, lines: Lines) -> tuple[Floats | None, bool, list[str]]:
+def unlabelled(
+    xy: Floats, lines: Lines, per_km: Mapping[str, float] = PER_KM
+) -> tuple[Floats | None, bool, list[str]]:
     """Points in no stated system: as degrees or km, whether they are degrees, and notes."""
     if lines.are_swapped(xy):
         note = "The coordinates fit the lines' lengths only as latitude and then longitude"
         return xy[:, ::-1].copy(), True, [f"{note}, and are read so."]
     if are_degrees(xy, lines.ends, lines.length_km):
         return xy, True, ["The coordinates are read as longitude and latitude.", *lines.doubts(xy)]
-    for unit, per_km in (("km", 1), ("metres", 1000)):
-        share = straightness(xy / per_km, False, lines.ends, lines.length_km)
+    for unit, count in per_km.items():
+        share = straightness(xy / count, False, lines.ends, lines.length_km)
         if STRAIGHT_ENOUGH[0] <= share <= STRAIGHT_ENOUGH[1]:
-            return xy / per_km, False, [f"The coordinates are read as {unit} on a plane."]
+            return xy / count, False, [f"The coordinates are read as {unit} on a plane."]
     note = "The coordinates do not fit the lines' lengths, so they are taken for a drawing"
     return None, False, [f"{note} and not used."]

@@ -17,6 +17,7 @@ from evsite.inputs.limits import MAX_BUSES
 from evsite.inputs.readers.grids import limits
 from evsite.inputs.readers.grids.generators import Unit, over_the_year
 from evsite.inputs.types.equipment import Makeup
+from evsite.inputs.types.feeder import Feeder
 from evsite.inputs.types.grid import Branches, Grid, Kind, Substations
 from evsite.inputs.types.topology import faults, trees
 
@@ -90,6 +91,7 @@ class Draft:
         self.geographic = False
         self.overrides: dict[str, Floats] = {}
         self.notes: list[str] = []
+        self.feeder: Feeder | None = None
 
     def note(self, what: str, names: list[str]) -> None:
         """Say what was done with some elements, if there are any."""
@@ -152,6 +154,7 @@ class Draft:
             geographic=self.geographic,
             overrides=self.overrides,
             makeup=tuple(branch.makeup for branch in merged),
+            feeder=self.feeder,
         )
         if found := [f"{self.file}: {fault}" for fault in faults(grid)]:
             raise InputError(*found)

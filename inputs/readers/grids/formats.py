@@ -11,6 +11,8 @@ from evsite.inputs.readers.files.sheets import is_workbook
 from evsite.inputs.readers.files.text import read_bytes, read_text
 from evsite.inputs.readers.grids.draft import Draft
 from evsite.inputs.readers.grids.matpower import is_matpower, read_matpower
+from evsite.inputs.readers.grids.opendss.equivalent import read_opendss
+from evsite.inputs.readers.grids.opendss.opening import is_opendss
 from evsite.inputs.readers.grids.own_tables import read_own_tables, sheets_of
 from evsite.inputs.readers.grids.pandapower import tables as pandapower
 from evsite.inputs.readers.grids.pandapower.grid import read_pandapower
@@ -57,11 +59,6 @@ OTHER_FORMATS = {
         rb"\A[^\n]*;subnet;voltLvl",
         f"load its folder by simbench's csv2pp {_TO_JSON}",
     ),
-    "an OpenDSS script": (
-        rb"^[ \t]*new +\"?(?:object *= *)?(?:circuit|line|linecode|load|transformer)\."
-        rb"|^[ \t]*(?:redirect|compile) [^\n]*\.dss",
-        _TABLES,
-    ),
     "a GridLAB-D model": (rb"^[ \t]*(?:module +powerflow|object +overhead_line)\b", _TABLES),
     "a CYME export": (rb"^CYM(?:E|DIST)_VERSION *=", _TABLES),
     "an IEEE common format file": (rb"^BUS DATA FOLLOWS", "convert it with MATPOWER's cdf2mpc"),
@@ -95,14 +92,18 @@ def read_draft(section: GridSection, periods: int | None) -> Draft:
         sources = {name: source for name, source in given.items() if source}
         return read_own_tables(sources, section.nominal_kv, periods)
     refuse_other_formats(source.file)
-    if model := read_model(source, "" if is_workbook(source.file) else read_text(source)):
+    if is_opendss(source.file):
+        model: tuple[Draft, str] | None = read_opendss(source), "OpenDSS"
+    else:
+        model = read_model(source, "" if is_workbook(source.file) else read_text(source))
+    if model:
         if section.nominal_kv is not None:
             model[0].notes.append("The file has its own voltages; nominal_kv is unused.")
         return model[0]
     if not is_workbook(source.file):
         raise InputError(
-            f"{source.file}: is not pandapower JSON, a MATPOWER case or an xlsx workbook; "
-            "CSV tables go in grid.buses, grid.lines and grid.loads"
+            f"{source.file}: is not pandapower JSON, a MATPOWER case, an OpenDSS script or an "
+            "xlsx workbook; CSV tables go in grid.buses, grid.lines and grid.loads"
         )
     return read_own_tables(sheets_of(source), section.nominal_kv, periods)
 

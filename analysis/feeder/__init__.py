@@ -1,0 +1,1 @@
+"""The check of a plan in OpenDSS itself, phase by phase."""

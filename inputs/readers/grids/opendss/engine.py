@@ -1,0 +1,184 @@
+"""The OpenDSS engine. It must get only commands that evsite has made."""
+
+import re
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from evsite.inputs.arrays import Complexes, Floats, Ints
+from evsite.inputs.errors import InputError
+from evsite.inputs.readers.grids.opendss.words import by_abbreviation
+
+SOLVE = "solve"
+MOST_ITERATIONS = 100
+# The controls go on moving to and fro, between states that are each a solution.
+HUNTING = 485
+# The library is not known to be safe on two threads.
+_IN_USE = threading.RLock()
+
+
+class Names(NamedTuple):
+    whole: list[str]  # in lower case, and in the engine's order
+    position: dict[str, int]  # by name or abbreviation
+
+    @classmethod
+    def of(cls, names: Iterable[str]) -> "Names":
+        whole = [name.lower() for name in names]
+        return cls(whole, by_abbreviation(whole))
+
+
+class ElementFlows(NamedTuple):
+    """Of all lines, transformers, reactors and capacitors."""
+
+    names: list[str]
+    kva: Complexes  # into each terminal of each
+    first_terminal: Ints  # by element: its row there
+    amps: Floats  # by element: in the worst phase of its first terminal
+
+
+def require(file: object) -> None:
+    try:
+        import opendssdirect  # noqa: F401
+    except ImportError:
+        raise InputError(
+            f"{file}: is an OpenDSS script, which needs the extra `opendss`; in the project's "
+            'folder, run: pip install -c constraints.txt ".[opendss]"'
+        ) from None
+
+
+class Engine:
+    """`api` is a context of OpenDSSDirect's."""
+
+    def __init__(self, api: Any) -> None:
+        self.api = api
+
+    def run(self, commands: Iterable[str]) -> None:
+        for command in commands:
+            self.api.Text.Command(command)
+
+    def build(self, commands: Sequence[str], places: Sequence[str] = ()) -> None:
+        """`places` say where a script has each command."""
+        for number, command in enumerate(commands):
+            try:
+                self.solve() if command == SOLVE else self.api.Text.Command(command)
+            except self.api.DSSException as error:
+                place = places[number] if places else command
+                raise InputError(f"{place}: OpenDSS says: {_message(error)}") from None
+
+    def solve(self) -> bool:
+        """One snapshot with the controls on. Gives whether it has a solution."""
+        solution = self.api.Solution
+        solution.MaxIterations(MOST_ITERATIONS)
+        solution.MaxControlIterations(MOST_ITERATIONS)
+        try:
+            solution.Solve()
+        except self.api.DSSException as error:
+            if error.args[0] != HUNTING:
+                return False
+            solution.SolveNoControl()
+        return bool(solution.Converged() and np.isfinite(self.volts()).all())
+
+    def volts(self) -> Complexes:
+        """By node, to the ground."""
+        return as_complex(self.api.Circuit.AllBusVolts())
+
+    def each(self, kind: str) -> Iterator[str]:
+        """Makes each enabled element of a class the active one, and gives its whole name."""
+        self.api.Circuit.SetActiveClass(kind)
+        for name in self.api.ActiveClass.AllNames():
+            self.api.Circuit.SetActiveElement(f"{kind}.{name}")
+            if self.api.CktElement.Enabled():
+                yield f"{kind}.{name}".lower()
+
+    def text(self, name: str) -> str:
+        """A property of the active element."""
+        return str(self.api.Properties.Value(name))
+
+    def figure(self, name: str) -> float:
+        return float(self.text(name) or 0)
+
+    def figures(self, name: str) -> list[float]:
+        return list(map(float, re.findall(r"[^][,\s]+", self.text(name))))
+
+    def is_yes(self, name: str) -> bool:
+        return self.text(name).lower().startswith(("y", "t"))
+
+    def deltas(self, name: str = "conns") -> list[bool]:
+        return [word.startswith("d") for word in re.findall(r"\w+", self.text(name).lower())]
+
+    def flows(self) -> ElementFlows:
+        every = self.api.PDElements
+        if not every.Count():
+            return ElementFlows([], np.zeros(0, complex), np.zeros(0, np.int64), np.zeros(0))
+        counts = every.AllNumTerminals(), every.AllNumConductors(), every.AllNumPhases()
+        terminals, wires, phases = map(np.array, counts)
+        sizes = np.repeat(wires, terminals)
+        kva = np.add.reduceat(as_complex(every.AllPowers()), sizes.cumsum() - sizes)
+        first = (wires * terminals).cumsum() - wires * terminals
+        spans = np.column_stack([first, first + phases]).ravel()
+        amps = np.maximum.reduceat(np.append(abs(as_complex(every.AllCurrents())), 0), spans)[::2]
+        names = [name.lower() for name in every.AllNames()]
+        return ElementFlows(names, kva, terminals.cumsum() - terminals, amps)
+
+
+def as_complex(pairs: Any) -> Complexes:
+    return np.array(pairs, dtype=np.float64).view(np.complex128)
+
+
+def _message(error: Any) -> str:
+    return " ".join(re.sub(r"Error \d+ Reported From[^:]*:", "", str(error.args[-1])).split())[:300]
+
+
+@cache
+def _context() -> Any:
+    """One of our own, so that a program's own use of the library is left alone."""
+    import opendssdirect
+
+    return opendssdirect.NewContext()
+
+
+@contextmanager
+def started() -> Iterator[Engine]:
+    """An engine with no circuit."""
+    with _IN_USE:
+        engine = Engine(_context())
+        engine.run(["clear", "set defaultbasefrequency=60"])
+        try:
+            yield engine
+        finally:
+            engine.run(["clear"])
+
+
+class Vocabulary:
+    """The engine's own lists, by which it reads abbreviations."""
+
+    def __init__(self) -> None:
+        with started() as engine:
+            told = engine.api.Executive
+            self._commands = Names.of(told.Command(n + 1) for n in range(told.NumCommands()))
+            self.options = Names.of(told.Option(n + 1) for n in range(told.NumOptions()))
+        self._properties: dict[str, Names] = {}
+
+    def command(self, word: str) -> str | None:
+        at = self._commands.position.get(word.lower())
+        return None if at is None else self._commands.whole[at]
+
+    def properties(self, kind: str) -> Names:
+        if kind not in self._properties:
+            with started() as engine:
+                engine.run(["new circuit.empty"])
+                with suppress(engine.api.DSSException):  # a control has nothing to control
+                    engine.run([f"new {kind}.empty"])
+                engine.api.Circuit.SetActiveClass(kind)
+                engine.api.ActiveClass.Name("empty")
+                self._properties[kind] = Names.of(engine.api.Element.AllPropertyNames())
+        return self._properties[kind]
+
+
+@cache
+def vocabulary() -> Vocabulary:
+    return Vocabulary()

@@ -1,0 +1,131 @@
+"""A master file and all that it redirects to, as one run of commands with their whole names."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from evsite.inputs.errors import InputError, listing
+from evsite.inputs.limits import MAX_REDIRECT_DEPTH, MAX_SCRIPT_LINES
+from evsite.inputs.readers.files.text import read_bytes
+from evsite.inputs.readers.files.text import read_text as read_strictly
+from evsite.inputs.readers.grids.opendss.engine import vocabulary
+from evsite.inputs.readers.grids.opendss.script.paths import find
+from evsite.inputs.readers.grids.opendss.words import Word, lines_of, words_of
+from evsite.inputs.schema.base import Source
+
+
+class Statement(NamedTuple):
+    place: str  # the file and the line
+    command: str
+    words: list[Word]
+    folders: tuple[Path, ...]  # in which its files are looked for
+
+
+class Walk:
+    """`files` are those that have been found so far, the master first."""
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._master = source, Path(os.path.abspath(source.file))  # noqa: PTH100
+        self._folder, self._lines = self._master.parent, 0
+        self._variables: dict[str, Word] = {}
+        self._moved: list[str] = []
+        self.files = {self._master: None}
+
+    def __iter__(self) -> Iterator[Statement]:
+        return self._statements((self._master,))
+
+    @property
+    def notes(self) -> list[str]:
+        what = "These paths are of another place, so the files beside the script are read"
+        return [f"{what}: {listing(dict.fromkeys(self._moved), 4)}."] * bool(self._moved)
+
+    def look_for(self, statement: Statement, *names: str) -> Path | None:
+        for name in names:
+            file, is_moved = find(name, statement.folders, statement.place)
+            if file and not file.is_dir():
+                self._moved += [name] * is_moved
+                return file
+        return None
+
+    def need(self, statement: Statement, *names: str) -> Path:
+        if (file := self.look_for(statement, *names)) is None:
+            raise InputError(
+                f"{statement.place}: there is no file '{names[0]}' in {statement.folders[0]}"
+            )
+        self.files[file] = None
+        return file
+
+    def _statements(self, chain: tuple[Path, ...]) -> Iterator[Statement]:
+        file = chain[-1]
+        for number, line in lines_of(_text_of(self._source.model_copy(update={"file": file}))):
+            place, self._lines = f"{file}: line {number}", self._lines + 1
+            if self._lines > MAX_SCRIPT_LINES:
+                raise InputError(f"{place}: the script runs past {MAX_SCRIPT_LINES:,} lines")
+            if not (words := words_of(re.sub(r"^\s*~", "~ ", line))):
+                continue
+            folders = tuple(dict.fromkeys((self._folder, file.parent, self._master.parent)))
+            statement = self._named(Statement(place, "", words, folders))
+            if statement.command in ("redirect", "compile"):
+                yield from self._redirect(statement, chain)
+            elif statement.command == "var":
+                self._variables |= {word.name: word for word in statement.words if word.name}
+            elif statement.command == "cd" and statement.words:
+                self._folder = find(statement.words[0].value, folders, place)[0] or self._folder
+            else:
+                yield statement
+
+    def _named(self, statement: Statement) -> Statement:
+        first, *rest = (self._substituted(word, statement.place) for word in statement.words)
+        if first.name and first.name != "command":  # as in `Line.a.length=2`
+            target, _, name = first.name.rpartition(".")
+            words = [first._replace(name=name), *rest]
+            if target:
+                return statement._replace(command="edit", words=[Word("", target), *words])
+            return statement._replace(command="more", words=words)
+        if (command := vocabulary().command(first.value)) is None:
+            raise InputError(f"{statement.place}: does not start with a command of OpenDSS")
+        return statement._replace(command="more" if command in ("~", "m") else command, words=rest)
+
+    def _substituted(self, word: Word, place: str) -> Word:
+        if not word.value.startswith("@"):
+            return word
+        name = re.split(r"\^" if "^" in word.value else r"\.", word.value)[0]
+        if name.lower() not in self._variables:
+            return word  # the engine has some of its own, which commands that are skipped use
+        known = self._variables[name.lower()]
+        value = known.value + word.value[len(name) :]
+        if words_of(text := known._replace(value=value).text) != [Word("", value, known.quote)]:
+            raise InputError(f"{place}: {name}: does not make one value of {text[:60]}")
+        return Word(word.name, value, known.quote)
+
+    def _redirect(self, statement: Statement, chain: tuple[Path, ...]) -> Iterator[Statement]:
+        if not statement.words:
+            raise InputError(f"{statement.place}: {statement.command} names no file")
+        name, before = statement.words[0].value, self._folder
+        file = self.need(statement, name, f"{name}.dss")
+        if any(file.samefile(earlier) for earlier in chain):
+            circle = " → ".join(one.name for one in (*chain, file))
+            raise InputError(f"{statement.place}: the redirects go in a circle: {circle}")
+        if len(chain) > MAX_REDIRECT_DEPTH:
+            raise InputError(
+                f"{statement.place}: the redirects are nested more than {MAX_REDIRECT_DEPTH} deep"
+            )
+        self._folder = file.parent
+        yield from self._statements((*chain, file))
+        self._folder = before if statement.command == "redirect" else file.parent
+
+
+def _text_of(source: Source) -> str:
+    """Old scripts have stray bytes in their comments, which need not be decoded."""
+    try:
+        return read_strictly(source)
+    except InputError as error:
+        if "code page" not in str(error):
+            raise
+        text = read_bytes(source.file).decode("latin-1").replace("\r\n", "\n").replace("\r", "\n")
+        words = (word for _, line in lines_of(text) for word in words_of(line))
+        if not all((word.name + word.value).isascii() for word in words):
+            raise
+        return text
