@@ -16,7 +16,8 @@ class SeriesSource(Source):
         ge=1900,
         le=2200,
         description="Which year, where the file has several. Default: the last whole one; "
-        "for weather, the load's year if the file has it.",
+        "for weather, the load's year if the file has it; for load with no times, one whose "
+        "weekends fit.",
     )
     timezone: Timezone | None = Field(
         None,
@@ -133,7 +134,7 @@ class LogSource(Source):
 class Profiles(Section):
     """The hourly year."""
 
-    load: LoadSource = Field(description="Load, as a table or an operator's export.")
+    load: LoadSource = Field(description="Load: a table, an operator's export or a bare shape.")
     weather: WeatherSource | None = Field(None, description="Weather. Needed for wind or PV.")
     wind: WeatherSource | None = Field(None, description="Wind speeds from a second file.")
 

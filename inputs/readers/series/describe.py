@@ -31,6 +31,7 @@ from evsite.inputs.readers.series.logs.columns import (
 )
 from evsite.inputs.readers.series.logs.read import read_log
 from evsite.inputs.readers.series.prices.describe import describe_prices, is_price_table
+from evsite.inputs.readers.series.shapes.values import find_shape
 from evsite.inputs.readers.series.weather import local_shift_s, read_weather
 from evsite.inputs.readers.series.weather_columns import is_weather_column
 from evsite.inputs.readers.series.weather_formats import published_format
@@ -131,6 +132,8 @@ def recognise_series(source: Source, columns: dict[str, str], series: str | None
         score = (0.3 * timed + 0.7 * values) * may_head_series(names, columns)
         return score or 0.1 * (values and len(names) > 2)
 
+    if (shape := find_shape(source)) and not is_weather_column(shape.columns[0]):
+        return "load"
     table = find_table(source, fit)
     if table is None:
         return None

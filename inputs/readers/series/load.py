@@ -1,4 +1,4 @@
-"""Load, from a plain table or from the export of ONS, SMARD, PJM or ENTSO-E."""
+"""Load, from a plain table, a bare shape, or the export of ONS, SMARD, PJM or ENTSO-E."""
 
 import math
 import re
@@ -8,9 +8,10 @@ import numpy as np
 
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.errors import InputError
+from evsite.inputs.readers.files.numerals import evident_mark
 from evsite.inputs.readers.files.tables import Table, normalise
 from evsite.inputs.readers.series.clock import local
-from evsite.inputs.readers.series.clock.stamps import HOUR_S
+from evsite.inputs.readers.series.clock.stamps import DAY_S, HOUR_S
 from evsite.inputs.readers.series.clock.times import (
     Times,
     find_step_s,
@@ -29,17 +30,21 @@ from evsite.inputs.readers.series.columns import (
     is_load_column,
     is_numeric,
     is_price_header,
+    names_series,
     one_label,
     other_columns,
 )
 from evsite.inputs.readers.series.outliers import Series, mend_load
 from evsite.inputs.readers.series.rows import data_rows
+from evsite.inputs.readers.series.shapes.times import count_times
+from evsite.inputs.readers.series.shapes.values import UNNAMED, YEARS, check_count, find_shape
 from evsite.inputs.schema.profiles import LoadSource
 
 _TO_MW = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
 _FORECAST = re.compile(r"forecast|prognos|prevision|day_ahead")
 # The series that a format means by load: ours, SMARD's in two languages, and ENTSO-E's.
 _MAIN = re.compile(r"load(?:_[kmg]?wh?)?$|(?:gesamt_|total_)?(?:netzlast|grid_load)_mwh|actual_")
+_MOST_MULTIPLIER = 3.0  # a shape that peaks above this is more likely in kW or MW
 _RUNNING_TOTAL = re.compile(r"reading|register|cumul|counter|index|stand|running")
 
 
@@ -60,6 +65,8 @@ class Load:
 
 def read_load(source: LoadSource, case_zone: str | None = None) -> Load:
     """The chosen series of a load file."""
+    if not source.columns.keys() & {"time", "date"} and (shape := find_shape(source)):
+        return _read_shape(shape, source, case_zone)
     notes: list[str] = []
     table = data_rows(find_series_table(source, is_load_column, "load", "load_mw"), notes)
     stamps = time_columns(table, source.columns)
@@ -93,6 +100,48 @@ def read_load(source: LoadSource, case_zone: str | None = None) -> Load:
     series, zone = label or table.header(column), local_zone or clock.zone
     return Load(
         series, table, times, step_s, clock.back_s > 0, values * scale, local_s, zone, named
+    )
+
+
+def _read_shape(table: Table, source: LoadSource, case_zone: str | None) -> Load:
+    """A year of values with no times."""
+    check_count(table)
+    notes: list[str] = []
+    column, (days, steps) = table.columns[0], YEARS[len(table)]
+    if source.series is not None and not names_series(table.header(column), source.series):
+        raise InputError(f"{source.file}: series: the file has only one; leave the option out")
+    values = table.numbers(column, blank=math.nan, notes=notes)
+    if (source.decimal or evident_mark(table.cells(column))) == ",":
+        notes.append(f"its commas are decimal marks, as in {table.cells(column)[0]}.")
+    times, step_s = count_times(values, days, source, notes), DAY_S // steps
+    scale = 1.0
+    if column == UNNAMED and not source.unit:
+        notes.append("it names no unit, and needs none: only the shape is used.")
+    else:
+        scale = _to_mw(table, column, times, step_s, source, notes)
+    if not source.keep_outliers:
+        _check_not_running_total(table, column, values, notes)
+        mend_load(Series("a load", values, times.moments_s, step_s, table.where, notes))
+    notes.append(_about_peak(values, steps // 24))
+    zone = case_zone if source.timezone is None or is_utc(source.timezone) else source.timezone
+    local_s = local.local_starts_s(local.Clock(times, None, 0), zone, [])
+    named = tuple(f"{source.file.name}: {note}" for note in notes)
+    series = table.header(column)
+    return Load(series, table, times, step_s, False, values * scale, local_s, zone, named)
+
+
+def _about_peak(values: Floats, steps_per_h: int) -> str:
+    """A shape multiplies the loads in OpenDSS, but here it is scaled to its own highest hour."""
+    by_hour = values.reshape(-1, steps_per_h)
+    peak = float(np.nanmax(np.nanmean(by_hour[~np.isnan(by_hour).all(axis=1)], axis=1)))
+    told = f"the highest hour, at {peak:.4g}, stands for the grid file's loads"
+    if 1 < round(peak, 2) < _MOST_MULTIPLIER:
+        told += f" (if the values multiply those, set `grid.load_growth` to {peak:.2f})"
+    if steps_per_h == 1 or peak <= 0:
+        return f"{told}."
+    return (
+        f"the values are averaged to hours, and {told}. The highest {60 // steps_per_h} minutes "
+        f"are {np.nanmax(values) / peak - 1:.1%} above that hour, which no check sees."
     )
 
 

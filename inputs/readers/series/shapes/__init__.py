@@ -1,0 +1,1 @@
+"""A year of load with no times."""
