@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import NamedTuple
-
-import networkx as nx
+from typing import TYPE_CHECKING, NamedTuple
 
 from evsite.inputs.readers.grids.opendss.circuit import PHASES, Circuit, Element, closed_ends
+
+if TYPE_CHECKING:
+    from networkx import Graph
 
 # From a line to the ground: what is below 1 kV between lines is a service.
 LOW_VOLTAGE_KV = 0.577
@@ -39,6 +40,8 @@ class Backbone:
 
     @classmethod
     def of(cls, circuit: Circuit) -> "Backbone":
+        import networkx as nx
+
         graph = _graph(circuit.series)
         roots = list(dict.fromkeys(source.buses[0] for source in circuit.sources))
         graph.add_nodes_from(roots)
@@ -57,7 +60,9 @@ class Backbone:
         return self.twigs[bus].root if bus in self.twigs else bus
 
 
-def _graph(elements: list[Element]) -> nx.Graph:
+def _graph(elements: list[Element]) -> "Graph":
+    import networkx as nx
+
     graph = nx.Graph()
     for element in elements:
         first, *others = closed_ends(element)
@@ -72,7 +77,9 @@ def _phases(elements: list[Element], bus: str) -> set[int]:
     return {node for own in ends for end, nodes in own if end == bus for node in nodes}
 
 
-def _candidates(circuit: Circuit, graph: nx.Graph) -> set[str]:
+def _candidates(circuit: Circuit, graph: "Graph") -> set[str]:
+    import networkx as nx
+
     def all_at(bus: str) -> list[Element]:
         return [element for edge in graph[bus].values() for element in edge["elements"]]
 
@@ -87,8 +94,10 @@ def _candidates(circuit: Circuit, graph: nx.Graph) -> set[str]:
     return whole - low
 
 
-def _joined(graph: nx.Graph, candidates: set[str]) -> nx.Graph:
+def _joined(graph: "Graph", candidates: set[str]) -> "Graph":
     """A regulator's phases may each have buses of their own, which are then part of its joint."""
+    import networkx as nx
+
     between: dict[frozenset[str], dict[str, Element]] = defaultdict(dict)
     for start, end, elements in graph.edges(data="elements"):
         if start in candidates and end in candidates:
@@ -114,7 +123,7 @@ def _is_whole(ends: frozenset[str], elements: list[Element]) -> bool:
     return all(_phases(elements, bus).issuperset(PHASES) for bus in ends)
 
 
-def _twigs(graph: nx.Graph, backbone: list[str]) -> dict[str, Twig]:
+def _twigs(graph: "Graph", backbone: list[str]) -> dict[str, Twig]:
     twigs: dict[str, Twig] = {}
     reached, seen = list(backbone), set(backbone)
     for bus in reached:

@@ -27,11 +27,11 @@ def is_opendss(file: Path) -> bool:
     return file.suffix.lower() == ".dss" or bool(MARK.search(head.removeprefix(b"\xef\xbb\xbf")))
 
 
-def script_files(source: Source) -> list[Path]:
-    """All that reading it needs, the master first."""
+def script_files(source: Source) -> dict[str, Path]:
+    """All that reading it needs, the master first, by their paths in a folder of copies."""
     require(source.file)
     find_points(script := read_script(source))
-    return list(script.walk.files)
+    return script.walk.bundle()
 
 
 @contextmanager

@@ -28,12 +28,11 @@ def find_points(script: Script) -> tuple[Points, list[str]]:
             points |= _point(values, statement.place)
         elif words and (file := script.walk.look_for(statement, words[0].value)):
             found = _points_in(file)
-            script.walk.files[file] = None
             turned = statement.command == "latlongcoords"
             points |= {bus: (y, x) if turned else (x, y) for bus, (x, y) in found.items()}
         else:
             notes.append(f"The file of coordinates that is named in {statement.place} is missing.")
-    master = next(iter(script.walk.files))
+    master = script.walk.master
     beside = sorted(f for f in master.parent.iterdir() if BESIDE.fullmatch(f.name) and f.is_file())
     if script.coordinates or len(beside) != 1:
         return points, notes
@@ -41,7 +40,7 @@ def find_points(script: Script) -> tuple[Points, list[str]]:
         points = _points_in(beside[0])
     except InputError as error:
         return {}, [f"The script names no coordinates, and those beside it are not used: {error}."]
-    script.walk.files[beside[0]] = None
+    script.walk.keep(beside[0])
     return points, [f"The script names no coordinates, so {beside[0].name} beside it is read."]
 
 

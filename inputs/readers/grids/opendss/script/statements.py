@@ -1,6 +1,5 @@
 """A master file and all that it redirects to, as one run of commands with their whole names."""
 
-import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +10,7 @@ from evsite.inputs.limits import MAX_REDIRECT_DEPTH, MAX_SCRIPT_LINES
 from evsite.inputs.readers.files.text import read_bytes
 from evsite.inputs.readers.files.text import read_text as read_strictly
 from evsite.inputs.readers.grids.opendss.engine import vocabulary
-from evsite.inputs.readers.grids.opendss.script.paths import find
+from evsite.inputs.readers.grids.opendss.script.paths import find, names_in_a_copy, steps_of
 from evsite.inputs.readers.grids.opendss.words import Word, lines_of, words_of
 from evsite.inputs.schema.base import Source
 
@@ -24,17 +23,26 @@ class Statement(NamedTuple):
 
 
 class Walk:
-    """`files` are those that have been found so far, the master first."""
+    """It remembers the files that it finds."""
 
     def __init__(self, source: Source) -> None:
-        self._source, self._master = source, Path(os.path.abspath(source.file))  # noqa: PTH100
-        self._folder, self._lines = self._master.parent, 0
+        master = source.file.resolve()  # as a case does, so a link's files lie beside its target
+        self._source, self.master = source, master
+        self._folder, self._lines = master.parent, 0
         self._variables: dict[str, Word] = {}
         self._moved: list[str] = []
-        self.files = {self._master: None}
+        self._files, self._tops = {master: None}, {master.parent}
 
     def __iter__(self) -> Iterator[Statement]:
-        return self._statements((self._master,))
+        return self._statements((self.master,))
+
+    def bundle(self) -> dict[str, Path]:
+        """The files so far, the master first, by their paths in a folder of copies."""
+        files = list(self._files)
+        return dict(zip(names_in_a_copy(files, list(self._tops)), files, strict=True))
+
+    def keep(self, file: Path) -> None:
+        self._files[file] = None
 
     @property
     def notes(self) -> list[str]:
@@ -43,10 +51,13 @@ class Walk:
 
     def look_for(self, statement: Statement, *names: str) -> Path | None:
         for name in names:
-            file, is_moved = find(name, statement.folders, statement.place)
-            if file and not file.is_dir():
-                self._moved += [name] * is_moved
-                return file
+            found = find(name, statement.folders, statement.place)
+            if found and not found.path.is_dir():
+                if found.is_moved:
+                    self._moved.append(name)
+                self._tops.add(found.top)
+                self.keep(found.path)
+                return found.path
         return None
 
     def need(self, statement: Statement, *names: str) -> Path:
@@ -54,7 +65,6 @@ class Walk:
             raise InputError(
                 f"{statement.place}: there is no file '{names[0]}' in {statement.folders[0]}"
             )
-        self.files[file] = None
         return file
 
     def _statements(self, chain: tuple[Path, ...]) -> Iterator[Statement]:
@@ -65,16 +75,25 @@ class Walk:
                 raise InputError(f"{place}: the script runs past {MAX_SCRIPT_LINES:,} lines")
             if not (words := words_of(re.sub(r"^\s*~", "~ ", line))):
                 continue
-            folders = tuple(dict.fromkeys((self._folder, file.parent, self._master.parent)))
+            folders = (self._folder, file.parent, self.master.parent)
             statement = self._named(Statement(place, "", words, folders))
             if statement.command in ("redirect", "compile"):
                 yield from self._redirect(statement, chain)
             elif statement.command == "var":
                 self._variables |= {word.name: word for word in statement.words if word.name}
             elif statement.command == "cd" and statement.words:
-                self._folder = find(statement.words[0].value, folders, place)[0] or self._folder
+                self._change_folder(statement)
             else:
                 yield statement
+
+    def _change_folder(self, statement: Statement) -> None:
+        name = statement.words[0].value
+        if found := find(name, statement.folders, statement.place):
+            self._folder = found.path
+            self._tops.add(found.top)
+        else:  # a copy lacks the folders from which nothing is read
+            for step in steps_of(name):
+                self._folder = self._folder.parent if step == ".." else self._folder / step
 
     def _named(self, statement: Statement) -> Statement:
         first, *rest = (self._substituted(word, statement.place) for word in statement.words)
