@@ -465,6 +465,7 @@ SCHEMAS = {
         },
     ),
     "roads": Schema("Road segments, for the map.", ENDS),
+    "lateral_lines": Schema("Of an OpenDSS feeder: the lines off its backbone, for the map.", ENDS),
     "plans": Schema(
         "The units of each plan of a study or a comparison.",
         {

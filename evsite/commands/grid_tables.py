@@ -45,6 +45,8 @@ def record_grid(
     }
     if places:
         record.tables["roads"] = pd.DataFrame(places.segments, columns=["x1", "y1", "x2", "y2"])
+    if grid.feeder and len(segments := grid.feeder.segments):
+        record.tables["lateral_lines"] = pd.DataFrame(segments, columns=["x1", "y1", "x2", "y2"])
     band = [case.grid.v_min_pu, case.grid.v_max_pu]
     record.summary |= {"geographic": grid.geographic, "voltage_band_pu": band}
 

@@ -1,5 +1,6 @@
 """The sections for the grid, what may be built on it, and how the plan is solved."""
 
+from contextlib import suppress
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -99,7 +100,14 @@ class GridSection(Section):
     """A radial grid: one `file`, or the three tables."""
 
     file: Source | None = Field(
-        None, description="pandapower JSON or xlsx, MATPOWER `.m`, or a workbook of the tables."
+        None,
+        description="An OpenDSS master, pandapower JSON or xlsx, MATPOWER `.m`, or a workbook of "
+        "the tables.",
+    )
+    crs: Label | None = Field(
+        None,
+        description="The projection of an OpenDSS or pandapower file's coordinates, such as "
+        "`EPSG:2227`. Default: degrees or a plane, whichever fits the lines' lengths.",
     )
     buses: Source | None = Field(None, description="Table of buses.")
     lines: Source | None = Field(None, description="Table of lines.")
@@ -128,6 +136,19 @@ class GridSection(Section):
         description="The kinds of existing generators, each `wind`, `pv`, `firm` or `unknown`, by "
         'element, name or type: `{ "sgen 3" = "pv", CHP = "firm" }`. Default: by their types.',
     )
+
+    @field_validator("crs")
+    @classmethod
+    def _is_known(cls, crs: str | None) -> str | None:
+        if crs is None:
+            return None
+        from pyproj import CRS
+        from pyproj.exceptions import CRSError
+
+        with suppress(CRSError):
+            if (system := CRS(crs)).is_projected or system.is_geographic:
+                return crs
+        raise ValueError(f"'{crs[:60]}' is not a known projection; write it like 'EPSG:2227'")
 
     @model_validator(mode="after")
     def _one_grid(self) -> Self:

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from evsite.inputs.arrays import Floats, Ints
+from evsite.inputs.errors import InputError
 from evsite.inputs.types.geometry import are_degrees, in_space_km, straightness
 
 # Straight distance over a line's length, where coordinates are a map in the same unit.
@@ -14,6 +16,8 @@ STRAIGHT_ENOUGH = (0.5, 1.1)
 FEW, MANY = 0.1, 0.25
 # What tells two readings apart, as a factor on distances.
 CLEARLY = 1.15
+# Feet that are taken for metres are further off than this factor.
+FAR_OFF = 2.5
 PER_KM = {"km": 1.0, "metres": 1000.0}
 
 
@@ -52,6 +56,27 @@ class Lines:
         if share < STRAIGHT_ENOUGH[0] or share > CLEARLY * STRAIGHT_ENOUGH[1]:
             return [f"{found}; check the coordinates, since routes are measured on them."]
         return []
+
+
+def in_degrees(xy: Floats, lines: Lines, crs: str, file: Path) -> tuple[Floats, bool, list[str]]:
+    """Points in the case's `grid.crs`, and in its own unit. It gives what `unlabelled` does."""
+    from pyproj import CRS, Transformer
+
+    system = CRS(crs)
+    to_degrees = Transformer.from_crs(system, "EPSG:4326", always_xy=True)
+    degrees, is_placed = np.column_stack(to_degrees.transform(*xy.T)), ~np.isnan(xy).any(axis=1)
+    unit = system.axis_info[0].unit_name
+    if not (np.abs(degrees[is_placed]) <= (180, 90)).all():
+        raise InputError(f"{file}: its coordinates lie off the map of grid.crs, {system.name}")
+    degrees[~is_placed] = np.nan
+    if not 1 / FAR_OFF < np.nan_to_num(share := lines.straightness(degrees), nan=1) < FAR_OFF:
+        raise InputError(
+            f"{file}: in grid.crs, {system.name}, whose unit is the {unit}, the distance between "
+            f"a line's ends is typically {share:.2g} times its length; check that projection"
+        )
+    longitude, latitude = np.nanmean(degrees, axis=0)
+    note = f"In {system.name}, the grid lies at latitude {latitude:.3f}, longitude {longitude:.3f}."
+    return degrees, True, [note]
 
 
 def unlabelled(

@@ -90,13 +90,17 @@ def read_draft(section: GridSection, periods: int | None) -> Draft:
     if (source := section.file) is None:
         given = {"buses": section.buses, "lines": section.lines, "loads": section.loads}
         sources = {name: source for name, source in given.items() if source}
-        return read_own_tables(sources, section.nominal_kv, periods)
+        return _with_no_crs(read_own_tables(sources, section.nominal_kv, periods), section)
     refuse_other_formats(source.file)
     if is_opendss(source.file):
-        model: tuple[Draft, str] | None = read_opendss(source), "OpenDSS"
+        model: tuple[Draft, str] | None = read_opendss(source, section.crs), "OpenDSS"
     else:
-        model = read_model(source, "" if is_workbook(source.file) else read_text(source))
+        model = read_model(
+            source, "" if is_workbook(source.file) else read_text(source), section.crs
+        )
     if model:
+        if section.crs and model[0].xy is None:
+            raise InputError(f"{source.file}: has no coordinates, so grid.crs cannot place it")
         if section.nominal_kv is not None:
             model[0].notes.append("The file has its own voltages; nominal_kv is unused.")
         return model[0]
@@ -105,16 +109,25 @@ def read_draft(section: GridSection, periods: int | None) -> Draft:
             f"{source.file}: is not pandapower JSON, a MATPOWER case, an OpenDSS script or an "
             "xlsx workbook; CSV tables go in grid.buses, grid.lines and grid.loads"
         )
-    return read_own_tables(sheets_of(source), section.nominal_kv, periods)
+    return _with_no_crs(read_own_tables(sheets_of(source), section.nominal_kv, periods), section)
 
 
-def read_model(source: Source, text: str) -> tuple[Draft, str] | None:
+def _with_no_crs(tables: Draft, section: GridSection) -> Draft:
+    if section.crs:
+        raise InputError(
+            f"{tables.file}: grid.crs is for OpenDSS and pandapower files; give a table of buses "
+            "the columns longitude and latitude"
+        )
+    return tables
+
+
+def read_model(source: Source, text: str, crs: str | None = None) -> tuple[Draft, str] | None:
     """The grid and the name of its format, if pandapower or MATPOWER saved the file."""
     if is_workbook(source.file):
         net = pandapower.from_workbook(source)
-        return (read_pandapower(net), "pandapower workbook") if net else None
+        return (read_pandapower(net, crs), "pandapower workbook") if net else None
     if pandapower.is_pandapower(text):
-        return read_pandapower(pandapower.from_json(source.file, text)), "pandapower"
+        return read_pandapower(pandapower.from_json(source.file, text), crs), "pandapower"
     return (read_matpower(source.file, text), "MATPOWER") if is_matpower(text) else None
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from evsite.inputs.arrays import Floats
 from evsite.inputs.errors import InputError, listing
-from evsite.inputs.readers.grids.coordinates import PER_KM, Lines, unlabelled
+from evsite.inputs.readers.grids.coordinates import PER_KM, Lines, in_degrees, unlabelled
 from evsite.inputs.readers.grids.draft import Branch, Draft
 from evsite.inputs.readers.grids.generators import Unit
 from evsite.inputs.readers.grids.opendss import equipment
@@ -33,13 +33,15 @@ SANE_PU = (0.65, 1.35)
 FEET_PER_KM = 1000 / 0.3048
 
 
-def read_opendss(source: Source) -> Draft:
+def read_opendss(source: Source, crs: str | None = None) -> Draft:
     with opened(source) as (engine, script, added):
         solve_or_refuse(engine, source.file)
-        return equivalent_of(engine, script, added, source)
+        return equivalent_of(engine, script, added, source, crs)
 
 
-def equivalent_of(engine: Engine, script: Script, added: list[str], source: Source) -> Draft:
+def equivalent_of(
+    engine: Engine, script: Script, added: list[str], source: Source, crs: str | None = None
+) -> Draft:
     """From a solved circuit, which is changed on the way. `added` ran after the script."""
     own, prelude = list(own_sources(engine)), for_any_hour(engine, script)
     engine.run([*prelude, *(f"disable {quoted(one.element)}" for one, _ in own)])
@@ -53,7 +55,7 @@ def equivalent_of(engine: Engine, script: Script, added: list[str], source: Sour
         draft.units.append(
             Unit(one.element, lumped.bus_of(bus), one.power_kva / 1000, name=name, types=types)
         )
-    segments, lumps = making.place(), making.lump()
+    segments, lumps = making.place(crs), making.lump()
     draft.feeder = Feeder(
         commands=tuple(script.commands),
         prelude=(*added, *prelude),
@@ -131,7 +133,7 @@ class _Making:
             found += [(bus, pair, base_v, self.draft.index[bus]) for pair in pairs]
         return probes(found)
 
-    def place(self) -> Floats:
+    def place(self, crs: str | None) -> Floats:
         """Gives the laterals' lines. Services are too short to draw."""
         draft, twigs, (points, notes) = self.draft, self.backbone.twigs, find_points(self._script)
         draft.notes += notes
@@ -148,7 +150,11 @@ class _Making:
             return np.zeros((0, 4))
         ends = np.array([(one.from_bus, one.to_bus) for one in draft.branches], dtype=np.int64)
         lengths = Lines(ends.reshape(-1, 2), np.array([b.makeup.length_km for b in draft.branches]))
-        placed, draft.geographic, notes = unlabelled(xy, lengths, PER_KM | {"feet": FEET_PER_KM})
+        placed, draft.geographic, notes = (
+            in_degrees(xy, lengths, crs, self._file)
+            if crs
+            else unlabelled(xy, lengths, PER_KM | {"feet": FEET_PER_KM})
+        )
         draft.notes += notes
         if placed is None:
             return np.zeros((0, 4))

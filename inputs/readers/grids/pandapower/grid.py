@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from evsite.inputs.errors import InputError, Problems
-from evsite.inputs.readers.grids.coordinates import Lines, unlabelled
+from evsite.inputs.readers.grids.coordinates import Lines, in_degrees, unlabelled
 from evsite.inputs.readers.grids.draft import Branch, Draft, unused_control
 from evsite.inputs.readers.grids.pandapower import branches as models
 from evsite.inputs.readers.grids.pandapower import generators as sources
@@ -37,13 +37,13 @@ APPLIED = (
 )
 
 
-def read_pandapower(net: Net) -> Draft:
-    return _Reader(net).read()
+def read_pandapower(net: Net, crs: str | None = None) -> Draft:
+    return _Reader(net, crs).read()
 
 
 class _Reader:
-    def __init__(self, net: Net) -> None:
-        self.net, self.problems = net, Problems()
+    def __init__(self, net: Net, crs: str | None) -> None:
+        self.net, self.crs, self.problems = net, crs, Problems()
         if any("p_kw" in load.values and "p_mw" not in load.values for load in net["load"]):
             raise InputError(
                 f"{net.file}: load: is in the units of pandapower 1; load the grid in a later "
@@ -305,5 +305,7 @@ class _Reader:
             return
         table = np.array(self.lengths).reshape(-1, 3)
         lines = Lines(table[:, :2].astype(np.int64), table[:, 2])
-        self.draft.xy, self.draft.geographic, notes = unlabelled(xy, lines)
+        self.draft.xy, self.draft.geographic, notes = (
+            in_degrees(xy, lines, self.crs, self.net.file) if self.crs else unlabelled(xy, lines)
+        )
         self.draft.notes += notes
