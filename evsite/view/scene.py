@@ -6,8 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from evsite.inputs.arrays import Floats
-from evsite.inputs.readers.roads.maps import ByRoad
-from evsite.inputs.readers.roads.places import place, read_roads
+from evsite.inputs.readers.roads.places import map_of, place, read_roads
 from evsite.inputs.schema.drivers import Roads
 from evsite.inputs.types.inputs import Inputs
 from evsite.sim.model import Setup
@@ -73,7 +72,7 @@ def _coordinates(inputs: Inputs) -> tuple[Floats | None, Floats]:
         return town.xy, inputs.places.segments
     network, given = read_roads(section)
     if town:
-        roads = ByRoad(section, inputs.grid, network).segments() if network else np.zeros((0, 4))
+        roads = map_of(section, inputs.grid, network).segments() if network else np.zeros((0, 4))
         return town.xy, roads
     placed = place(section, inputs.grid, network, given, inputs.sites.nodes, inputs.sites.buses)
     return placed.roads.stand([*placed.zones, *placed.sites]), placed.roads.segments()

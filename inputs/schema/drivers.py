@@ -195,10 +195,15 @@ class Roads(Section):
 
     file: Source | None = Field(
         None,
-        description="A table (`from_bus`, `to_bus`, `length_km`; both ways), GraphML or a TNTP "
-        "network. Default: straight lines between the buses' coordinates.",
+        description="Streets from OpenStreetMap, GeoJSON, a GeoPackage or a shapefile; a table "
+        "(`from_bus`, `to_bus`, `length_km`; both ways); GraphML; or a TNTP network. Default: "
+        "straight lines between the buses' coordinates.",
     )
-    nodes: Source | None = Field(None, description="Coordinates: a TNTP node file or a table.")
+    nodes: Source | None = Field(
+        None,
+        description="Coordinates: a TNTP node file or a table. With streets, those of the zones "
+        "and sites that are not buses.",
+    )
     zones: Source | None = Field(
         None,
         description="Where needs arise: a table (`zone`, `weight`, optionally `bus`) or TNTP "
@@ -206,7 +211,24 @@ class Roads(Section):
     )
     speed_kmh: float = Field(30, ge=1, le=300, description="Speed where a link gives none.")
     detour_factor: float = Field(
-        1.3, ge=1, le=10, description="With no `file`: distance by road over the straight line."
+        1.3,
+        ge=1,
+        le=10,
+        description="Distance by road over the straight line: with no `file`, and from a bus to "
+        "its street.",
+    )
+    margin_km: float = Field(
+        1,
+        ge=0,
+        le=1000,
+        description="How far around the grid, its zones and its sites streets are kept for the "
+        "map. A route goes further wherever that is quicker.",
+    )
+    crs: str | None = Field(
+        None, description="The projection of a GIS file, such as `EPSG:2227`. Default: its own."
+    )
+    speed_unit: Literal["km/h", "mph"] | None = Field(
+        None, description="Of a GIS file's speeds, where their column states none. Default: km/h."
     )
     length_unit: Literal["km", "mi", "m", "ft"] | None = Field(
         None, description="Of a TNTP network's lengths. Default: its header's, or else km."

@@ -3,6 +3,8 @@
 import math
 import re
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,20 +16,23 @@ from evsite.inputs.readers.files.tables import read_columns, unread_columns
 from evsite.inputs.readers.files.text import read_bytes, read_text
 from evsite.inputs.readers.roads import graphml, tntp
 from evsite.inputs.readers.roads.network import LONGEST_LINK_KM, Network
+from evsite.inputs.readers.roads.streets import kinds
+from evsite.inputs.readers.roads.streets.reading import OSM, read_streets
+from evsite.inputs.readers.roads.streets.shapes import Streets
 from evsite.inputs.schema.base import Source
+from evsite.inputs.schema.drivers import Roads
 from evsite.inputs.types.geometry import are_degrees
 
 ROAD_COLUMNS = ("from_bus", "to_bus", "length_km")
-_OSMNX = "make a graph of it with OSMnx's graph_from_xml, and save that with save_graphml"
+_LAYER = "save it as GeoJSON or as a GeoPackage, with QGIS or ogr2ogr"
 _TABLE = "write its links as a table of from_bus, to_bus and length_km, or as GraphML from OSMnx"
 # Formats that are not read: what marks the start of each, and the way out.
 OTHER_FORMATS = {
-    "OpenStreetMap XML": (rb"\W*(?:<\?xml[^>]*>\s*)?<osm\b", _OSMNX),
-    "OpenStreetMap PBF": (rb".{6}OSMHeader", f"convert it to XML with osmium, {_OSMNX}"),
-    "GeoJSON": (rb"\W*\{.*[^\\]\"type\"\s*:\s*\"(?:Multi)?LineString\"", _TABLE),
-    "a shapefile": (rb"\0\0\x27\x0a\0{20}", _TABLE),
-    "a GeoPackage": (rb"SQLite format 3.{53}GP", _TABLE),
-    "KML": (rb"\W*(?:<\?xml[^>]*>\s*)?<kml\b", _TABLE),
+    "an Overpass answer in JSON": (rb'\W*\{.*"osm3s"', "ask for it with [out:xml]"),
+    "TopoJSON": (rb'\W*\{\s*"type"\s*:\s*"Topology"', _LAYER),
+    "Esri JSON": (rb'\W*\{.*"esriGeometryPolyline"', _LAYER),
+    "FlatGeobuf": (rb"fgb.fgb", _LAYER),
+    "KML": (rb"\W*(?:<\?xml[^>]*>\s*)?<kml\b", _LAYER),
     "a SUMO network": (rb"\W*<.*<net\b.*<location netOffset", _TABLE),
     "a MATSim network": (rb"\W*<.*<!DOCTYPE network[^>]*matsim", _TABLE),
     "a Visum network": (rb"\W*\$VISION", _TABLE),
@@ -45,6 +50,52 @@ class Zones:
     has_bus_column: bool = False
 
 
+def read_file(source: Source, section: Roads) -> Network | Streets:
+    """`source` is the section's `file`."""
+    kind = kinds.kind_of(source.file)
+    if (section.crs or section.speed_unit) and (kind is None or kind.format in OSM):
+        raise InputError(
+            f"{source.file}: is no GIS layer; roads.crs and roads.speed_unit are for GeoJSON, "
+            "GeoPackages and shapefiles only"
+        )
+    if kind is None:
+        network = read_network(source, section.length_unit, section.time_unit)
+        return with_coordinates(network, section.nodes) if section.nodes else network
+    _refuse_units(source.file, section.length_unit, section.time_unit)
+    return read_streets(source, kind, section.crs, section.speed_unit)
+
+
+def is_streets(file: Path) -> bool:
+    """Whether the file is of OpenStreetMap, or a GIS layer."""
+    return kinds.kind_of(file) is not None
+
+
+def describe_streets(source: Source) -> dict[str, Any]:
+    """The summary of `inspect`, on all the streets of a file that `is_streets`."""
+    kind = kinds.kind_of(source.file)
+    assert kind is not None
+    network, _ = read_streets(source, kind).network(np.zeros(0, dtype=np.int64))
+    assert network.xy is not None
+    (west, south), (east, north) = network.xy.min(axis=0).tolist(), network.xy.max(axis=0).tolist()
+    notes = list(network.notes)
+    if apart := int((~network.core()).sum()):
+        notes.append(f"Nodes that cannot both reach the main network and be reached: {apart}.")
+    return {
+        "kind": "roads",
+        "nodes": len(network.nodes),
+        "links": len(network.ends),
+        "total_trips": None,
+        "format": network.format,
+        "one_way_links": int(network.one_way.sum()),
+        "links_with_speed": int((~np.isnan(network.time_min)).sum()),
+        "length_km": float(network.length_km.sum()),
+        "coordinates": "longitude and latitude",
+        "longitude": {"lowest": west, "highest": east},
+        "latitude": {"lowest": south, "highest": north},
+        "notes": [*notes, "Give this file as roads.file."],
+    }
+
+
 def read_network(
     source: Source, length_unit: str | None = None, time_unit: str | None = None
 ) -> Network:
@@ -54,11 +105,7 @@ def read_network(
     if kind:
         key = "roads.zones" if kind == "trips" else "roads.nodes"
         raise InputError(f"{source.file}: holds TNTP {kind}, not a network; give it as {key}")
-    if length_unit or time_unit:
-        raise InputError(
-            f"{source.file}: has units of its own; roads.length_unit and roads.time_unit are "
-            "for TNTP networks only"
-        )
+    _refuse_units(source.file, length_unit, time_unit)
     if graphml.is_graphml(text):
         return graphml.read_graphml(source.file, text)
     return _read_road_table(source)
@@ -119,6 +166,10 @@ def read_zones(source: Source) -> Zones:
 
 def text_of(source: Source) -> str:
     """The file's text, in the encoding that it declares if it is XML; empty if it is not text."""
+    if kind := kinds.kind_of(source.file):
+        raise InputError(
+            f"{source.file}: is a map ({kind.format}), which is read only as roads.file"
+        )
     if not is_text(source.file):
         return ""
     head = read_bytes(source.file, HEAD_BYTES)
@@ -130,6 +181,14 @@ def text_of(source: Source) -> str:
     if declared and not source.encoding and not declared[1].lower().startswith(b"utf"):
         source = source.model_copy(update={"encoding": declared[1].decode()})
     return read_text(source)
+
+
+def _refuse_units(file: Path, length_unit: str | None, time_unit: str | None) -> None:
+    if length_unit or time_unit:
+        raise InputError(
+            f"{file}: has units of its own; roads.length_unit and roads.time_unit are "
+            "for TNTP networks only"
+        )
 
 
 def _read_road_table(source: Source) -> Network:

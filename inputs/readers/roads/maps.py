@@ -1,5 +1,6 @@
 """Where named zones and sites stand, and the routes between them: by road, or straight."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -28,13 +29,15 @@ class Stop(NamedTuple):
     is_bus: bool
 
 
-class Map:
+class Map(ABC):
     """Named points, in the grid's coordinates. To begin with they are its buses."""
 
+    source: str  # starts a message
     unknown: str  # ends a message about a name that has no place
 
     def __init__(self, section: Roads, grid: Grid) -> None:
         self.section, self.grid = section, grid
+        self.geographic = grid.geographic
         self.notes: list[str] = []
         self.bus_xy = bus_points(grid)
         self.points: dict[str, Floats] = {}
@@ -42,6 +45,32 @@ class Map:
 
     def place(self, names: Sequence[str], xy: Floats) -> None:
         self.points |= {names[int(row)]: xy[row] for row in np.flatnonzero(~np.isnan(xy[:, 0]))}
+
+    def place_nodes(self) -> None:
+        """Those of `roads.nodes`, where no network has them."""
+        section, grid = self.section, self.grid
+        if section.nodes:
+            points, self.geographic = formats.read_node_table(section.nodes)
+            if grid.xy is not None and self.geographic != grid.geographic:
+                raise InputError(
+                    f"{section.nodes.file}: header: the nodes and the buses must both be in km, "
+                    "or both in degrees"
+                )
+            xy = np.array(list(points.values())).reshape(-1, 2)
+            if self.geographic and self.lie_near(xy[:, ::-1]) and not self.lie_near(xy):
+                raise InputError(
+                    f"{section.nodes.file}: longitude and latitude: the nodes lie near the buses "
+                    "only if the two columns are swapped; swap them"
+                )
+            self.place(list(points), xy)
+
+    def lie_near(self, degrees: Floats) -> bool:
+        nodes, buses = (xy[~np.isnan(xy[:, 0])] for xy in (degrees, self.bus_xy))
+        return bool(len(buses) and (nearest(nodes, buses, True)[1] < FARTHEST_TIE_KM).any())
+
+    @abstractmethod
+    def routes(self, stops: list[Stop], sites: int) -> tuple[Floats, Floats]:
+        """Minutes and km from each stop to each of the last `sites` of them."""
 
     def xy(self, names: Sequence[str]) -> Floats:
         nowhere = np.full(2, np.nan)
@@ -73,30 +102,12 @@ class AsTheCrowFlies(Map):
         super().__init__(section, grid)
         self.source = "roads"
         self.unknown = "has no coordinates; give it some, or give roads.file"
-        self.geographic = grid.geographic
-        if section.nodes:
-            points, self.geographic = formats.read_node_table(section.nodes)
-            if grid.xy is not None and self.geographic != grid.geographic:
-                raise InputError(
-                    f"{section.nodes.file}: header: the nodes and the buses must both be in km, "
-                    "or both in degrees"
-                )
-            xy = np.array(list(points.values())).reshape(-1, 2)
-            if self.geographic and self.lie_near(xy[:, ::-1]) and not self.lie_near(xy):
-                raise InputError(
-                    f"{section.nodes.file}: longitude and latitude: the nodes lie near the buses "
-                    "only if the two columns are swapped; swap them"
-                )
-            self.place(list(points), xy)
+        self.place_nodes()
         if not self.points:
             raise InputError(
                 "roads: there is no `file`, and the buses have no coordinates; give one or the "
                 "other, or remove [roads] to plan with the paper's formulation"
             )
-
-    def lie_near(self, degrees: Floats) -> bool:
-        nodes, buses = (xy[~np.isnan(xy[:, 0])] for xy in (degrees, self.bus_xy))
-        return bool(len(buses) and (nearest(nodes, buses, True)[1] < FARTHEST_TIE_KM).any())
 
     def routes(self, stops: list[Stop], sites: int) -> tuple[Floats, Floats]:
         from scipy.spatial.distance import cdist
@@ -117,7 +128,6 @@ class ByRoad(Map):
     def __init__(self, section: Roads, grid: Grid, network: Network) -> None:
         super().__init__(section, grid)
         self.network, self.source = network, str(network.file)
-        self.geographic = grid.geographic
         self.notes += network.notes
         self.node_xy = network.xy if network.geographic == grid.geographic else None
         if grid.geographic and network.xy is not None and projections.is_known(network.crs):

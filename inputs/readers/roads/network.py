@@ -1,8 +1,9 @@
 """A road network, and the quickest routes on it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -43,47 +44,68 @@ class Network:
     def index(self) -> dict[str, int]:
         return {node: position for position, node in enumerate(self.nodes)}
 
-    def _directed(self) -> tuple[Ints, Ints]:
-        """The ends of each way that a link may be driven, and the link."""
-        both = np.flatnonzero(~self.one_way)
-        links = np.concatenate([np.arange(len(self.ends)), both])
-        return np.concatenate([self.ends, self.ends[both, ::-1]]), links
-
     def core(self) -> Bools:
         """The largest set of nodes that all reach each other."""
-        from scipy.sparse.csgraph import connected_components
-
-        ends, _ = self._directed()
-        graph = _matrix(np.ones(len(ends)), ends[:, 0], ends[:, 1], len(self.nodes))
-        _, part = connected_components(graph, connection="strong")
+        part = strong_parts(self.ends, self.one_way, len(self.nodes))
         return np.asarray(part == np.bincount(part).argmax())
 
-    def routes(self, origins: Ints, targets: Ints, speed_kmh: float) -> tuple[Floats, Floats]:
-        """Minutes and km of the quickest route, by origin and target; inf where there is none."""
+    def between(self, stops: Ints, speed_kmh: float) -> tuple["Network", Ints]:
+        """A part that holds every quickest route between the stops, and their numbers in it.
+
+        They must all reach each other, and no node may be closed. No route then takes longer than
+        the slowest by way of one of them, and so none passes a node that is further afield.
+        """
         from scipy.sparse.csgraph import dijkstra
 
+        assert self.xy is not None
+        backwards, points = self._backwards(speed_kmh)[0], self.xy[stops]
+        hub = stops[np.abs(points - points.mean(axis=0)).sum(axis=1).argmin()]
+        graphs = backwards, backwards.T.tocsr()
+        longest = sum(dijkstra(graph, indices=hub)[stops].max() for graph in graphs) + 1e-6
+        aside = sum(dijkstra(g, indices=stops, min_only=True, limit=longest) for g in graphs)
+        is_near = aside <= longest
+        if not (links := is_near[self.ends].all(axis=1)).any():
+            return self, stops
+        number = is_near.cumsum() - 1
+        return replace(
+            self,
+            nodes=tuple(compress(self.nodes, is_near)),
+            ends=number[self.ends[links]],
+            one_way=self.one_way[links],
+            length_km=self.length_km[links],
+            time_min=self.time_min[links],
+            xy=self.xy[is_near],
+        ), number[stops]
+
+    def _arrival(self, nodes: Ints) -> Ints:
+        """A closed node is reached at a twin that no link leaves."""
+        return np.where(nodes < self.closed_nodes, nodes + len(self.nodes), nodes)
+
+    def _backwards(self, speed_kmh: float) -> tuple[Any, Ints, Floats]:
+        """The cost of reaching each node from another; those pairs, and their minutes and km."""
         count = len(self.nodes) + self.closed_nodes
-
-        def arrival(nodes: Ints) -> Ints:
-            # A closed node is reached at a twin that no link leaves.
-            return np.where(nodes < self.closed_nodes, nodes + len(self.nodes), nodes)
-
-        ends, links = self._directed()
+        ends, links = _directed(self.ends, self.one_way)
         km = self.length_km[links]
         minutes = np.where(
             np.isnan(self.time_min[links]), 60 * km / speed_kmh, self.time_min[links]
         )
         # Of routes equally quick the shorter wins, and no link is free, which would read as absent.
         cost = minutes + 1e-9 * km + 1e-12
-        pair = ends[:, 0] * count + arrival(ends[:, 1])
+        pair = ends[:, 0] * count + self._arrival(ends[:, 1])
         by_cost = np.lexsort((cost, pair))
         pair, first = np.unique(pair[by_cost], return_index=True)
         kept = by_cost[first]
         backwards = _matrix(cost[kept], pair % count, pair // count, count)
-        legs = np.column_stack([minutes[kept], km[kept]])
+        return backwards, pair, np.column_stack([minutes[kept], km[kept]])
 
+    def routes(self, origins: Ints, targets: Ints, speed_kmh: float) -> tuple[Floats, Floats]:
+        """Minutes and km of the quickest route, by origin and target; inf where there is none."""
+        from scipy.sparse.csgraph import dijkstra
+
+        count = len(self.nodes) + self.closed_nodes
+        backwards, pair, legs = self._backwards(speed_kmh)
         found = np.empty((len(origins), len(targets), 2))
-        for column, target in enumerate(arrival(targets)):
+        for column, target in enumerate(self._arrival(targets)):
             least, onward = dijkstra(backwards, indices=target, return_predecessors=True)
             moving = np.flatnonzero(onward >= 0)
             first_leg = np.zeros((count, 2))
@@ -92,6 +114,15 @@ class Network:
             found[:, column] = np.where(np.isinf(least[origins, None]), np.inf, total[origins])
         found[origins[:, None] == targets] = 0
         return found[..., 0].copy(), found[..., 1].copy()
+
+
+def strong_parts(ends: Ints, one_way: Bools, nodes: int) -> Ints:
+    """By node: which set of nodes that all reach each other it is in."""
+    from scipy.sparse.csgraph import connected_components
+
+    ends, _ = _directed(ends, one_way)
+    graph = _matrix(np.ones(len(ends)), ends[:, 0], ends[:, 1], nodes)
+    return np.asarray(connected_components(graph, connection="strong")[1], dtype=np.int64)
 
 
 def refuse_too_many(file: Path, nodes: int) -> None:
@@ -109,6 +140,13 @@ def parse_figure(place: str, what: str, cell: str, low: float, high: float) -> f
             f"{place}: {what}: '{cell.strip()[:40]}' is not a number from {low:g} to {high:g}"
         )
     return value
+
+
+def _directed(ends: Ints, one_way: Bools) -> tuple[Ints, Ints]:
+    """The ends of each way that a link may be driven, and the link."""
+    both = np.flatnonzero(~one_way)
+    links = np.concatenate([np.arange(len(ends)), both])
+    return np.concatenate([ends, ends[both, ::-1]]), links
 
 
 def _matrix(values: Floats, rows: Ints, columns: Ints, size: int) -> Any:

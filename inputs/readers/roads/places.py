@@ -8,8 +8,10 @@ import numpy as np
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.errors import Problems, listing
 from evsite.inputs.readers.roads import formats
-from evsite.inputs.readers.roads.maps import AsTheCrowFlies, ByRoad, Stop
+from evsite.inputs.readers.roads.by_street import ByStreet
+from evsite.inputs.readers.roads.maps import AsTheCrowFlies, ByRoad, Map, Stop
 from evsite.inputs.readers.roads.network import Network
+from evsite.inputs.readers.roads.streets.shapes import Streets
 from evsite.inputs.schema.drivers import Roads
 from evsite.inputs.types.geometry import nearest
 from evsite.inputs.types.grid import Grid
@@ -20,7 +22,7 @@ from evsite.inputs.types.places import Places
 class Placed:
     """A case's zones and sites on its map."""
 
-    roads: ByRoad | AsTheCrowFlies
+    roads: Map
     zones: list[Stop]
     sites: list[Stop]
     weights: Floats  # by period and zone
@@ -35,19 +37,23 @@ def read_places(
     return with_routes(placed, home_buses(placed, given))
 
 
-def read_roads(section: Roads) -> tuple[Network | None, formats.Zones | None]:
+def read_roads(section: Roads) -> tuple[Network | Streets | None, formats.Zones | None]:
     problems = Problems()
     network = given = None
     if section.file:
         with problems.collect():
-            network = formats.read_network(section.file, section.length_unit, section.time_unit)
-            if section.nodes:
-                network = formats.with_coordinates(network, section.nodes)
+            network = formats.read_file(section.file, section)
     if section.zones:
         with problems.collect():
             given = formats.read_zones(section.zones)
     problems.raise_any()
     return network, given
+
+
+def map_of(section: Roads, grid: Grid, network: Network | Streets | None) -> Map:
+    if isinstance(network, Streets):
+        return ByStreet(section, grid, network)
+    return ByRoad(section, grid, network) if network else AsTheCrowFlies(section, grid)
 
 
 def loaded_buses(grid: Grid) -> tuple[Ints, Floats]:
@@ -60,12 +66,12 @@ def loaded_buses(grid: Grid) -> tuple[Ints, Floats]:
 def place(
     section: Roads,
     grid: Grid,
-    network: Network | None,
+    network: Network | Streets | None,
     given: formats.Zones | None,
     site_nodes: Sequence[str],
     site_buses: Sequence[str],
 ) -> Placed:
-    roads = ByRoad(section, grid, network) if network else AsTheCrowFlies(section, grid)
+    roads = map_of(section, grid, network)
     loaded, weights = loaded_buses(grid)
     zones = [Stop(grid.buses[bus], True) for bus in loaded]
     if given:
@@ -100,7 +106,7 @@ def with_routes(placed: Placed, home_bus: Ints) -> Places:
 
 
 def _refuse_unknown(
-    roads: ByRoad | AsTheCrowFlies,
+    roads: Map,
     given: formats.Zones | None,
     zones: list[Stop],
     sites: list[Stop],

@@ -1,0 +1,1 @@
+"""Streets with their shapes, from OpenStreetMap and from GIS files."""
