@@ -196,9 +196,14 @@ def sweep(
 @command(saves=False)
 def init(
     directory: flags.Directory,
-    grid: Annotated[Path | None, Option(help="pandapower JSON, MATPOWER or a workbook.")] = None,
+    grid: Annotated[
+        Path | None, Option(help="An OpenDSS master, pandapower JSON, MATPOWER or a workbook.")
+    ] = None,
     load: Annotated[Path | None, Option(help="A year of load.")] = None,
     weather: Annotated[Path | None, Option(help="A year of weather.")] = None,
+    roads: Annotated[Path | None, Option(help="Streets from OSM or a GIS, or a network.")] = None,
+    stations: Annotated[Path | None, Option(help="A list of the existing stations.")] = None,
+    tariff: Annotated[Path | None, Option(help="A record of the Utility Rate Database.")] = None,
     series: flags.Series = None,
     timezone: flags.Timezone = None,
     settings: Annotated[
@@ -216,6 +221,7 @@ def init(
     from evsite.inputs.readers.case_file import parse_setting
 
     files: dict[str, Any] = {"grid": grid, "load": load, "weather": weather, "example": example}
+    files |= {"roads": roads, "stations": stations, "tariff": tariff}
     files |= {"overrides": dict(map(parse_setting, settings or []))}
     return evsite.init(directory, **files, series=series, timezone=timezone, force=force)
 
@@ -230,7 +236,7 @@ def inspect(
     energy_unit: flags.EnergyUnit = None,
     length_unit: Annotated[str | None, Option(help="Of travel diaries: km or mi.")] = None,
 ) -> "Result":
-    """Say what a file of a grid, load, weather, charges, roads, trips or a tariff holds."""
+    """Say what a file holds: grid, load, weather, charges, roads, stations, trips or tariff."""
     reading |= {"irradiance_unit": irradiance_unit, "wind_unit": wind_unit}
     reading |= {"length_unit": length_unit}
     return evsite.inspect(file, series=series, energy_unit=energy_unit, **reading)

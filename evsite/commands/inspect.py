@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -23,7 +23,12 @@ from evsite.inputs.readers.roads import formats as roads
 from evsite.inputs.readers.roads import tntp
 from evsite.inputs.readers.roads.graphml import is_graphml
 from evsite.inputs.readers.roads.town import USES, read_uses
-from evsite.inputs.readers.series.describe import describe_series, with_options
+from evsite.inputs.readers.series.clock.times import is_time_column
+from evsite.inputs.readers.series.describe import describe_series, recognise_series, with_options
+from evsite.inputs.readers.series.logs.columns import has_log_columns
+from evsite.inputs.readers.stations.describe import describe_stations
+from evsite.inputs.readers.stations.formats import find_stations, read_found
+from evsite.inputs.readers.stations.options import Role, StationSource
 from evsite.inputs.readers.urdb.record import is_urdb
 from evsite.inputs.readers.urdb.tariff import read_urdb
 from evsite.inputs.schema.base import Source
@@ -65,7 +70,7 @@ def inspect(
     energy_unit: str | None = None,
     length_unit: str | None = None,
 ) -> Result:
-    """Say what a file of a grid, roads, load, weather, charges, trips or a tariff holds."""
+    """Say what a file holds: grid, roads, stations, load, weather, charges, trips or tariff."""
     options = {"encoding": encoding, "decimal": decimal, "day_first": day_first, "sheet": sheet}
     source = with_options(Source, {"file": Path(file)}, **options)
     units = {"irradiance_unit": irradiance_unit, "wind_unit": wind_unit, "energy_unit": energy_unit}
@@ -78,6 +83,8 @@ def inspect(
 def _unless_series(
     source: Source, columns: dict[str, str], length_unit: str | None
 ) -> dict[str, Any] | None:
+    if roads.is_streets(source.file):
+        return roads.describe_streets(source)
     refuse_other_formats(source.file)
     if is_opendss(source.file):
         return describe_feeder(source)
@@ -91,6 +98,8 @@ def _unless_series(
         if len(names & set(COLUMNS)) > 1:
             return _workbook(sheets_of(source))
     kind = "network" if is_graphml(text) else tntp.kind_of(text) or _kind_of_table(source)
+    if stations := _stations(source, columns, kind):
+        return stations
     if kind in COLUMNS:
         return describe_tables({kind: source})
     if kind == DIARIES or (kind is None and columns.keys() & set(ROLES)):
@@ -100,6 +109,22 @@ def _unless_series(
     readers = {"network": _network, "trips": _zones, "nodes": _nodes, "places": _places}
     facts = readers[kind](source, text)
     return {"kind": "roads", "nodes": None, "links": None, "total_trips": None} | facts
+
+
+def _stations(source: Source, columns: dict[str, str], kind: str | None) -> dict[str, Any] | None:
+    """`kind` is that of our own table which the file is like. Those have coordinates too."""
+    if not columns.keys() <= set(get_args(Role)):
+        return None
+    options = with_options(StationSource, source, columns=columns)
+    if (found := find_stations(options)) is None:
+        return None
+    table, likeness = found
+    is_timed = has_log_columns(table.columns) or any(map(is_time_column, table.columns))
+    if likeness == "with plugs":
+        is_other = is_timed or (kind is not None and not table.has("plugs"))
+    else:
+        is_other = likeness == "places" and bool(kind or recognise_series(source, {}, None))
+    return None if is_other else describe_stations(read_found(table, options), options)
 
 
 def _travel(source: Source, columns: dict[str, str], unit: str | None) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ import tomlkit
 
 from evsite.inputs.case import Case
 from evsite.inputs.errors import listing
-from evsite.inputs.schema.planning import Generation
+from evsite.inputs.readers.roads.town import MOST_DISTRICTS
+from evsite.inputs.schema.planning import Generation, Model
 from evsite.inputs.types.geometry import bus_points
 from evsite.inputs.types.grid import Grid
 from evsite.starter.catalogue import LEVELS, PER_EUR, Catalogue
+from evsite.starter.existing import REMARK, Existing
 from evsite.starter.sizing import USUAL_BAND_PU, Sizing, Units
 
+CREDITS_FILE = "SOURCES.md"
 HEADING = """\
 # A first case, written by `evsite init`. It runs as it stands: evsite run case.toml
 # ASSUMED marks a guess that suits your grid. EXAMPLE marks a figure from the example bus24.
@@ -53,18 +57,24 @@ def _lines(sections: Sections, width: int) -> list[str]:
         for entry in entries:
             lines += ["", f"[[{name}.{entry.row_of}]]"] if entry.row_of else []
             lines += [f"# {line}" for line in textwrap.wrap(entry.remark, width - 2)]
-            lines += [
-                f"{key} = {as_toml(value).as_string()}" for key, value in entry.values.items()
-            ]
+            lines += [_line(key, value, width) for key, value in entry.values.items()]
         lines.append("")
     return lines
+
+
+def _line(key: str, value: Any, width: int) -> str:
+    """A long list of notes or of tables gets a line for each."""
+    item = as_toml(value)
+    if key in ("notes", "chargers") and len(f"{key} = {item.as_string()}") > width:
+        item.multiline(True)
+    return f"{key} = {item.as_string()}"
 
 
 def as_toml(value: Any) -> Any:
     """The value on one line, tables included."""
     if isinstance(value, dict):
         table = tomlkit.inline_table()
-        table.update(value)
+        table.update({key: as_toml(item) for key, item in value.items()})
         return table
     if isinstance(value, list):
         array = tomlkit.array()
@@ -75,15 +85,21 @@ def as_toml(value: Any) -> Any:
 
 
 def grid_sections(
-    example: Case, grid: Grid, grid_file: str, sizing: Sizing, ev_growth: list[float]
+    example: Case,
+    grid: Grid,
+    own: dict[str, dict[str, Any]],
+    sizing: Sizing,
+    ev_growth: list[float],
+    existing: Existing | None,
+    zones: int,
 ) -> Sections:
-    """All that depends on the grid."""
+    """All that depends on the grid. `own` has the keys for the user's files, by flag."""
     horizon = example.horizon.model_dump() | {"periods": len(ev_growth), "ev_growth": ev_growth}
     sections = {
         "horizon": [Entry("EXAMPLE: the periods, the interest and the fleet's growth.", horizon)],
         "economics": list(_economics(example)),
-        "grid": list(_grid(grid, grid_file, sizing, len(ev_growth))),
-        "stations": list(_stations(example, sizing)),
+        "grid": list(_grid(grid, own["grid"], sizing, len(ev_growth))),
+        "stations": list(_stations(example, grid, sizing, existing)),
         "fleet": list(_fleet(sizing)),
         "travel": [
             Entry(
@@ -100,10 +116,18 @@ def grid_sections(
     ):
         if section:
             sections[name] = list(_generation(section, units))
+    if "tariff" in own:
+        remark = "Your tariff: what a station pays. The plan weighs its demand charges."
+        sections["tariff"] = [Entry(remark, own["tariff"])]
     pieces = Entry(
         "Losses are sized by each line's flow, since imported ratings are often placeholders.",
         {"pieces": "flow"},
     )
+    if "roads" in own:
+        roads = [Entry("Your roads.", own["roads"])]
+        if "speed_kmh" not in own["roads"]:
+            roads.append(Entry("ASSUMED: the speed where a road gives none.", {"speed_kmh": 30}))
+        return sections | {"roads": roads, "model": [pieces, _zones(zones, own["roads"])]}
     if np.isnan(bus_points(grid)).any():
         paper = Entry(
             "ASSUMED: the grid has no map, so the plan uses the paper's formulation, which "
@@ -112,12 +136,31 @@ def grid_sections(
             {"formulation": "paper"},
         )
         return sections | {"model": [paper, pieces]}
-    roads = Entry(
+    straight = Entry(
         "ASSUMED: drivers are where the load is, and a route is the straight line between two "
-        "buses times a detour factor. For real roads add `file`: a table, GraphML or TNTP.",
+        "buses times a detour factor. For real roads add `file`: streets, GraphML or a table.",
         {"speed_kmh": 30, "detour_factor": 1.3},
     )
-    return sections | {"roads": [roads], "model": [pieces]}
+    return sections | {"roads": [straight], "model": [pieces, _zones(zones, {})]}
+
+
+def profile(role: str, own: dict[str, Any] | None, example: dict[str, Any]) -> Entry:
+    if own is None:
+        source = example | {"file": Path(example["file"]).name}
+        remark = f"EXAMPLE: a year of {role} from elsewhere; see {CREDITS_FILE}."
+        return Entry(remark, {role: source})
+    shape = " Only its shape is used; the grid gives each bus its size." if role == "load" else ""
+    return Entry(f"Your {role}.{shape}", {role: own})
+
+
+def charger_for(example: Case, sizing: Sizing) -> dict[str, Any]:
+    like = min(example.stations.chargers, key=lambda charger: abs(charger.kw - sizing.plug_kw))
+    return {
+        "name": like.name if like.kw == sizing.plug_kw else f"ac{sizing.plug_kw}",
+        "kw": sizing.plug_kw,
+        "cost": round(like.cost * sizing.plug_kw / like.kw),
+        "max_per_site": sizing.max_per_site,
+    }
 
 
 def reinforcement_section(catalogue: Catalogue | None) -> Sections:
@@ -159,8 +202,8 @@ def _economics(example: Case) -> Iterator[Entry]:
     yield Entry("EXAMPLE: prices and CO2.", example.economics.model_dump(exclude_none=True))
 
 
-def _grid(grid: Grid, file: str, sizing: Sizing, periods: int) -> Iterator[Entry]:
-    yield Entry("ASSUMED: the file's loads are those of the year's peak hour.", {"file": file})
+def _grid(grid: Grid, keys: dict[str, Any], sizing: Sizing, periods: int) -> Iterator[Entry]:
+    yield Entry("ASSUMED: the file's loads are those of the year's peak hour.", keys)
     low, high = sizing.v_range_pu
     band = "a band of 5% either way"
     if sizing.band_pu != USUAL_BAND_PU:
@@ -184,26 +227,37 @@ def _grid(grid: Grid, file: str, sizing: Sizing, periods: int) -> Iterator[Entry
     yield Entry(f"ASSUMED: {growth}.", {"load_growth": [sizing.load_scale] * periods})
 
 
-def _stations(example: Case, sizing: Sizing) -> Iterator[Entry]:
+def _stations(
+    example: Case, grid: Grid, sizing: Sizing, existing: Existing | None
+) -> Iterator[Entry]:
     room = f" The median site has about {sizing.room_mw:.2g} MW to spare."
     yield Entry(
-        "ASSUMED: sites spread over the load, where the grid has room."
-        + (room if math.isfinite(sizing.room_mw) else ""),
+        f"ASSUMED: {len(sizing.sites)} of the {len(grid.buses):,} buses are candidate sites, "
+        f"spread over the load where the grid has room.{room * math.isfinite(sizing.room_mw)} To "
+        "change them, edit stations.buses; more make a slower run. `evsite headroom` gives each "
+        "bus's room.",
         {"buses": sizing.sites},
     )
     costs = example.stations.model_dump(include={"site_cost", "operating_share"})
     yield Entry("EXAMPLE: the cost of a site.", costs)
-    like = min(example.stations.chargers, key=lambda charger: abs(charger.kw - sizing.plug_kw))
-    charger = {
-        "name": like.name if like.kw == sizing.plug_kw else f"ac{sizing.plug_kw}",
-        "kw": sizing.plug_kw,
-        "cost": round(like.cost * sizing.plug_kw / like.kw),
-        "max_per_site": sizing.max_per_site,
-    }
+    if existing and existing.file:
+        yield Entry(REMARK, {"file": existing.file})
     yield Entry(
         "ASSUMED: plugs that suit the grid and the fleet, at the example's cost for each kW.",
-        {"chargers": [charger]},
+        {"chargers": [charger_for(example, sizing), *(existing.chargers if existing else [])]},
     )
+
+
+def _zones(zones: int, roads: dict[str, Any]) -> Entry:
+    most = Model().max_zones
+    each = "are those of roads.zones" if "zones" in roads else "are the buses with load"
+    told = f"ASSUMED: the {zones:,} zones {each}, and charging while parked loads each one's bus."
+    if zones > MOST_DISTRICTS:
+        told += f" Trips between them are routed by way of up to {MOST_DISTRICTS} districts."
+    if zones > most:
+        told += f" To choose sites, the planner merges them to {most}; the drivers keep them all."
+    told += " A higher model.max_zones is finer and slower, and travel.places gives your own zones."
+    return Entry(told, {"max_zones": most})
 
 
 def _fleet(sizing: Sizing) -> Iterator[Entry]:

@@ -5,40 +5,32 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import tomlkit
-
-from evsite.analysis.results.claim import claiming, writing
-from evsite.analysis.results.ownership import check_free, is_plain_file, keep_copy
-from evsite.analysis.results.swap import swap_in
 from evsite.commands.result import Result
 from evsite.inputs.case import Case
-from evsite.inputs.errors import InputError, Problems, suggest
+from evsite.inputs.errors import InputError
 from evsite.inputs.limits import MAX_PERIODS
-from evsite.inputs.readers.case_file import bundled_examples, load_case, with_overrides
+from evsite.inputs.readers.case_file import load_case
 from evsite.inputs.readers.files.text import read_bytes
 from evsite.inputs.readers.grids.catalogue import with_options
-from evsite.inputs.readers.grids.formats import read_draft, read_grid
-from evsite.inputs.readers.grids.tap_changers import with_tap_changers
-from evsite.inputs.readers.series.year import read_year
-from evsite.inputs.schema.base import Source, known_timezone
-from evsite.inputs.schema.planning import GridSection
-from evsite.inputs.snapshot import CASE_FILE, write_files
+from evsite.inputs.snapshot import CASE_FILE
 from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.year import Year
-from evsite.starter.case_text import (
-    Entry,
-    Sections,
-    as_toml,
-    assumptions,
-    commented_out,
-    grid_sections,
-    reinforcement_section,
-    render,
-)
+from evsite.starter import case_text
+from evsite.starter.case_text import Entry, Sections
 from evsite.starter.catalogue import catalogue_for
+from evsite.starter.examples import (
+    example_files,
+    example_profiles,
+    example_with,
+    find_example,
+    unused_catalogue,
+)
+from evsite.starter.existing import Existing, add_existing
+from evsite.starter.folder import Files, add_file, copy_section, write_folder
+from evsite.starter.given import Given, gather
+from evsite.starter.reading import Read, read_given, try_roads
 from evsite.starter.sizing import Sizing, size_for
 
-CREDITS_FILE = "SOURCES.md"
 FIRST_GUESSES = "Costs, sites and the fleet are first guesses; the case file marks each."
 SURPLUS = (
     "At the lightest load, the existing generators at full output break the file's limits. If the "
@@ -46,7 +38,8 @@ SURPLUS = (
     "the weather."
 )
 NO_CATALOGUE = "No entry of the default catalogue fits the grid, so the plan cannot reinforce it."
-TO_REINFORCE = "To let the plan reinforce the grid, remove the first # of each line below."
+# Names of files and folders that say nothing of the place.
+_ANY_GRID = re.compile(r"(?i)main|master|run|circuit|case|net(?:work)?|grid|model|(?:open)?dss")
 
 
 def init(
@@ -55,6 +48,9 @@ def init(
     grid: str | Path | None = None,
     load: str | Path | None = None,
     weather: str | Path | None = None,
+    roads: str | Path | None = None,
+    stations: str | Path | None = None,
+    tariff: str | Path | None = None,
     series: str | None = None,
     timezone: str | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -64,167 +60,132 @@ def init(
     """Write a case that runs, with its files. What is not given comes from an example.
 
     `example` names a bundled one, and is `bus24` by default. It does not go with `grid`.
+    `stations` lists those that are already there, and `tariff` is what a station pays.
     `overrides` gives the files' options, as in `{"profiles.load.decimal": ","}`.
     Nothing is written unless all files can be read, nor overwritten without `force`.
     """
-    template = _example(example, grid)
+    template, folder = find_example(example, grid), Path(directory)
     timezone = template.timezone if timezone is None else timezone
-    paths = {"grid": grid, "load": load, "weather": weather}
-    given = {role: Path(path).absolute() for role, path in paths.items() if path is not None}
-    if series is not None and load is None:
-        raise InputError("series: chooses among the series of a load file; give that file too")
-    sources = _profile_sources(template, given, series)
-    _set_options(sources, given, overrides or {})
-    problems = Problems()
-    with problems.collect():
-        year = _read_year(template, sources, timezone)
-    with problems.collect():
-        own_grid, has_periods = _read_grid(given["grid"]) if "grid" in given else (None, False)
-    problems.raise_any()
-
-    files = _example_files(template, sources, given)
-    names = {role: _add_file(files, path) for role, path in given.items()}
-    for role, source in sources.items():
-        source["file"] = names.get(role, Path(source["file"]).name)
-    weathers = {"wind": year.wind_m_s, "pv": year.irradiance_w_m2}
-    unfed = [
-        name for name, values in weathers.items() if values is None and getattr(template, name)
-    ]
-    notes = [f"The weather has nothing for [{name}], so it is left out." for name in unfed]
-    if own_grid:
-        sections = _top(names, timezone, notes)
-        ev_growth = _ev_growth(template, len(own_grid.load_mw) if has_periods else None)
-        if catalogue := catalogue_for(own_grid, template.economics.currency):
-            own_grid = with_options(own_grid, catalogue.section, given["grid"])
-        sizing = _sized(own_grid, given["grid"], year, max(ev_growth))
-        notes += [SURPLUS] * sizing.surplus_breaks_limits + [NO_CATALOGUE] * (not catalogue)
-        sections |= grid_sections(template, own_grid, names["grid"], sizing, ev_growth)
-        sections = {name: entries for name, entries in sections.items() if name not in unfed}
-        sections["profiles"] = [_profile(role, sources[role], role in given) for role in sources]
-        sections |= reinforcement_section(catalogue)
-        text, notes = render(sections), [*own_grid.notes, *notes, *assumptions(sections)]
+    needed = {"grid": grid, "load": load, "weather": weather}
+    further = {"roads": roads, "stations": stations, "tariff": tariff}
+    given = gather(needed | further, series, overrides or {})
+    read, files = read_given(template, given, timezone), example_files(template, given)
+    if given.grid:
+        text, facts, notes = _around_grid(template, given, read, files, timezone, folder)
     else:
-        replaced = {role: sources[role] for role in given}
-        text = _example_with(template, replaced, timezone, unfed) + _unused_catalogue(template)
-    if given and (borrowed := [role for role in paths if role not in given]):
+        text, facts, notes = _from_example(template, given, read, files, timezone)
+    if given.paths and (borrowed := [flag for flag in needed if flag not in given.paths]):
         notes.append(f"From the example: the {' and the '.join(borrowed)}.")
 
-    folder = Path(directory)
-    notes += _write(folder, files | {CASE_FILE: text.encode()}, force)
+    notes += write_folder(folder, files | {CASE_FILE: text.encode()}, force)
     case = load_case(folder / CASE_FILE)
     summary = {
         "case": str(folder / CASE_FILE),
         "files": sorted([CASE_FILE, *files]),
         "formulation": case.formulation,
         "sites": len(case.stations.buses),
+        **facts,
         "fleet_size": case.fleet.size,
-        "notes": [*year.notes, *notes],
+        "notes": [*read.year.notes, *read.tariff_notes, *notes],
     }
     return Result(summary, {})
 
 
-def _example(name: str | None, grid: str | Path | None) -> Case:
-    examples = bundled_examples()
-    if name is not None and name not in examples:
-        raise InputError(
-            f"example: there is no example '{name}'{suggest(str(name), examples)}; "
-            f"bundled examples: {', '.join(examples)}"
-        )
-    if name is not None and grid is not None:
-        raise InputError(
-            f"example: '{name}' has its own grid, which its sites and sizes suit; give either "
-            "an example or your grid"
-        )
-    # By its path, since a folder of that name where the user stands would come first.
-    return load_case(examples[name or "bus24"])
+def _from_example(
+    example: Case, given: Given, read: Read, files: Files, timezone: str | None
+) -> tuple[str, dict[str, int], list[str]]:
+    """The case's text, figures for the summary, and notes."""
+    sites, (unfed, notes) = example.stations.buses, _unfed(example, read.year)
+    new_kw = {charger.name: charger.kw for charger in example.stations.chargers}
+    existing = _existing(given, read, files, sites, new_kw)
+    zones, of_roads = try_roads(given.roads, read.grid, _all_sites(sites, existing))
+    text = example_with(example, given, _copied(given, files), existing, timezone, unfed)
+    notes += [*of_roads, *(existing.notes if existing else [])]
+    return text + unused_catalogue(example, read.grid), _facts(zones, existing), notes
 
 
-def _profile_sources(
-    example: Case, given: dict[str, Path], series: str | None
-) -> dict[str, dict[str, Any]]:
-    assert example.profiles is not None
-    sources: dict[str, dict[str, Any]] = example.profiles.model_dump(exclude_defaults=True)
-    sources |= {role: {"file": given[role]} for role in ("load", "weather") if role in given}
-    if series is not None:
-        sources["load"]["series"] = series
-    return sources
+def _around_grid(
+    example: Case, given: Given, read: Read, files: Files, timezone: str | None, folder: Path
+) -> tuple[str, dict[str, int], list[str]]:
+    grid, file, (unfed, notes) = read.grid, given.paths["grid"], _unfed(example, read.year)
+    ev_growth = _ev_growth(example, len(grid.load_mw) if read.has_periods else None)
+    if catalogue := catalogue_for(grid, example.economics.currency):
+        grid = with_options(grid, catalogue.section, file)
+    sizing = _sized(grid, file, read.year, max(ev_growth))
+    charger = case_text.charger_for(example, sizing)
+    existing = _existing(given, read, files, sizing.sites, {charger["name"]: charger["kw"]})
+    zones, of_roads = try_roads(given.roads, grid, _all_sites(sizing.sites, existing))
+    notes += existing.notes if existing else []
 
-
-def _set_options(
-    sources: dict[str, dict[str, Any]], given: dict[str, Path], overrides: Mapping[str, Any]
-) -> None:
-    for key, value in overrides.items():
-        found = re.fullmatch(r"profiles\.(load|weather)\.(?!file$)(\w+)(?:\.(\w+))?", key)
-        if not (found and found[1] in given):
-            raise InputError(
-                f"--set {key}: `init` sets only the options of your own load or weather, such as "
-                "profiles.load.decimal; edit the rest in the case that it writes"
-            )
-        role, option, inner = found.groups()
-        sources[role][option] = sources[role].get(option, {}) | {inner: value} if inner else value
-
-
-def _read_year(example: Case, sources: dict[str, dict[str, Any]], timezone: str | None) -> Year:
-    problems = Problems()
-    for source in sources.values():
-        with problems.collect():
-            read_bytes(source["file"], 1)
-    try:
-        if timezone is not None:
-            known_timezone(timezone)
-    except ValueError as error:
-        problems.add(f"timezone: {error}")
-    problems.raise_any()
-    # Without wind and PV, so that weather with only one of them is not refused.
-    settings = {"profiles": sources, "timezone": timezone, "wind": None, "pv": None}
-    try:
-        year = read_year(with_overrides(example, settings))
-    except InputError as error:
-        hint = "Give a file's option as --set profiles.load.NAME=VALUE, or profiles.weather.NAME."
-        raise InputError(*error.problems, *[hint] * ("option" in str(error))) from None
-    if example.has_rooftop_pv and year.irradiance_w_m2 is None:
-        raise InputError(
-            f"{sources['weather']['file']}: has no irradiance, which the example's rooftop PV needs"
-        )
-    return year
-
-
-def _read_grid(file: Path) -> tuple[Grid, bool]:
-    """The grid, and whether its loads say how many periods there are."""
-    draft = read_draft(GridSection(file=Source(file=file)), None)
-    return with_tap_changers(draft.finish(), draft, None), draft.has_periods
-
-
-def _example_files(
-    example: Case, sources: dict[str, dict[str, Any]], given: dict[str, Path]
-) -> dict[str, bytes]:
-    """Those of the example's files that the new case needs, with their credits."""
-    folder = example.path.parent
-    needed = [source["file"] for role, source in sources.items() if role not in given]
-    if "grid" not in given:
-        of_profiles = [source["file"] for source in _profile_sources(example, {}, None).values()]
-        others = {path.resolve() for path in folder.iterdir() if path.is_file()} - {*of_profiles}
-        needed += [path for path in sorted(others) if path.name != CASE_FILE]
-    elif needed:
-        needed.append(folder / CREDITS_FILE)
-    return {path.name: path.read_bytes() for path in needed}
-
-
-def _add_file(files: dict[str, bytes], path: Path) -> str:
-    """Keep the file under a name that every system accepts and that no other file has."""
-    name = re.sub(r"[^\w .()+-]", "_", path.name)
-    while name.lower() in (CASE_FILE, *map(str.lower, files)):
-        name = f"own-{name}"
-    files[name] = read_bytes(path)
-    return name
-
-
-def _top(names: dict[str, str], timezone: str | None, notes: list[str]) -> Sections:
-    borrowed = [
-        f"The {role} is the example's." for role in ("load", "weather") if role not in names
+    own = _copied(given, files)
+    sections = _top(_title(file, folder), given, timezone, notes)
+    sections |= case_text.grid_sections(example, grid, own, sizing, ev_growth, existing, zones)
+    sections = {name: entries for name, entries in sections.items() if name not in unfed}
+    sections["profiles"] = [
+        case_text.profile(role, own.get(role), source)
+        for role, source in example_profiles(example).items()
     ]
-    values = {"title": Path(names["grid"]).stem, "notes": [FIRST_GUESSES, *borrowed, *notes]}
-    return {"": [Entry("", values | {"seed": 1} | ({"timezone": timezone} if timezone else {}))]}
+    sections |= case_text.reinforcement_section(catalogue)
+    notes += [SURPLUS] * sizing.surplus_breaks_limits + [NO_CATALOGUE] * (not catalogue)
+    notes = [*grid.notes, *of_roads, *notes, *case_text.assumptions(sections)]
+    return case_text.render(sections), _facts(zones, existing), notes
+
+
+def _unfed(example: Case, year: Year) -> tuple[list[str], list[str]]:
+    """The sections that the weather has nothing for, and a note on each."""
+    weathers = {"wind": year.wind_m_s, "pv": year.irradiance_w_m2}
+    unfed = [name for name, values in weathers.items() if values is None and getattr(example, name)]
+    return unfed, [f"The weather has nothing for [{name}], so it is left out." for name in unfed]
+
+
+def _existing(
+    given: Given, read: Read, files: Files, sites: list[str], new_kw: dict[str, float]
+) -> Existing | None:
+    if given.stations is None or read.stations is None:
+        return None
+    return add_existing(files, *read.stations, given.stations, sites, new_kw)
+
+
+def _all_sites(candidates: list[str], existing: Existing | None) -> list[str]:
+    return [*(existing.buses if existing else []), *candidates]
+
+
+def _facts(zones: int, existing: Existing | None) -> dict[str, int]:
+    if existing is None:
+        return {"zones": zones}
+    return {
+        "zones": zones,
+        "existing_stations": existing.stations,
+        "existing_plugs": existing.plugs,
+    }
+
+
+def _copied(given: Given, files: Files) -> dict[str, dict[str, Any]]:
+    """By flag, the keys that name the copies of the user's files."""
+    sections = {"grid": given.grid, "roads": given.roads, "tariff": given.tariff}
+    own = {flag: copy_section(files, flag, keys) for flag, keys in sections.items() if keys}
+    for role, source in given.profiles.items():
+        path = source["file"]
+        own[role] = source | {"file": add_file(files, path.name, read_bytes(path))}
+    return own
+
+
+def _title(file: Path, folder: Path) -> str:
+    """`potrero/grid/Main.dss` is Potrero's. Beside other files, a plain `grid.json` is no one's."""
+    if not _ANY_GRID.fullmatch(file.stem):
+        return file.stem
+    folders = [parent.name for parent in file.parents] if file.suffix.lower() == ".dss" else []
+    names = [name for name in folders[:2] if name and not _ANY_GRID.fullmatch(name)]
+    name = names[0] if names else folder.resolve().name or file.stem
+    return name[0].upper() + name[1:]
+
+
+def _top(title: str, given: Given, timezone: str | None, notes: list[str]) -> Sections:
+    borrowed = [
+        f"The {role} is the example's." for role in ("load", "weather") if role not in given.paths
+    ]
+    values = {"title": title, "notes": [FIRST_GUESSES, *borrowed, *notes], "seed": 1}
+    return {"": [Entry("", values | ({"timezone": timezone} if timezone else {}))]}
 
 
 def _ev_growth(example: Case, periods: int | None) -> list[float]:
@@ -245,63 +206,3 @@ def _sized(grid: Grid, file: Path, year: Year, ev_growth: float) -> Sizing:
     if not sizing.fleet:
         raise InputError(f"{file}: loads: at their peak they leave no room for a charging station")
     return sizing
-
-
-def _profile(role: str, source: dict[str, Any], is_own: bool) -> Entry:
-    if not is_own:
-        return Entry(
-            f"EXAMPLE: a year of {role} from elsewhere; see {CREDITS_FILE}.", {role: source}
-        )
-    shape = " Only its shape is used; the grid gives each bus its size." if role == "load" else ""
-    return Entry(f"Your {role}.{shape}", {role: source})
-
-
-def _example_with(
-    example: Case, sources: dict[str, dict[str, Any]], timezone: str | None, unfed: list[str]
-) -> str:
-    """The example's case, comments and all, with the user's load or weather put in."""
-    document: Any = tomlkit.parse(example.path.read_text(encoding="utf-8"))
-    if timezone != example.timezone:
-        document["timezone"] = timezone
-    if not sources:
-        return tomlkit.dumps(document)
-    for name in unfed:
-        document.pop(name, None)
-    for role, source in sources.items():
-        document["profiles"][role] = as_toml(source)
-        document["profiles"].item(role).comment(f"your {role}")
-    own = " and ".join(f"{role} ({source['file']})" for role, source in sources.items())
-    document["notes"] = [f"Apart from the {own}, all is from the example; see {CREDITS_FILE}."]
-    heading = f"# EXAMPLE: everything below, apart from your {' and '.join(sources)}.\n"
-    return heading + tomlkit.dumps(document)
-
-
-def _unused_catalogue(example: Case) -> str:
-    """Commented out, so that a copy of an example plans what the example does."""
-    if example.reinforcement or not example.grid:
-        return ""
-    grid = read_grid(example.grid, example.horizon.periods)
-    section = reinforcement_section(catalogue_for(grid, example.economics.currency))
-    return "\n" + commented_out(section, TO_REINFORCE)
-
-
-def _write(folder: Path, files: dict[str, bytes], force: bool) -> list[str]:
-    """All files or none. Gives a note for each file that made way."""
-    with claiming(folder) as claim, writing(folder), claim.staging() as staged:
-        # A file that is already there as it should be, such as the user's own, is left alone.
-        changed = {
-            name: data
-            for name, data in files.items()
-            if not ((folder / name).is_file() and (folder / name).read_bytes() == data)
-        }
-        check_free(folder, changed, [name for name in changed if is_plain_file(folder, name)])
-        taken = [folder / name for name in {*changed, CASE_FILE} if (folder / name).exists()]
-        if taken and not force:
-            raise InputError(
-                *(f"{path}: exists already; --force overwrites it" for path in sorted(taken))
-            )
-        write_files(changed, staged)
-        # Nothing tells whose these are, and a case is there to be edited.
-        copies = {path: keep_copy(path) for path in sorted(taken) if path.name in changed}
-        swap_in(staged, folder)
-    return [f"The earlier {path.name} is kept as {copy.name}." for path, copy in copies.items()]

@@ -82,8 +82,8 @@ def describe_series(
     else:
         raise InputError(
             f"{source.file}: is not recognised as load, weather or a charging log, nor as a grid, "
-            "roads or trips; save it as CSV, xlsx or Parquet with a header such as `time,load_mw`, "
-            "or give a table's own names in the `columns` option"
+            "roads, stations or trips; save it as CSV, xlsx or Parquet with a header such as "
+            "`time,load_mw`, or give a table's own names in the `columns` option"
         )
     return {"kind": kind, **facts}
 

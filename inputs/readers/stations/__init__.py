@@ -1,0 +1,1 @@
+"""Lists of the charging stations that are already there."""
