@@ -34,6 +34,7 @@ from evsite.inputs.readers.series.columns import (
     one_label,
     other_columns,
 )
+from evsite.inputs.readers.series.hourly import MOST_MISSING_SHARE
 from evsite.inputs.readers.series.outliers import Series, mend_load
 from evsite.inputs.readers.series.rows import data_rows
 from evsite.inputs.readers.series.shapes.times import count_times
@@ -111,6 +112,11 @@ def _read_shape(table: Table, source: LoadSource, case_zone: str | None) -> Load
     if source.series is not None and not names_series(table.header(column), source.series):
         raise InputError(f"{source.file}: series: the file has only one; leave the option out")
     values = table.numbers(column, blank=math.nan, notes=notes)
+    if np.isnan(values).mean() > MOST_MISSING_SHARE:
+        raise InputError(
+            f"{table.where(int(np.isnan(values).argmax()))}: from here on, "
+            f"{np.isnan(values).sum():,} values are missing, more than {MOST_MISSING_SHARE:.0%}"
+        )
     if (source.decimal or evident_mark(table.cells(column))) == ",":
         notes.append(f"its commas are decimal marks, as in {table.cells(column)[0]}.")
     times, step_s = count_times(values, days, source, notes), DAY_S // steps

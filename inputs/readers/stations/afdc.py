@@ -8,7 +8,7 @@ from pathlib import Path
 from evsite.inputs.errors import InputError
 from evsite.inputs.limits import MAX_PLUGS_PER_SITE
 from evsite.inputs.readers.files.sheets import Sheet, sheet_of
-from evsite.inputs.readers.files.tables import Table
+from evsite.inputs.readers.files.tables import Table, normalise
 from evsite.inputs.readers.files.text import parse_json
 from evsite.inputs.readers.stations import cells
 from evsite.inputs.readers.stations.listed import (
@@ -43,6 +43,7 @@ COLUMNS = {
 }
 LEVELS = ("level 1", "level 2", "DC fast")
 _MARKS = {name.replace("_", "") for role in (*LEVELS, "fuel") for name in COLUMNS[role]}
+_OTHER_FUELS = ("bd", "cng", "e85", "hy", "lng", "lpg", "rd")
 _CLOSED = {"P": "planned", "T": "temporarily unavailable"}
 _MIXED = "the list does not say how many of the fast plugs have CCS"
 
@@ -80,8 +81,10 @@ def read_afdc(table: Table) -> StationList:
     for row, record in enumerate(records):
         line, same = table.line(row), rows_of[keys[row]]
         name = ", ".join(filter(None, (record["name"], record["address"])))
-        if record["fuel"].upper() not in ("", "ELEC"):
+        if (fuel := normalise(record["fuel"])) in _OTHER_FUELS:
             left_out, reason = Outcome.OTHER_FUEL, record["fuel"]
+        elif fuel not in ("", "elec", "electric"):
+            left_out, reason = Outcome.UNREADABLE, f"'{record['fuel']:.30}' is no fuel's code"
         elif row != same[0]:
             left_out, reason = Outcome.REPEATED, f"the station of {table.line(same[0])}"
         else:
@@ -100,7 +103,9 @@ def _station(line: str, name: str, units: list[Record]) -> Station:
     connectors = " ".join(unit["connectors"] for unit in units).strip()
     connectors = connectors or "TESLA" * record["network"].lower().startswith("tesla")
     plugs = tuple(some for some in _plugs(units, connectors) if some.number)
-    doubts = [cells.SHORT_HOURS] * bool(record["hours"] and "24 hours" not in record["hours"])
+    doubts = [cells.SHORT_HOURS] * bool(
+        record["hours"] and "24 hours" not in record["hours"].lower()
+    )
     is_mixed = re.search("(?i)chademo|tesla", connectors) and not record["CCS connectors"]
     doubts += [_MIXED] * bool(is_mixed and any(p.level == "DC" and p.number > 1 for p in plugs))
     xy = cells.point(record["longitude"], record["latitude"])
@@ -125,7 +130,7 @@ def _plugs(units: list[Record], connectors: str) -> Iterator[Plugs]:
 
 def _standing(record: Record) -> tuple[Outcome | None, str]:
     """Older lists have no access code, and say both in the groups' text."""
-    status, groups = record["status"].upper(), record["groups"].lower()
+    status, groups = normalise(record["status"]).upper(), record["groups"].lower()
     if status not in ("", "E"):
         return Outcome.CLOSED, _CLOSED.get(status, f"status {status}")
     if closed := next((words for words in _CLOSED.values() if groups.startswith(words)), None):

@@ -5,7 +5,8 @@ import re
 
 from evsite.inputs.errors import InputError
 from evsite.inputs.limits import MAX_PLUGS_PER_SITE
-from evsite.inputs.readers.files.tables import Table
+from evsite.inputs.readers.files.numerals import reads_both_ways
+from evsite.inputs.readers.files.tables import Table, normalise
 from evsite.inputs.readers.stations import cells
 from evsite.inputs.readers.stations.listed import (
     MOST_PLUG_KW,
@@ -66,16 +67,19 @@ def read_register(table: Table) -> StationList:
 
 
 def _station(line: str, name: str, record: Record) -> Station:
-    points = cells.count(record["points"], "Anzahl Ladepunkte", MAX_PLUGS_PER_SITE)
-    connection_kw = cells.number(record["connection"], "the post's power", 10 * MOST_PLUG_KW)
+    connection = record["connection"]
+    if reads_both_ways(connection):  # a post may have 1.800 kW, and the coordinates show the mark
+        connection = connection.replace("." if "," in record["latitude"] else ",", "")
+    connection_kw = cells.number(connection, "the post's power", 10 * MOST_PLUG_KW)
     described = [(record[f"types {n}"], record[f"kW {n}"]) for n in POINTS]
     plugs = [_point(types, powers) for types, powers in described if types or powers]
+    points = cells.count(record["points"], "Anzahl Ladepunkte", MAX_PLUGS_PER_SITE) or len(plugs)
     # Where more are described than there are, some are connectors of one point.
     plugs = sorted(plugs, key=lambda one: (one.kw or 0, not one.is_common))[:points]
     if undescribed := points - len(plugs):
         level: Level = "DC" if not plugs and "schnell" in record["kind"].lower() else "AC"
         plugs.append(Plugs(undescribed, level, connection_kw and connection_kw / points))
-    is_open = record["status"].lower() in ("", "in betrieb")
+    is_open = normalise(record["status"]) in ("", "in_betrieb")
     doubts = [cells.SHORT_HOURS] * record["hours"].lower().startswith("eingeschr")
     doubts += [_FOR_CUSTOMERS] * ("kunden" in record["parking"].lower())
     return Station(

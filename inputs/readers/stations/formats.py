@@ -7,7 +7,7 @@ from evsite.inputs.readers.files.sheets import Sheet, is_text
 from evsite.inputs.readers.files.tables import Table, find_table
 from evsite.inputs.readers.files.text import read_bytes, read_text
 from evsite.inputs.readers.stations import afdc, bundesnetzagentur, plain
-from evsite.inputs.readers.stations.listed import StationList
+from evsite.inputs.readers.stations.listed import Outcome, StationList
 from evsite.inputs.readers.stations.options import StationSource
 
 # How well a header fits: a publisher's; ours, with plugs or power; only places; a part of those.
@@ -45,11 +45,13 @@ def find_stations(source: StationSource) -> tuple[Table, Likeness] | None:
 def read_found(table: Table, source: StationSource) -> StationList:
     table.check_widths()
     keys = _keys(table.columns)
-    if afdc.is_header(keys) and not source.columns:
-        return afdc.read_afdc(table)
-    if bundesnetzagentur.is_header(keys) and not source.columns:
-        return bundesnetzagentur.read_register(table)
-    return plain.read_plain(table, source.columns)
+    if source.columns or not (afdc.is_header(keys) or bundesnetzagentur.is_header(keys)):
+        return plain.read_plain(table, source.columns)
+    listed = (afdc.read_afdc if afdc.is_header(keys) else bundesnetzagentur.read_register)(table)
+    unread = [row for row in listed.rows if row.left_out is Outcome.UNREADABLE]
+    if 2 * len(unread) > len(listed.rows):  # a fault of the file's, and not one operator's
+        raise InputError(*(f"{source.file}: {row.line}: {row.reason}" for row in unread))
+    return listed
 
 
 def _sheets(source: StationSource) -> list[Sheet] | None:

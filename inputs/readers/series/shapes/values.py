@@ -53,7 +53,7 @@ def check_count(table: Table) -> None:
 
 def _shape_in(source: Source, sheet: Sheet) -> Table | None:
     top = [_trimmed(row) for row in islice(sheet.rows(), MAX_TITLE_ROWS + _SAMPLE_ROWS)]
-    sample = list(dropwhile(lambda row: not all(map(is_number, row[1])), top))
+    sample = list(dropwhile(lambda row: not (row[1] and all(map(is_number, row[1]))), top))
     title = top[: len(top) - len(sample)]
     # Rows of numbers that come after rows of times and numbers are the tail of a table.
     if not sample or any(len(cells) > 1 and is_number(cells[-1]) for _, cells in title[1:]):
@@ -62,6 +62,10 @@ def _shape_in(source: Source, sheet: Sheet) -> Table | None:
     if is_price_header(header) or (values := _values(sheet, sample, len(title))) is None:
         return None
     is_load = len(sample[0][1]) == 1 and is_load_column(normalise(header))
+    if (
+        [len(cells) for _, cells in title] == [1] and len(values) + 1 in YEARS and not is_load
+    ):  # a first value, if a bad one
+        return Table(source, sheet, (1, [UNNAMED]), [title[0], *values], [])
     if title and len(values) not in YEARS and not is_load:
         return None
     name = header if normalise(header) and not is_number(header) else UNNAMED
@@ -85,7 +89,7 @@ def _values(sheet: Sheet, sample: list[Row], skipped: int) -> list[Row] | None:
     if is_counted:
         counted = [(line, cells[1:]) for line, cells in rows]
         return counted if _counts([cells[0] for _, cells in rows]) else None
-    return _with_blanks([row for row in rows if row[1]])
+    return _with_blanks([row for row in rows if row[1]], may_lead=not skipped)
 
 
 def _trimmed(row: Row) -> Row:
@@ -106,9 +110,10 @@ def _counts(cells: list[Cell]) -> bool:
     return bool(len(steps) and 0 <= numbers[0] <= 1 and steps[0] > 0 and np.ptp(steps) < 1e-6)
 
 
-def _with_blanks(rows: list[Row]) -> list[Row]:
+def _with_blanks(rows: list[Row], may_lead: bool) -> list[Row]:
     """An empty line is a missing value where only that makes a year."""
-    lines = range(rows[0][0], rows[-1][0] + 1)
+    last = rows[-1][0]
+    lines = range(1 if may_lead and last in YEARS else rows[0][0], last + 1)
     if len(rows) in YEARS or len(lines) not in YEARS:
         return rows
     by_line = dict(rows)
