@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from evsite.analysis.report.figures.strokes import thinned
 from evsite.inputs.arrays import Floats
 from evsite.inputs.readers.roads.places import map_of, place, read_roads
 from evsite.inputs.schema.drivers import Roads
@@ -13,6 +14,9 @@ from evsite.sim.model import Setup
 
 SIZE_PX = np.array([780.0, 720.0])
 MARGIN_PX = 62
+# Past this, roads are a town's streets, which would shrink the zones to its middle.
+MOST_FITTED_ROADS = 300
+MOST_ROADS = 20_000
 # The radius of a zone of the mean weight, as a share of the usual gap between zones.
 ZONE_SHARE_OF_GAP = 0.26
 ZONE_RADII_PX = (3, 40)
@@ -89,10 +93,16 @@ def _in_pixels(xy: Floats, roads: Floats, *, geographic: bool) -> tuple[Floats, 
     """North is up, and both axes have one scale."""
     points = np.vstack([xy, roads.reshape(-1, 2)])
     points = points * [np.cos(np.radians(np.nanmean(xy[:, 1]))) if geographic else 1, -1]
-    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+    is_whole = len(roads) <= MOST_FITTED_ROADS or not np.nanstd(xy, axis=0).max() > 1e-9
+    fitted = points if is_whole else points[: len(xy)]
+    low, high = np.nanmin(fitted, axis=0), np.nanmax(fitted, axis=0)
     per_px = ((high - low) / (SIZE_PX - 2 * MARGIN_PX)).max() or 1.0
     points = SIZE_PX / 2 + (points - (low + high) / 2) / per_px
-    return points[: len(xy)], points[len(xy) :].reshape(-1, 4)
+    ends = points[len(xy) :].reshape(-1, 2, 2)
+    # A car may leave the drawing on its way, so the roads go on a little past its edge.
+    low, high = -SIZE_PX / 4, 1.25 * SIZE_PX
+    ends = ends[((ends.max(axis=1) >= low) & (ends.min(axis=1) <= high)).all(axis=1)]
+    return points[: len(xy)], thinned(ends.reshape(-1, 4), SIZE_PX.max(), MOST_ROADS)
 
 
 def _radii_px(xy: Floats, weights: Floats) -> Floats:

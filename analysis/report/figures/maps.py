@@ -1,7 +1,7 @@
 """The map: roads, the grid at its worst, and what stands on it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,19 @@ import pandas as pd
 
 from evsite.analysis.breaches import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU
 from evsite.analysis.report import lookups
-from evsite.analysis.report.figures import reinforced, style
+from evsite.analysis.report.figures import reinforced, stations, style
 from evsite.analysis.report.figures.placing import Placing, place
+from evsite.analysis.report.figures.strokes import strokes, thinned
 from evsite.analysis.report.figures.style import Figure, Trace
-from evsite.analysis.report.wording import count, number
+from evsite.analysis.report.wording import number
 from evsite.analysis.results.contents import Contents
-from evsite.inputs.arrays import Bools, Floats
+from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.types.plan import REINFORCING
 
 MOST_NAMED_BUSES = 60
+# Over the maps of all periods. Each bus and its line take about 200 bytes of the page.
+MOST_BUSES_DRAWN = 9000
+LEAST_THINNED_LINES = 100
 # A branch shorter than this share of the map is hidden by its buses.
 LEAST_SEEN_SHARE = 0.005
 HALO = ", ".join(f"{x}px {y}px 0 white" for x in (-1.5, 0, 1.5) for y in (-1.5, 0, 1.5))
@@ -38,15 +42,17 @@ VOLTAGE_GRADES = (
     ("Voltage past a limit", -np.inf, style.ALARM),
 )
 NEWLY_REINFORCED, REINFORCED_EARLIER = "#a05fd0", "#cfaeea"
+LATERAL = "#8d9ca9"
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
     """One period's grid, placed."""
 
-    buses: pd.DataFrame  # with `plugs`, `wind`, `pv` and `battery`
+    buses: pd.DataFrame  # with `plugs`, `existing_plugs`, `wind`, `pv` and `battery`
     lines: pd.DataFrame
     placing: Placing
+    most_buses: int = MOST_BUSES_DRAWN
 
     @classmethod
     def of(cls, result: Contents, period: int | None) -> "Scene":
@@ -56,8 +62,10 @@ class Scene:
         lines = lookups.require(result, "lines").query("period == @period")
         built = lookups.standing(result, period).reindex(buses["bus"], fill_value=0)
         buses = buses.assign(**{name: built[name].to_numpy() for name in built})
-        geographic = bool(result.summary.get("geographic"))
-        return cls(buses, lines, place(buses, lines, result.tables.get("roads"), geographic))
+        buses = stations.with_existing(result, buses, period)
+        roads, laterals = (result.tables.get(name) for name in ("roads", "lateral_lines"))
+        placing = place(buses, lines, roads, bool(result.summary.get("geographic")), laterals)
+        return cls(buses, lines, placing, MOST_BUSES_DRAWN // len(lookups.periods_shown(result)))
 
     @property
     def is_small(self) -> bool:
@@ -77,31 +85,54 @@ class Scene:
         }
         return {"type": "scatter", "name": name, **points, **options}
 
-    def draw(self, traces: list[Trace], height: int) -> Figure:
-        low, high = self.placing.xy.min(axis=0), self.placing.xy.max(axis=0)
+    def draw(self, traces: list[Trace], height: int, remark: str = "") -> Figure:
+        """`remark` says what the traces leave out."""
+        points = np.vstack([self.placing.xy, self.placing.laterals.reshape(-1, 2)])
+        low, high = points.min(axis=0), points.max(axis=0)
         span = (high - low).max() if self.placing.is_in_km else np.maximum(high - low, 1)
         low, high = low - 0.07 * span, high + 0.07 * span
         x, y = ({"visible": False, "range": ends} for ends in np.c_[low, high].tolist())
-        layout = {"margin": dict.fromkeys("lrtb", 0), "dragmode": "pan", "meta": "map"}
+        layout: dict[str, Any] = {
+            "margin": dict.fromkeys("lrtb", 0),
+            "dragmode": "pan",
+            "meta": "map",
+        }
         if self.placing.is_in_km:
             y |= {"scaleanchor": "x"}
             layout |= _scale_bar(float(span), float(low[0] + 0.01 * span))
-        traces = [_strokes("Road", self.placing.roads, "#eeeae1", self._road_px), *traces]
-        return style.chart((t for t in traces if t["x"]), height, xaxis=x, yaxis=y, **layout)
+        if remark or self.placing.is_thinned:
+            corner = {"xref": "paper", "yref": "paper", "x": 1, "y": 0, "showarrow": False}
+            text = {"text": f"Shapes are simplified{remark}", "font": {"size": 11}}
+            layout.setdefault("annotations", []).append(corner | text | {"bgcolor": "white"})
+        beneath = [
+            strokes("Road", self.placing.roads, *self._road_look),
+            strokes("Lateral", self.placing.laterals, LATERAL, 0.9),
+        ]
+        shown = (trace for trace in [*beneath, *traces] if trace["x"])
+        return style.chart(shown, height, xaxis=x, yaxis=y, **layout)
 
     @property
-    def _road_px(self) -> float:
-        return 7 if len(self.placing.roads) < 150 else 3 if len(self.placing.roads) < 1500 else 1
+    def _road_look(self) -> tuple[str, float]:
+        """A colour and a width. Thin lines are darker, to be seen as well."""
+        if (count := len(self.placing.roads)) < 150:
+            return "#eeeae1", 7
+        return ("#ebe5d8", 3.5) if count < 6000 else ("#e2dac8", 1.25)
+
+    def lines_of(self, name: str, chosen: Bools, colour: str, width_px: float) -> Trace:
+        """Where the grid is too large, each kind of line is thinned in proportion."""
+        segments, span = self.segments[chosen], np.ptp(self.placing.xy, axis=0).max()
+        most = max(len(segments) * self.most_buses // len(self.buses), LEAST_THINNED_LINES)
+        return strokes(name, thinned(segments, span, most), colour, width_px)
 
     def plain_grid(self) -> Trace:
-        return _strokes("Line", self.segments, style.GREY, 1.25)
+        return strokes("Line", self.segments, style.GREY, 1.25)
 
 
 def plot_map(result: Contents, period: int | None = None) -> Figure:
     """The grid and roads in a period (default: the last), with all that stands on it.
 
     Lines are coloured by their highest loading, and buses by their worst voltage. What is
-    reinforced by then has a band or a ring.
+    reinforced by then has a band or a ring. Stations that stood before the plan are paler.
     """
     scene = Scene.of(result, period)
     buses = scene.buses
@@ -110,12 +141,17 @@ def plot_map(result: Contents, period: int | None = None) -> Figure:
     built = built.assign(at=pd.Index(buses["bus"]).get_indexer(built["bus"]))
     built = built.assign(about=reinforced.about(built))
     plugs, is_substation = buses["plugs"].to_numpy(), buses["is_substation"].to_numpy(dtype=bool)
-    station_px = np.where(plugs > 0, 14 + 11 * np.sqrt(plugs / max(plugs.max(), 8)), 0)
+    station_px, is_drawn = stations.size_px(buses), _notable_buses(result, scene, built)
     # A station covers its bus, which shows as a ring around it.
-    plain_px = 9 if scene.is_small else 6 if len(buses) < 400 else 3.5
+    plain_px = 9 if scene.is_small else 6 if len(buses) < 250 else 4.5 if len(buses) < 400 else 3.5
     bus_px = np.maximum(station_px + 6 * (plugs > 0), np.where(is_substation, 12, plain_px))
     traces = [*_reinforcement(scene, built, period), *_lines(scene, built)]
-    traces += _buses(result, scene, bus_px, ~is_substation)
+    if scene.placing.is_in_km:
+        xy = stations.moved_apart(scene.placing.xy, buses)
+        leaders = np.c_[scene.placing.xy, xy][(xy != scene.placing.xy).any(axis=1)]
+        traces.append(strokes("To its bus", leaders, style.INK, 1) | {"showlegend": False})
+        scene = replace(scene, placing=replace(scene.placing, xy=xy))
+    traces += _buses(result, scene, bus_px, is_drawn & ~is_substation)
     square = {
         "symbol": "square",
         "color": style.INK,
@@ -152,24 +188,31 @@ def plot_map(result: Contents, period: int | None = None) -> Figure:
     unseen = {"showlegend": False, "hoverinfo": "text"}
     traces += [
         bus_names(scene, named, style.numbers(0.8 * bus_px[named], 1)),
-        scene.at(
-            "Station, with its plugs",
-            plugs > 0,
-            mode="markers+text",
-            text=[str(n) for n in plugs[plugs > 0]],
-            textfont={"size": 11, "color": "white", "weight": 700},
-            marker=disc(style.BLUE, station_px[plugs > 0]),
-            legendrank=1,
-        ),
+        *(scene.at(name, chosen, **look) for name, chosen, look in stations.marks(buses)),
         scene.at(
             "Buses",
-            slice(None),
-            hovertext=_about(result, scene, built),
+            is_drawn,
+            hovertext=_about(result, scene, built, np.flatnonzero(is_drawn)),
             marker={"opacity": 0},
             **unseen,
         ),
     ]
-    return scene.draw(traces, 480 if scene.is_small else 620)
+    remark = f"; {is_drawn.sum():,} of {len(buses):,} buses are marked" * (not is_drawn.all())
+    return scene.draw(traces, 480 if scene.is_small else 620, remark)
+
+
+def _notable_buses(result: Contents, scene: Scene, built: pd.DataFrame) -> Bools:
+    """Those at which anything stands, and then those that come nearest to a limit."""
+    buses = scene.buses
+    is_drawn = buses[["is_substation", "plugs", "wind", "pv", "battery"]].any(axis=1).to_numpy()
+    is_drawn[built["at"].to_numpy(dtype=int)] = True
+    is_drawn[np.argsort(_room_pu(result, scene), kind="stable")[: scene.most_buses]] = True
+    return np.asarray(is_drawn)
+
+
+def _room_pu(result: Contents, scene: Scene) -> Floats:
+    low, high = result.summary["voltage_band_pu"]
+    return np.asarray(np.minimum(scene.buses["v_min_pu"] - low, high - scene.buses["v_max_pu"]))
 
 
 def bus_names(scene: Scene, named: Bools, size_px: object) -> Trace:
@@ -201,12 +244,6 @@ def disc(colour: str, size_px: Floats) -> dict[str, Any]:
     return {"color": colour, "size": style.numbers(size_px, 1), "opacity": 1, "line": rim}
 
 
-def _strokes(name: str, segments: Floats, colour: str, width_px: float) -> Trace:
-    gaps = np.full(len(segments), np.nan)
-    x, y = (np.c_[segments[:, k], segments[:, k + 2], gaps].ravel() for k in (0, 1))
-    return style.curve(name, x, y, colour, line={"width": width_px}, hoverinfo="skip")
-
-
 def _figures(table: pd.DataFrame, column: str) -> Floats:
     """NaN where the result has no such column."""
     return np.asarray(table.reindex(columns=[column])[column], dtype=float)
@@ -226,9 +263,9 @@ def _lines(scene: Scene, built: pd.DataFrame) -> Iterator[Trace]:
     loading, segments = _figures(scene.lines, "max_loading"), scene.segments
     rated, least = ~np.isnan(loading), -np.inf
     name = "Line with no rating" if rated.any() else "Line"
-    yield _strokes(name, segments[~rated], "#c3ced8" if rated.any() else style.GREY, 1.25)
+    yield scene.lines_of(name, ~rated, "#c3ced8" if rated.any() else style.GREY, 1.25)
     for name, most, colour, width_px in LOADING_GRADES:
-        yield _strokes(name, segments[(loading > least) & (loading <= most)], colour, width_px)
+        yield scene.lines_of(name, (loading > least) & (loading <= most), colour, width_px)
         least = most
     span = np.ptp(scene.placing.xy, axis=0).max()
     is_short = np.hypot(*(segments[:, :2] - segments[:, 2:]).T) < LEAST_SEEN_SHARE * span
@@ -236,7 +273,9 @@ def _lines(scene: Scene, built: pd.DataFrame) -> Iterator[Trace]:
     hidden = scene.placing.fed[is_short & (loading > 1 + LOADING_TOLERANCE)]
     yield scene.at("Transformer or short line overloaded", hidden, marker=ring)
     added = built.set_index("at")["about"].reindex(scene.placing.fed, fill_value="").to_numpy()
-    told, before = rated | (added != ""), _figures(scene.lines, "max_loading_before")
+    told, before = rated.copy(), _figures(scene.lines, "max_loading_before")
+    told[np.argsort(-loading, kind="stable")[scene.most_buses :]] = False
+    told |= added != ""
     x, y = (segments[told, :2] + segments[told, 2:]).T / 2
     parts = (scene.lines["line"][told], added[told], loading[told], before[told])
     about = [
@@ -249,8 +288,7 @@ def _lines(scene: Scene, built: pd.DataFrame) -> Iterator[Trace]:
 
 def _buses(result: Contents, scene: Scene, size_px: Floats, left: Bools) -> Iterator[Trace]:
     low, high = result.summary["voltage_band_pu"]
-    room_pu = np.minimum(scene.buses["v_min_pu"] - low, high - scene.buses["v_max_pu"]).to_numpy()
-    most_pu = 0.0
+    room_pu, most_pu = _room_pu(result, scene), 0.0
     for name, least, colour in VOLTAGE_GRADES:
         chosen = left & (room_pu >= (least * (high - low) or -VOLTAGE_TOLERANCE_PU))
         marker = disc(colour, size_px[chosen])
@@ -261,7 +299,7 @@ def _buses(result: Contents, scene: Scene, size_px: Floats, left: Bools) -> Iter
     yield scene.at("Bus", left, marker=disc("#c3ced8", size_px[left]))
 
 
-def _about(result: Contents, scene: Scene, built: pd.DataFrame) -> list[str]:
+def _about(result: Contents, scene: Scene, built: pd.DataFrame, rows: Ints) -> list[str]:
     # A transformer's two buses tend to be drawn at one point, so both tell of it.
     added: dict[int, list[str]] = {}
     for row in built[built["kind"] == "transformer"].itertuples():
@@ -275,10 +313,10 @@ def _about(result: Contents, scene: Scene, built: pd.DataFrame) -> list[str]:
         lookups.case_value(result, f"battery.unit_{name}", np.nan) for name in ("kw", "kwh")
     )
     texts = []
-    for at, bus in enumerate(scene.buses.itertuples()):
+    for at, bus in zip(rows.tolist(), scene.buses.iloc[rows].itertuples(), strict=True):
         lines = [f"{'Substation' if bus.is_substation else 'Bus'} {style.literal(bus.bus)}"]
         if bus.plugs:
-            lines.append(count(bus.plugs, "plug"))
+            lines.append(stations.about(bus.plugs, bus.existing_plugs))
         for asset, name in (("wind", "Wind"), ("pv", "PV")):
             if units := getattr(bus, asset):
                 lines.append(f"{name} {number(units * unit_mw[asset])} MW")

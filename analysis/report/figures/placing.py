@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from evsite.analysis.report.figures.strokes import thinned
 from evsite.inputs.arrays import Floats, Ints
 
 KM_PER_DEGREE = 111.2
-MOST_ROADS = 6000
-FINEST_CELLS = 2000
+MOST_ROADS = 20_000
+MOST_LATERALS = 8000
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,9 @@ class Placing:
     ends: Ints  # the two buses of each line
     parent: Ints  # the bus that feeds each, or -1
     roads: Floats  # by segment: x1, y1, x2, y2
+    laterals: Floats  # likewise
     is_in_km: bool  # or else a diagram
+    is_thinned: bool = False  # its roads or its laterals
 
     @property
     def fed(self) -> Ints:
@@ -28,24 +31,39 @@ class Placing:
 
 
 def place(
-    buses: pd.DataFrame, lines: pd.DataFrame, roads: pd.DataFrame | None, geographic: bool
+    buses: pd.DataFrame,
+    lines: pd.DataFrame,
+    roads: pd.DataFrame | None,
+    geographic: bool,
+    laterals: pd.DataFrame | None = None,
 ) -> Placing:
     index = pd.Index(buses["bus"])
     ends = np.column_stack([index.get_indexer(lines[end]) for end in ("from_bus", "to_bus")])
     order, parent = _walk(len(buses), ends, np.flatnonzero(buses["is_substation"]))
     xy = buses[["x", "y"]].to_numpy(dtype=float, copy=True)
     known = np.isfinite(xy).all(axis=1)
-    segments = np.zeros((0, 4))
     if 2 * known.sum() < len(xy) or not np.ptp(xy[known], axis=0).any():
-        return Placing(_as_trees(order, parent), ends, np.array(parent), segments, is_in_km=False)
-    if roads is not None:
-        segments = roads[["x1", "y1", "x2", "y2"]].to_numpy(dtype=float)
+        none = _segments(None)
+        return Placing(_as_trees(order, parent), ends, np.array(parent), none, none, is_in_km=False)
+    streets, spurs = _segments(roads), _segments(laterals)
     if geographic:
         centre = xy[known].mean(axis=0)
         km = KM_PER_DEGREE * np.array([np.cos(np.radians(centre[1])), 1])
-        xy, segments = (xy - centre) * km, (segments - np.tile(centre, 2)) * np.tile(km, 2)
+        xy = (xy - centre) * km
+        streets, spurs = ((one - np.tile(centre, 2)) * np.tile(km, 2) for one in (streets, spurs))
     _beside_neighbours(xy, known, order, parent)
-    return Placing(xy, ends, np.array(parent), _thin(segments, xy), is_in_km=True)
+    span = np.ptp(xy, axis=0).max()
+    streets = _around(streets, np.vstack([xy, spurs.reshape(-1, 2)]))
+    is_thinned = len(streets) > MOST_ROADS or len(spurs) > MOST_LATERALS
+    drawn = thinned(streets, span, MOST_ROADS), thinned(spurs, span, MOST_LATERALS)
+    return Placing(xy, ends, np.array(parent), *drawn, is_in_km=True, is_thinned=is_thinned)
+
+
+def _segments(table: pd.DataFrame | None) -> Floats:
+    if table is None:
+        return np.zeros((0, 4))
+    segments = table[["x1", "y1", "x2", "y2"]].to_numpy(dtype=float)
+    return np.asarray(segments[np.isfinite(segments).all(axis=1)])
 
 
 def _walk(count: int, ends: Ints, roots: Ints) -> tuple[list[int], list[int]]:
@@ -99,16 +117,9 @@ def _beside_neighbours(xy: Floats, known: Ints, order: list[int], parent: list[i
             put(bus, xy[parent[bus]] if parent[bus] >= 0 else centre)
 
 
-def _thin(segments: Floats, xy: Floats) -> Floats:
-    """The roads around the grid. Too many are snapped to a raster, which keeps them joined."""
-    span = np.ptp(xy, axis=0).max()
-    pairs = segments[np.isfinite(segments).all(axis=1)].reshape(-1, 2, 2)
+def _around(segments: Floats, xy: Floats) -> Floats:
+    """Those that a map of these points may show."""
+    span, pairs = np.ptp(xy, axis=0).max(), segments.reshape(-1, 2, 2)
     low, high = xy.min(axis=0) - span / 2, xy.max(axis=0) + span / 2
-    pairs = pairs[((pairs.max(axis=1) >= low) & (pairs.min(axis=1) <= high)).all(axis=1)]
-    cell, kept = span / FINEST_CELLS, pairs
-    while len(kept) > MOST_ROADS:
-        cells = np.round(pairs / cell) @ [1, 1j]
-        cells = np.sort(cells[cells[:, 0] != cells[:, 1]], axis=1)
-        distinct = pd.DataFrame(cells.view(float)).drop_duplicates()
-        kept, cell = distinct.to_numpy() * cell, cell * 1.5
-    return np.asarray(kept.reshape(-1, 4))
+    is_near = ((pairs.max(axis=1) >= low) & (pairs.min(axis=1) <= high)).all(axis=1)
+    return np.asarray(segments[is_near])

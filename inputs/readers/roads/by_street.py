@@ -17,6 +17,8 @@ FARTHEST_TIE_KM = 5
 LONG_TIE_KM = 0.25
 # A tie that passes a piece which is cut off, by this much, may leap what cuts it off.
 LEAP_KM = 0.05
+# A bus at a corner is reached without driving round the block of a one-way street.
+CORNER_KM = 0.01
 LEAST_JOINED_SHARE = 1 / 3
 
 
@@ -50,7 +52,10 @@ class ByStreet(Map):
     def routes(self, stops: list[Stop], sites: int) -> tuple[Floats, Floats]:
         names = list(dict.fromkeys(stop.name for stop in stops))
         feet, speed_kmh = self._ties(names), self.section.speed_kmh
-        streets, nodes = self.streets.split(self._kerbs[feet.segment], feet.share)
+        tied = self.streets.only(segment := self._kerbs[feet.segment])
+        to_end_km = np.minimum(feet.share, 1 - feet.share) * tied.length_km
+        share = np.where(tied.one_way & (to_end_km < CORNER_KM), feet.share.round(), feet.share)
+        streets, nodes = self.streets.split(segment, share)
         network, nodes = streets.network(nodes)
         network, nodes = network.between(nodes, speed_kmh)
         row = {name: number for number, name in enumerate(names)}

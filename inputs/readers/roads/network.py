@@ -63,7 +63,7 @@ class Network:
         graphs = backwards, backwards.T.tocsr()
         longest = sum(dijkstra(graph, indices=hub)[stops].max() for graph in graphs) + 1e-6
         aside = sum(dijkstra(g, indices=stops, min_only=True, limit=longest) for g in graphs)
-        is_near = aside <= longest
+        is_near = np.asarray(aside <= longest)
         if not (links := is_near[self.ends].all(axis=1)).any():
             return self, stops
         number = is_near.cumsum() - 1

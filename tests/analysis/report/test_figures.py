@@ -117,7 +117,7 @@ def test_the_map_grades_the_grid_and_counts_plugs_that_stood_before():
         assert len(trace(last, name).x) == 3
     assert trace(last, "Voltage past a limit").x == (2,)
     assert trace(last, "Voltage within 0.01 pu of a limit").x == (4,)
-    assert set(trace(last, "Station, with its plugs").text) == {"17"}
+    assert {sum(map(int, text.split("+"))) for text in trace(last, "New plugs").text} == {17}
     assert "Line overloaded" not in [t.name for t in figures.plot_map(result, 1).data]
 
 
@@ -174,11 +174,11 @@ def test_the_report_does_not_grow_with_the_fleet():
     assert len(render(sample("run")).encode()) < 6e6
 
 
-def big_grid(periods):
-    """A result with 1,200 buses on a lattice of 180,000 streets."""
-    rng, names = np.random.default_rng(1), np.arange(1200).astype(str)
-    xy = rng.uniform(0, 30, (1200, 2))
-    parents = [np.hypot(*(xy[:k] - xy[k]).T).argmin() for k in range(1, 1200)]
+def big_grid(periods, count=1200):
+    """A result with so many buses on a lattice of 180,000 streets."""
+    rng, names = np.random.default_rng(1), np.arange(count).astype(str)
+    xy = rng.uniform(0, 30, (count, 2))
+    parents = [np.hypot(*(xy[:k] - xy[k]).T).argmin() for k in range(1, count)]
     buses = pd.DataFrame({"bus": names, "is_substation": names == "0", "load_mw": 0.01})
     buses[["x", "y"]] = xy
     lines = pd.DataFrame({"line": names[1:], "from_bus": names[parents], "to_bus": names[1:]})
@@ -203,6 +203,53 @@ def test_a_large_grid_on_huge_roads_stays_small():
     assert (
         MOST_ROADS / 4 < len(place(*first_period(result), result.roads, False).roads) <= MOST_ROADS
     )
+
+
+def test_thousands_of_buses_in_many_periods_stay_under_10_mb():
+    result = big_grid(periods=3, count=4000)
+    assert len(render(result).encode()) < 7.5e6
+    figure = figures.plot_map(result)
+    assert figure.layout.annotations[-1].text.endswith("; 3,000 of 4,000 buses are marked")
+    weakest = result.buses.query("period == 3").nsmallest(1, "v_min_pu")["bus"].item()
+    assert any(text.startswith(f"Bus {weakest}<") for text in figure.data[-1].hovertext)
+
+
+def small_town(**columns):
+    """Stations at buses 1 to 3, the last two at one point. Only 1 and 2 stood before the plan."""
+    buses = {"bus": list("0123"), "x": [0, 1, 2, 2], "y": [0, 1, 0, 0], "period": 1, "load_mw": 0}
+    buses |= {"is_substation": [True, False, False, False], "v_min_pu": 1.0, "v_max_pu": 1.0}
+    lines = {"line": list("abc"), "from_bus": list("012"), "to_bus": list("123"), "period": 1}
+    ends = ["x1", "y1", "x2", "y2"]
+    tables = {
+        "buses": pd.DataFrame(buses | columns),
+        "lines": pd.DataFrame(lines),
+        "plan": pd.DataFrame({"period": 1, "bus": list("23"), "asset": "dc50", "units": [2, 1]}),
+        "roads": pd.DataFrame([[0, 0, 1, 0], [1, 0, 1, 1], [2, 0, 2, 1]], columns=ends),
+        "lateral_lines": pd.DataFrame([[1, 1, 1, 3]], columns=ends),
+    }
+    if not columns:
+        tables["stations"] = pd.DataFrame({"period": 1, "bus": list("123"), "plugs": [4, 5, 1]})
+    figure = figures.plot_map(Result({"command": "plan", "voltage_band_pu": [0.95, 1.05]}, tables))
+    return figure, {trace.name: trace for trace in figure.data}
+
+
+@pytest.mark.parametrize("columns", [{}, {"existing_plugs": [0, 4, 3, 0]}])
+def test_old_and_new_stations_are_told_apart_and_none_hides_another(columns):
+    _, traces = small_town(**columns)
+    old, new = traces["Existing plugs"], traces["New plugs"]
+    assert (old.x, old.text, new.text) == ((1, 2), ("4", ""), ("3+2", "1"))
+    assert old.marker.color != new.marker.color
+    assert "3 existing plugs and 2 new" in traces["Buses"].hovertext[2]
+    assert traces["To its bus"].x == (2, new.x[1], None)
+    assert np.hypot(new.x[1] - 2, new.y[1]) > 0.05
+
+
+def test_streets_keep_their_shapes_and_laterals_are_thin_and_in_view():
+    figure, traces = small_town()
+    assert traces["Road"].x == (0, 1, 1, None, 2, 2, None)
+    assert traces["Lateral"].line.width < traces["Line"].line.width
+    assert figure.layout.yaxis.range[1] > 3
+    assert "simplified" not in str(figure.layout.annotations)
 
 
 def first_period(result):

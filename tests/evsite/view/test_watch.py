@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from small_cases import write_case
+from street_samples import lattice, osm, projected
 
 import evsite
 from evsite.agents import ChargingRule
@@ -56,6 +57,21 @@ def test_each_kind_of_case_is_shown_to_its_end(kind, tmp_path):
     assert moved
     assert "Thursday 24:00" in html
     assert ("&lt;u&gt;taxi" in html) == ("fleet.groups" in settings)
+
+
+def test_the_zones_fill_the_map_of_a_town_with_many_streets(tmp_path):
+    points = projected([(500, 500), (500, 500), (900, 500), (900, 800)])
+    rows = (
+        f"{bus},{x},{y},{'8' * (bus == 'S')}\n" for bus, (x, y) in zip("SABC", points, strict=True)
+    )
+    buses = {"buses": "bus,longitude,latitude,substation_mva\n" + "".join(rows)}
+    streets = {"roads.file": str(osm(tmp_path / "town.osm", list(lattice(18))))}
+    scene = Subject.of(write_case(tmp_path, SMALL | streets, buses), PLAN, None).scene
+    start, end = scene.zones["A"][0], scene.zones["C"][0]
+    assert end.real - start.real > 0.8 * SIZE_PX[0]
+    assert len(scene.roads) < 1000
+    on_the_way = Ways(scene.roads).point(start, end, 0.4)
+    assert abs(scene.roads[:, 0] + 1j * scene.roads[:, 1] - on_the_way).min() < 45
 
 
 def test_the_load_is_that_of_the_model(tmp_path):

@@ -117,7 +117,8 @@ def _classes(table: dict[str, Any], names: dict[str, str], notes: list[str]) -> 
 
 def _directions(table: dict[str, Any], names: dict[str, str], notes: list[str]) -> Any:
     if not (name := next((name for name in ONE_WAYS if name in table), None)):
-        notes.append("No column gives one-way streets, so streets count as two-way.")
+        but = ", but for motorways and roundabouts" * bool({"highway", "fclass"} & set(table))
+        notes.append(f"No column gives one-way streets, so streets count as two-way{but}.")
         return None
     values, codes = set(table[name].unique()), dict(_DIRECTIONS)
     if values <= {"t", "f"} and "fclass" not in table:

@@ -6,7 +6,7 @@ import re
 import zipfile
 from collections.abc import Callable, Sequence
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, Any
 
 from evsite.inputs.errors import InputError, listing, suggest
 from evsite.inputs.limits import MAX_FILE_BYTES
@@ -31,7 +31,7 @@ def copy_into(folder: Path, source: Source, kind: Kind) -> tuple[Path, Kind, lis
             with zipfile.ZipFile(file) as archive:
                 return _from_archive(folder, source, archive)
         copy = folder / f"streets{SUFFIXES.get(kind.format, '')}"
-        openers: dict[str, Callable[..., IO[bytes]]] = {"gz": gzip.open, "bz2": bz2.open}
+        openers: dict[str, Callable[..., Any]] = {"gz": gzip.open, "bz2": bz2.open}
         _copy(file, openers.get(kind.packing, open)(file, "rb"), copy)
         if kind.format == kinds.SHAPEFILE:
             beside = sorted(one.name for one in file.parent.iterdir() if one.is_file())

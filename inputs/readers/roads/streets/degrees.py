@@ -41,14 +41,15 @@ def in_degrees(file: Path, xy: Floats, crs: str, given: str | None) -> tuple[Flo
 
 
 def _transformed(place: str, xy: Floats, crs: str, advice: str) -> tuple[Floats, str]:
-    from pyproj import CRS, Transformer, network
+    from pyproj import CRS, Transformer
     from pyproj.exceptions import ProjError
+    from pyproj.network import is_network_enabled, set_network_enabled  # type: ignore[attr-defined]
 
     crs = re.sub(r"(?i)^\+init=(epsg:\d+).*", r"\1", crs)
     if _NAMES_A_FILE.search(crs):
         raise InputError(f"{place}: names another file, which is not opened{advice}")
-    was_online = network.is_network_enabled()
-    network.set_network_enabled(False)
+    was_online = is_network_enabled()
+    set_network_enabled(False)  # or PROJ may fetch a datum's grid
     try:
         system = CRS(crs)
         if system.is_projected or system.is_geographic:
@@ -57,5 +58,5 @@ def _transformed(place: str, xy: Floats, crs: str, advice: str) -> tuple[Floats,
     except (ProjError, ValueError):
         pass
     finally:
-        network.set_network_enabled(was_online)
+        set_network_enabled(was_online)
     raise InputError(f"{place}: '{crs[:60]}' is not a known projection of the Earth{advice}")

@@ -23,7 +23,7 @@ class Feet(NamedTuple):
 def length_km(start: Floats, end: Floats) -> Floats:
     from pyproj import Geod
 
-    return np.asarray(Geod(ellps="WGS84").inv(*start.T, *end.T)[2]) / 1000
+    return np.asarray(Geod(ellps="WGS84").inv(*start.T, *end.T)[2] / 1000)
 
 
 def along(start: Floats, end: Floats, share: Floats) -> Floats:
