@@ -8,6 +8,8 @@ import numpy as np
 from evsite.inputs.case import Case
 from evsite.inputs.types.grid import Generator, Grid
 
+ROOFTOP_PV = "rooftop PV"
+
 
 class Future(NamedTuple):
     path: str
@@ -22,7 +24,7 @@ class Future(NamedTuple):
             return grid
         roofs_mw = self.rooftop_pv_mw * grid.load_shares(self.period)
         roofs = (
-            Generator("rooftop PV", bus, "pv", complex(roofs_mw[bus]))
+            Generator(ROOFTOP_PV, bus, "pv", complex(roofs_mw[bus]))
             for bus in np.flatnonzero(roofs_mw).tolist()
         )
         return replace(

@@ -13,6 +13,7 @@ from evsite.analysis.report.driver_answers import (
     slow_plugs_tile,
 )
 from evsite.analysis.report.energy.words import MEASURES, batteries, battery_size, measures, saving
+from evsite.analysis.report.feeder.words import old_breaches, work
 from evsite.analysis.report.lookups import (
     battery_units,
     case_value,
@@ -58,7 +59,9 @@ def answer(result: Contents) -> Answer:
         tiles += _reinforcement(result)
         tiles += charging_tiles(result)[: 6 - len(tiles)]
     headline = build_headline(result) if solves else _trial(result)
-    return Answer(headline, troubles(summary) + cautions(result), tiles, list(_steps(result)))
+    unmended = filter(None, [old_breaches(summary), work(summary)])
+    warnings = [*troubles(summary), *cautions(result), *unmended]
+    return Answer(headline, warnings, tiles, list(_steps(result)))
 
 
 def troubles(summary: Summary) -> list[str]:
@@ -102,7 +105,8 @@ def _trial(result: Contents) -> str:
         if broken := summary["hours_violating"]:
             return f"With this plan the grid breaks a limit in {broken:,} of {hours}."
         but = ", but the plan falls short" if summary.get("shortfalls") else ""
-        return f"With this plan the grid holds in all {hours}{but}."
+        holds = "is no worse than today" if old_breaches(summary) else "holds"
+        return f"With this plan the grid {holds} in all {hours}{but}."
     if command == "scenarios" and {"hours", "scenarios"} <= result.tables.keys():
         scenarios = count(len(result.scenarios), "scenario")
         if "day" in result.scenarios:
@@ -272,12 +276,16 @@ def _grid(summary: Summary) -> Tile:
         return Tile(label, "Not checked", "", detail, "unknown")
     broken, hours = summary["hours_violating"], f"{summary['hours_checked']:,} hours"
     detail = f"In {broken:,} of {hours}" if broken else f"In all {hours}"
-    detail += " of AC power flow."
+    detail += " of AC power flow" + ", the hardest in OpenDSS" * ("opendss" in summary) + "."
     if summary["v_min_pu"] is not None:
         detail += f" Voltage {summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} pu"
         loading = summary["max_loading"]
         detail += f"; loading up to {percent(loading)}." if loading else "."
-        detail += " Up to 101% is let pass." * (not broken and (loading or 0) > 1)
+        detail += " Up to 101% is let pass." * (
+            not broken and (loading or 0) > 1 and "opendss" not in summary
+        )
+    if not broken and old_breaches(summary):
+        return Tile(label, "No worse", "", f"It breaks limits today. {detail}", "unknown")
     return Tile(label, "Fails" if broken else "Holds", "", detail, "bad" if broken else "good")
 
 

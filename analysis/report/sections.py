@@ -7,6 +7,8 @@ from evsite.analysis.report.charging_sections import charging_section, trips_sec
 from evsite.analysis.report.driver_sections import drivers_section
 from evsite.analysis.report.energy.bills import bills_section
 from evsite.analysis.report.energy.section import flexibility_section
+from evsite.analysis.report.feeder.section import TITLE as BY_PHASE
+from evsite.analysis.report.feeder.section import feeder_section
 from evsite.analysis.report.figures import planning
 from evsite.analysis.report.figures.maps import plot_map
 from evsite.analysis.report.lookups import case_value, checked_paths, periods_shown
@@ -34,7 +36,7 @@ from evsite.analysis.report.wording import (
 from evsite.analysis.results.contents import Contents
 from evsite.inputs.types.plan import PLAN_COLUMNS
 
-FIRST_SECTIONS = {"check": ("The grid", "Reinforcement"), "scenarios": ("Scenarios",)}
+FIRST_SECTIONS = {"check": ("The grid", BY_PHASE, "Reinforcement"), "scenarios": ("Scenarios",)}
 SAME_DEMAND = "Both are costed on the same energy, and a plug counts for what cars draw from it."
 # For results that were saved with that comparison.
 OTHER_DEMAND = (
@@ -78,7 +80,7 @@ def _weakest(result: Contents, period: int) -> str:
 
 def sections(result: Contents) -> list[Section]:
     parts = [drivers_section(result), trips_section(result), charging_section(result)]
-    parts += [_plan(result), search_section(result), _grid(result)]
+    parts += [_plan(result), search_section(result), _grid(result), feeder_section(result)]
     parts += [reinforcement_section(result), flexibility_section(result), bills_section(result)]
     parts += [_year(result)]
     first = FIRST_SECTIONS.get(result.summary["command"], ())
@@ -181,6 +183,8 @@ def _grid(result: Contents) -> Section:
         f"{whole(summary['hours_violating']) if summary['hours_violating'] else 'none'} with a "
         "limit broken by more than 0.001 pu or 1%."
     )
+    if "opendss" in summary:
+        lead += " It is of the balanced equivalent, whose limits are fitted to the worst phase."
     if again := summary["hours_redispatched"]:
         lead += f" In {count(again, 'hour')} generation or charging was dispatched again."
     periods, paths = periods_shown(result), _paths(result)

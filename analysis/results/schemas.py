@@ -465,6 +465,53 @@ SCHEMAS = {
         },
     ),
     "roads": Schema("Road segments, for the map.", ENDS),
+    "opendss_hours": Schema(
+        "Of an OpenDSS feeder: the hours that OpenDSS solved. Figures are of the backbone's worst "
+        "phase, and null with no solution.",
+        {
+            **PERIOD,
+            **PATH,
+            "hour": (WHOLE, "Counted from 0; with no AC year, the row in `scenarios`."),
+            "unknown_on": (FLAG, "Generators of unknown type are on; only if there are any."),
+            "v_min_pu": (REAL, "Lowest voltage."),
+            "v_max_pu": (REAL, "Highest voltage."),
+            "max_loading": (REAL, "1 is the rating; null with none."),
+            "losses_mw": (REAL, "Of the whole feeder."),
+            "violating": (FLAG, "It fails the plan."),
+            "is_written": (FLAG, "It is the hour of `planned-N.dss`."),
+        },
+    ),
+    "utility_work": Schema(
+        "Of an OpenDSS feeder: what is past a limit in each period, and no siting can mend.",
+        {
+            **PERIOD,
+            **PATH,
+            "part": (
+                TEXT,
+                "`service_transformer`; `lateral` for any line off the backbone; `customers`; or "
+                "`backbone`, where the limit is broken with no plan too.",
+            ),
+            "limit": (TEXT, "`loading`, `low_voltage` or `high_voltage`."),
+            "element": (TEXT, "As OpenDSS names it. Customers go by their lateral's `head`."),
+            "bus": (TEXT, "On the backbone."),
+            "hour": (WHOLE, "Its worst, as in `opendss_hours`."),
+            "value": (REAL, "Then: a share of the rating, or a voltage in pu."),
+            "value_today": (REAL, "At worst, with no plan, no cars and no growth."),
+            "rating_kva": (REAL, "A service transformer's nameplate."),
+        },
+    ),
+    "laterals": Schema(
+        "Of an OpenDSS feeder: each lateral or service that leaves the backbone, at the script's "
+        "load.",
+        {
+            "head": (TEXT, "Its first line or transformer."),
+            "bus": (TEXT, "At which it is lumped."),
+            "load_kw": (REAL, "Of its customers."),
+            "losses_kw": (REAL, "In it."),
+            "drop_pu": (REAL, "From that bus to its lowest customer."),
+            "limit_kw": (REAL, "The load at which its first element is full; infinite with none."),
+        },
+    ),
     "lateral_lines": Schema("Of an OpenDSS feeder: the lines off its backbone, for the map.", ENDS),
     "plans": Schema(
         "The units of each plan of a study or a comparison.",

@@ -26,6 +26,7 @@ from evsite.analysis.results.swap import SCRATCH_FOLDER, swap_in
 from evsite.commands.result import REPORT_BYTES, REPORTED_COMMANDS, Result, save_claimed
 from evsite.inputs.case import Case
 from evsite.inputs.errors import InputError
+from evsite.inputs.readers.grids.opendss.opening import is_opendss
 from evsite.inputs.snapshot import Snapshot
 from evsite.inputs.writers.planned import planned_names
 
@@ -72,7 +73,7 @@ class Destination(ExitStack):
             return  # the readers name that, along with all else that is wrong
         self._expect(files)
         if self._command in ("run", "plan", "check") and case.grid and case.grid.file:
-            self._expect(planned_names(case))
+            self._expect(planned_names(case, "dss" if is_opendss(case.grid.file.file) else "json"))
         size_bytes = self._least_bytes + sum(map(len, files.values()))
         if self._command == "simulate" or (self._command == "run" and case.profiles):
             size_bytes += LEAST_BYTES_PER_DRIVER_DAY * case.fleet.size * case.fleet.days

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from evsite.analysis.report.energy import words as energy
+from evsite.analysis.report.feeder import words as feeder
 from evsite.analysis.report.lookups import checked_paths
 from evsite.analysis.report.reinforcement.words import amounts, by_cause, trimming, without_it
 from evsite.analysis.report.wording import listing
@@ -36,7 +37,12 @@ def describe(summary: Summary, result: Result) -> str:
         parts += [energy.as_lines(result), _bills(summary, result), _drivers(summary)]
         parts += [_places(summary)]
         parts += [_table(pd.DataFrame(summary.get("groups", [])), GROUP_COLUMNS)]
-        parts += [_scenarios(summary, result), _grid(summary, result), _search(summary)]
+        parts += [
+            _scenarios(summary, result),
+            _grid(summary, result),
+            feeder.as_lines(summary),
+            _search(summary),
+        ]
         parts += [_comparison(summary), _uncertainty(summary)]
     elif command == "study":
         parts = [_table(result.tables.get("results"), STUDY_COLUMNS), _findings(summary)]
@@ -45,7 +51,7 @@ def describe(summary: Summary, result: Result) -> str:
     elif command == "compare":
         parts = [iter([summary["finding"]]), _side_by_side(result)]
     elif command == "headroom":
-        parts = [_grid(summary, result), _headroom(result)]
+        parts = [_grid(summary, result), feeder.as_lines(summary), _headroom(result)]
     elif command == "calibrate":
         parts = [iter(result.files["fleet.toml"].decode().splitlines()), _facts(summary, FIT_KEYS)]
     else:
@@ -210,7 +216,8 @@ def _grid(summary: Summary, result: Result) -> Iterator[str]:
     if "hours_violating" not in summary:
         return
     violating, checked = summary["hours_violating"], summary["hours_checked"]
-    yield f"AC check: {violating:,} of {checked:,} hours break a limit."
+    beyond = ", beyond what is broken today" * bool(feeder.old_breaches(summary))
+    yield f"AC check: {violating:,} of {checked:,} hours break a limit{beyond}."
     if len(paths := checked_paths(result)):
         yield f"Each path that can be the hardest counts: {', '.join(paths['path'].unique())}."
         if violating:
@@ -220,7 +227,7 @@ def _grid(summary: Summary, result: Result) -> Iterator[str]:
     if summary["v_min_pu"] is not None:
         voltage = f"{summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} pu"
         loading = f"highest loading {summary['max_loading']:.0%}"
-        is_let_pass = not violating and (summary["max_loading"] or 0) > 1
+        is_let_pass = not (violating or "opendss" in summary) and (summary["max_loading"] or 0) > 1
         loading += ", which is over the limit by less than the 1% allowed" * is_let_pass
         yield f"Voltage {voltage}; {loading if summary['max_loading'] else 'nothing has a rating'}."
     if "scenario_cost_error_share" in summary:

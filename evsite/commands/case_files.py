@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from evsite.agents.rules import find_rules
+from evsite.analysis.feeder.fitting import fitted_to_phases
 from evsite.inputs.case import Case
 from evsite.inputs.energy.billing import Billing
 from evsite.inputs.errors import InputError, Problems, listing
@@ -154,9 +155,13 @@ def _with_network(
         raise InputError(f"{case.path}: grid: is missing; `{command}` needs a grid")
     highest = np.max([path.load_growth for path in case.growth_paths], axis=0).tolist()
     grid = read_grid(case.grid.model_copy(update={"load_growth": highest}), case.horizon.periods)
-    grid = with_options(grid, case.reinforcement, case.path)
     inputs = inputs.plus(*grid.notes, maybe_grid=grid)
     inputs = _with_weather_for(inputs.plus(*_check_band(inputs)))
+    grid = inputs.grid
+    if grid.feeder and command not in ("simulate", "scenarios"):
+        grid = fitted_to_phases(grid, case.grid, _demand_factors(inputs))
+    grid = with_options(grid, case.reinforcement, case.path)
+    inputs = inputs.plus(*grid.notes[len(inputs.grid.notes) :], maybe_grid=grid)
     has_map = bool(case.roads) or grid.xy is not None
     if command == "scenarios" or (command == "simulate" and source is None):
         is_wanted = case.travel and has_map
@@ -189,6 +194,15 @@ def _with_network(
             case=case.model_copy(update={"model": model}),
         )
     return inputs
+
+
+def _demand_factors(inputs: Inputs) -> tuple[float, float]:
+    """The least and the greatest."""
+    if year := inputs.year:
+        return float(year.load_mw.min() / year.load_mw.max()), 1.0
+    if (ready := inputs.ready_scenarios) is not None:
+        return float(ready["demand_factor"].min()), float(ready["demand_factor"].max())
+    return 1.0, 1.0  # neither could be read, which the caller reports
 
 
 def _check_band(inputs: Inputs) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from evsite.analysis.cautions import off_grid_share
+from evsite.commands.network.feeder import record_feeder
 from evsite.commands.network.reinforcement import branch_loadings, substation_loadings
 from evsite.commands.record import Record
 from evsite.inputs.arrays import Floats
@@ -82,6 +83,7 @@ def record_check(record: Record, checks: list[PeriodCheck]) -> None:
         branch_loadings(grid, extremes),
     )
     record.tables["buses"]["loading"] = substation_loadings(grid, extremes)
+    record_feeder(record, checks)
     year_cost, plan = year_running_cost(case, checks), record.tables["plan"]
     record.summary |= {
         "hours_checked": len(table),

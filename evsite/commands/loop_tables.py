@@ -9,6 +9,7 @@ from evsite.commands.driver_tables import record_served_drivers
 from evsite.commands.energy.savings import record_saving
 from evsite.commands.energy.schedules import record_schedules
 from evsite.commands.grid_tables import record_check, scenarios_failure
+from evsite.commands.network.feeder import record_feeder
 from evsite.commands.plan_tables import record_solution, solution_figures
 from evsite.commands.record import Record
 from evsite.commands.service_verdict import record_service, record_untried_service
@@ -45,6 +46,7 @@ def record_loop(record: Record, state: State) -> None:
     elif best.checks:
         record.notes.append("The case has no [profiles], so there was no AC check of a year.")
         record.shortfalls += filter(None, [scenarios_failure(best.solution, best.checks)])
+        record_feeder(record, best.checks)
     if best.proof:
         record_served_drivers(record, best.proof)
         record_service(record, best.proof, best.rounds_left)

@@ -21,6 +21,7 @@ from evsite.commands.grid_tables import record_check, scenarios_failure
 from evsite.commands.loop_tables import record_comparison, record_loop
 from evsite.commands.mps_file import check_mps_file, is_stream, write_mps_file
 from evsite.commands.network.cost_of_cars import record_cost_of_cars
+from evsite.commands.network.feeder import record_feeder
 from evsite.commands.network.headroom import judge_only_the_grid, record_headroom
 from evsite.commands.network.reinforcement import record_before
 from evsite.commands.plan_tables import record_paths, record_plan, record_solution, record_why_not
@@ -166,6 +167,7 @@ def plan(
             record_why_not(record, *stages.explain(solution.spec))
         if solution.built:
             checks = stages.check_scenarios(solution, record.inputs.limits)
+            record_feeder(record, checks)
             if failure := scenarios_failure(solution, checks):
                 record.notes.append(f"{failure} `run` corrects a plan for that.")
         if solution.shortfall_share > 1e-6:

@@ -1,7 +1,8 @@
 """The AC check of a plan: each period, in every way that it may have to run, and the verdict."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
@@ -19,6 +20,7 @@ from evsite.loop.ac.checked import PeriodCheck as PeriodCheck
 from evsite.loop.ac.period import check_period
 from evsite.loop.proof import Proof
 from evsite.loop.scheduling.year import scheduled
+from evsite.loop.unbalanced.check import check_with_phases
 from evsite.loop.year_dispatch import hourly_period, scenario_period
 from evsite.opt.model.investments import yearly_weights
 from evsite.opt.solving.solution import Solution
@@ -75,17 +77,20 @@ def check_plan(
         progress("AC check: scheduling the year, day by day")
         periods = in_threads(ways_of, range(len(standing))[::-1])[::-1]
     for on_paths in periods:
-        checks.append(_check_ways(inputs.case, on_paths, limits, progress, teaches=True))
+        checks.append(_check_ways(check_with_phases, inputs.case, on_paths, limits, progress))
         limits = checks[-1].limits
     return checks
 
 
 def check_paths(
-    inputs: Inputs, standing: Ints, year: HourlyPeriod, limits: OperatingLimits
+    inputs: Inputs, standing: Ints, year: HourlyPeriod, limits: OperatingLimits, *, is_screen: bool
 ) -> PeriodCheck:
-    """One period with these options built, for no planner to learn from."""
-    on_paths = _ways(inputs, standing, year, limits)
-    return _check_ways(inputs.case, on_paths, limits, silent, teaches=False)
+    """One period with these options built, for no planner to learn from.
+
+    A screen is one of many, so it stops at a feeder's balanced equivalent.
+    """
+    check = partial(check_period if is_screen else check_with_phases, teaches=False)
+    return _check_ways(check, inputs.case, _ways(inputs, standing, year, limits), limits, silent)
 
 
 def _ways(
@@ -101,13 +106,17 @@ def _ways(
 
 
 def _check_ways(
-    case: Case, on_paths: list[Ways], limits: OperatingLimits, progress: Progress, teaches: bool
+    check_one: Callable[[Case, Grid, OperatingLimits, HourlyPeriod, Progress], PeriodCheck],
+    case: Case,
+    on_paths: list[Ways],
+    limits: OperatingLimits,
+    progress: Progress,
 ) -> PeriodCheck:
     checks = []
     for grid, (first, *others) in on_paths:
-        check = check_period(case, grid, limits, first, progress, teaches)
+        check = check_one(case, grid, limits, first, progress)
         for year in others:
-            check = check.or_worse(check_period(case, grid, check.limits, year, progress, teaches))
+            check = check.or_worse(check_one(case, grid, check.limits, year, progress))
         checks.append(check)
         limits = check.limits
     return PeriodCheck.of_paths(checks)
@@ -140,7 +149,7 @@ def check_scenarios(
         hours, period = scenario_period(inputs, solution, dispatch), number - 1
         future = next(one for one in futures(inputs.case, inputs.grid, period) if one.path == path)
         grid = future.of(inputs.grid.reinforced(solution.built.reinforcement[period]))
-        check = check_period(
+        check = check_with_phases(
             inputs.case,
             grid,
             limits,

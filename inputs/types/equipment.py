@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import inf, nan
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,6 +67,14 @@ class TapChanger:
         return ratio if ratio[-1] > ratio[0] else 1 / ratio
 
 
+class Added(NamedTuple):
+    """An option that has been built."""
+
+    branch: int
+    name: str
+    length_km: float
+
+
 @dataclass(frozen=True, eq=False)
 class Options:
     """Each entry of the catalogue at each place that it fits. A place takes at most one.
@@ -87,6 +96,9 @@ class Options:
 
     def __len__(self) -> int:
         return len(self.name)
+
+    def added(self, option: int) -> Added:
+        return Added(int(self.branch[option]), self.name[option], float(self.length_km[option]))
 
 
 def no_options() -> Options:

@@ -6,6 +6,8 @@ Buses and branches are the equivalent's, which is the backbone. Names are the en
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from evsite.inputs.arrays import Floats, Ints
 
 OFF_BACKBONE = -1
@@ -86,6 +88,34 @@ class Rated:
     loading_per_kw: Any  # by outlet and element, sparse: a rough figure, to choose hours by
 
 
+class Readings(NamedTuple):
+    """The worst phase of each place, in one solution or over several. NaN where there is none."""
+
+    v_min_pu: Floats  # by bus
+    v_max_pu: Floats
+    loading: Floats  # by branch
+    customer_v_min_pu: Floats  # by lateral
+    customer_v_max_pu: Floats
+    rated_loading: Floats  # by each of `Rated`
+
+    def joined(self, other: "Readings") -> "Readings":
+        pairs = zip(self._fields, self, other, strict=True)
+        return Readings(*((np.fmin if "min" in name else np.fmax)(a, b) for name, a, b in pairs))
+
+
+@dataclass(frozen=True, eq=False)
+class Today:
+    """The feeder with no plan, no cars and no growth, from its lightest load to its peak."""
+
+    load_share: float  # of the script's; below 1 only where the case cuts it
+    peak_factor: float
+    readings: Readings
+    rating_share: Floats  # by branch: what the equivalent's rating was multiplied by
+    # What the planner may pass a limit by, where its linear grid would refuse even today's.
+    slack_pu: Floats  # by bus and end of the band
+    slack_loading: Floats  # by branch
+
+
 @dataclass(frozen=True, eq=False)
 class Feeder:
     commands: tuple[str, ...]  # that build the circuit
@@ -104,3 +134,4 @@ class Feeder:
     customer_probes: Probes  # whose places are laterals
     lumped_losses_mw: float  # that the equivalent has among its loads and shunts
     segments: Floats  # for drawing the laterals: rows of x1, y1, x2, y2
+    today: Today | None = None  # once the equivalent's limits have been fitted to it

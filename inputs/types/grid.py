@@ -8,7 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evsite.inputs.arrays import Bools, Complexes, Floats, Ints
-from evsite.inputs.types.equipment import AT_SUBSTATION, Makeup, Options, TapChanger, no_options
+from evsite.inputs.types.equipment import (
+    AT_SUBSTATION,
+    Added,
+    Makeup,
+    Options,
+    TapChanger,
+    no_options,
+)
 from evsite.inputs.types.feeder import Feeder
 
 
@@ -98,6 +105,7 @@ class Grid:
     feeder: Feeder | None = None  # of which this grid is the balanced equivalent
     # By bus: what is added to each end of the band, so that it holds for a feeder's worst phase.
     band_shift_pu: Floats | None = None
+    added: tuple[Added, ...] = ()  # by `reinforced`
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -143,7 +151,8 @@ class Grid:
                 z_pu[branch], y_pu[branch] = options.z_pu[option], options.y_pu[option]
                 rating_mva[branch] = options.rating_mva[option]
         lines, supply = _with_figures(lines, z_pu, y_pu, rating_mva), replace(supply, mva=mva)
-        return replace(self, branches=lines, substations=supply, options=no_options())
+        added = tuple(map(options.added, np.flatnonzero(standing).tolist()))
+        return replace(self, branches=lines, substations=supply, options=no_options(), added=added)
 
     def at_taps(self, positions: Ints) -> "Grid":
         """With each tap changer fixed at its position."""
@@ -161,10 +170,8 @@ class Grid:
 
     def band(self, v_min_pu: float, v_max_pu: float) -> tuple[Floats, Floats]:
         """By bus: the tighter of the case's limits and the file's."""
-        low, high = (
-            np.maximum(self.band_pu[:, 0], v_min_pu),
-            np.minimum(self.band_pu[:, 1], v_max_pu),
-        )
+        low = np.maximum(self.band_pu[:, 0], v_min_pu)
+        high = np.minimum(self.band_pu[:, 1], v_max_pu)
         shift = self.band_shift_pu
         return (low, high) if shift is None else (low + shift[:, 0], high + shift[:, 1])
 

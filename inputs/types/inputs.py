@@ -54,12 +54,12 @@ class Inputs:
         assert section is not None
         low_pu, high_pu = grid.band(section.v_min_pu, section.v_max_pu)
         half_pu = np.minimum(tap_bands_pu(grid), (high_pu - low_pu).clip(0)) / 2
-        return OperatingLimits(
-            low_pu + half_pu,
-            high_pu - half_pu,
-            np.ones(len(grid.branches.names)),
-            np.ones(len(grid.substations.bus)),
-        )
+        low_pu, high_pu = low_pu + half_pu, high_pu - half_pu
+        loading = np.ones(len(grid.branches.names))
+        if today := grid.feeder and grid.feeder.today:
+            low_pu, high_pu = low_pu - today.slack_pu[:, 0], high_pu + today.slack_pu[:, 1]
+            loading += today.slack_loading
+        return OperatingLimits(low_pu, high_pu, loading, np.ones(len(grid.substations.bus)))
 
     @property
     def meter_steps(self) -> int:

@@ -65,12 +65,18 @@ def trees(grid: Grid) -> Trees:
 
 def tap_bands_pu(grid: Grid) -> Floats:
     """By bus: the band of the nearest tap changer upstream, or 0."""
-    bands = np.zeros(len(grid.buses))
+    return from_tap_changers(grid, [tap.band_pu for tap in grid.tap_changers])
+
+
+def from_tap_changers(grid: Grid, by_changer: Sequence[float]) -> Floats:
+    """By bus: the figure of the nearest tap changer upstream, or 0."""
+    figures = np.zeros(len(grid.buses))
     if grid.tap_changers:
-        forest, own = trees(grid), {tap.bus: tap.band_pu for tap in grid.tap_changers}
+        buses = (tap.bus for tap in grid.tap_changers)
+        forest, own = trees(grid), dict(zip(buses, by_changer, strict=True))
         for bus in forest.order[forest.parent[forest.order] >= 0].tolist():
-            bands[bus] = own.get(bus, bands[forest.parent[bus]])
-    return bands
+            figures[bus] = own.get(bus, figures[forest.parent[bus]])
+    return figures
 
 
 def by_substation(grid: Grid, by_bus: Floats) -> Floats:

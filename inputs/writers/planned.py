@@ -25,8 +25,8 @@ from evsite.inputs.writers.workbook import content_of_workbook
 LOAD_SHARES = "z_p i_p z_q i_q", "z i"  # in version 3, and before it
 
 
-def planned_names(case: Case) -> list[str]:
-    return [f"planned-{period + 1}.json" for period in range(case.horizon.periods)]
+def planned_names(case: Case, suffix: str = "json") -> list[str]:
+    return [f"planned-{period + 1}.{suffix}" for period in range(case.horizon.periods)]
 
 
 def planned_files(source: Source, case: Case, grid: Grid, plan: pd.DataFrame) -> dict[str, bytes]:

@@ -10,9 +10,12 @@ from evsite.inputs.writers.planned import planned_files
 
 
 def record_planned(record: Record, plan: pd.DataFrame) -> None:
-    """From the result's copy of the grid file, since the user's may change during a long run."""
+    """From the result's copy of the grid file, since the user's may change during a long run.
+
+    A feeder's has the loads of an hour, so it comes with the check.
+    """
     case = record.inputs.case
-    if case.grid is None or case.grid.file is None:
+    if case.grid is None or case.grid.file is None or record.inputs.grid.feeder:
         return
     with tempfile.TemporaryDirectory(prefix="evsite-") as folder:
         copy = Path(folder, "grid")

@@ -95,8 +95,9 @@ def _map(
         "buses": first.buses.drop_duplicates("bus")[["bus", "x", "y", "is_substation"]],
         "lines": first.lines.query("period == 1")[["line", "from_bus", "to_bus"]],
     }
-    if "roads" in first.tables:
-        tables["roads"] = first.roads
+    tables |= {
+        name: first.tables[name] for name in ("roads", "lateral_lines") if name in first.tables
+    }
     names = [entry.name for entry in mapped]
     return {"mapped": names, "geographic": first.summary.get("geographic", False)}, tables
 

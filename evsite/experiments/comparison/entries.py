@@ -14,7 +14,7 @@ from evsite.inputs.errors import InputError, Problems
 from evsite.inputs.snapshot import CASE_FILE
 
 Given = str | os.PathLike[str] | Contents
-NEEDED_TABLES = ("plan", "reinforcement", "buses", "lines", "roads")
+NEEDED_TABLES = ("plan", "reinforcement", "buses", "lines", "roads", "lateral_lines")
 NEEDED_FILES = (CASE_FILE, *(f"{name}.parquet" for name in NEEDED_TABLES))
 COMPARED = "give results of `run`, `check`, `plan` or `simulate --plan`"
 

@@ -6,6 +6,7 @@ from functools import reduce
 
 import numpy as np
 
+from evsite.analysis.feeder.outcome import Unbalanced
 from evsite.inputs.arrays import Bools, Floats, Ints
 from evsite.inputs.types.grid import OperatingLimits
 from evsite.loop.ac.figures import Extremes, Hourly
@@ -23,6 +24,7 @@ class PeriodCheck:
     yearly_cost: float
     yearly_co2_t: float
     parts: tuple["PeriodCheck", ...] = ()  # one for each growth path, if there are several
+    unbalanced: tuple[Unbalanced, ...] = ()  # of a feeder: each way's hardest hours in OpenDSS
 
     @classmethod
     def of_paths(cls, checks: Sequence["PeriodCheck"]) -> "PeriodCheck":
@@ -62,6 +64,7 @@ class PeriodCheck:
             hourly=hourly,
             extremes=self.extremes.joined(other.extremes),
             limits=other.limits,
+            unbalanced=self.unbalanced + other.unbalanced,
         )
 
     def injections(self, hours: Ints) -> tuple[Floats, Floats]:
@@ -76,9 +79,11 @@ class PeriodCheck:
 
     def describe(self, hour: int) -> str:
         """Its worst breach."""
-        way = self.ways[int(self.way[hour])]
+        way = self.ways[number := int(self.way[hour])]
         piece = way.solve(np.array([hour]))
         breach = piece.breaches.describe(0, way.grid, piece.flows)
+        if self.unbalanced and piece.flows.converged[0]:
+            breach = self.unbalanced[number].breach_in(hour) or breach
         breach += f" on growth path '{way.year.path}'" * bool(way.year.path)
         return breach + " while the generators of unknown type are on" * bool(self.unknown_on[hour])
 
@@ -94,7 +99,8 @@ class PeriodCheck:
                     for place in np.flatnonzero(sizes > 1).tolist():
                         rank = -float(sizes[place]), int(hours[place])
                         ranks[place] = min(ranks.get(place, rank), rank)
-        return [
+        in_opendss = [hour for one in self.unbalanced for hour in one.failing]
+        return [in_opendss] * bool(in_opendss) + [
             [ranks[place][1] for place in sorted(ranks, key=lambda at: (ranks[at][0], at))]
             for ranks in found.values()
         ]

@@ -17,15 +17,16 @@ Errors = dict[str, Floats]  # by kind of limit and place
 
 
 def linear_errors(linear: Redispatched, exact: Piece, rows: Bools) -> Errors:
-    """The largest in these rows, where AC broke the limit."""
+    """The largest in these rows, where AC broke the limit; -inf elsewhere."""
     errors = {
         "low voltage": linear.v_pu - exact.flows.v_pu,
         "high voltage": exact.flows.v_top_pu - linear.v_pu,
         "line": 1 - linear.loading / np.maximum(exact.flows.loading, 1e-9),
         "substation": 1 - 1 / np.maximum(exact.breaches.substation_loading, 1e-9),
     }
+    excess = exact.breaches.excess
     return {
-        kind: np.where(exact.breaches.excess[kind] > TOUCHED, error, 0)[rows].max(axis=0, initial=0)
+        kind: error[rows].max(axis=0, where=excess[kind][rows] > TOUCHED, initial=-np.inf)
         for kind, error in errors.items()
     }
 
@@ -43,5 +44,5 @@ def tighten(
         v_min_pu=np.minimum(v_min_pu, v_max_pu),
         v_max_pu=v_max_pu,
         branch_loading=np.minimum(limits.branch_loading, 1 - error["line"]),
-        substation_loading=limits.substation_loading * (1 - error["substation"]),
+        substation_loading=limits.substation_loading * (1 - error["substation"].clip(0)),
     )

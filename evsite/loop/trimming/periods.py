@@ -95,7 +95,7 @@ class PeriodTrials:
             ]
         elif key not in self._screened:
             self._screened[key] = [
-                self._check(standing, year.at(self._hard) if year.weights is None else year)
+                self._check(standing, year.at(self._hard) if year.weights is None else year, True)
                 for year in self._years
             ]
         return self._screened[key]
@@ -131,8 +131,8 @@ class PeriodTrials:
                     return False
         return True
 
-    def _check(self, standing: Ints, year: HourlyPeriod) -> PeriodCheck:
-        return check_paths(self._inputs, standing, year, self._limits)
+    def _check(self, standing: Ints, year: HourlyPeriod, is_screen: bool = False) -> PeriodCheck:
+        return check_paths(self._inputs, standing, year, self._limits, is_screen=is_screen)
 
     def _figures(
         self, way: Operated, piece: Piece, standing: Ints

@@ -1,0 +1,1 @@
+"""An unbalanced feeder in the report: its check in OpenDSS, and the work for the utility."""

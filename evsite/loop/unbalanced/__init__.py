@@ -1,0 +1,1 @@
+"""The check of a period on an unbalanced feeder: its hardest hours, in OpenDSS itself."""

@@ -1,0 +1,128 @@
+"""Which hours OpenDSS is given, and what is drawn in each."""
+
+import numpy as np
+
+from evsite.analysis.feeder.fitting import load_mult
+from evsite.analysis.feeder.strains import Scale
+from evsite.inputs.arrays import Bools, Complexes, Floats, Ints
+from evsite.inputs.case import Case
+from evsite.inputs.futures import ROOFTOP_PV
+from evsite.inputs.types.feeder import OFF_BACKBONE
+from evsite.inputs.types.grid import Grid
+from evsite.inputs.types.hourly import in_pieces
+from evsite.inputs.writers.opendss.hours import Device, Hour, own_shares
+from evsite.loop.ac.figures import Hourly
+from evsite.loop.ac.operated import Operated
+from evsite.loop.ac.rows import take
+from evsite.loop.unbalanced.dealing import Dealer
+
+# For each kind of limit: the hardest hours of the whole backbone, and of the places nearest to it.
+HARDEST_OVERALL, HARDEST_PLACES = 8, 6
+# The places' hours are looked for among so many of each kind.
+SEARCHED_HOURS = 150
+# The estimate of a service's loading leaves out reactive power and losses.
+SUSPECT_LOADING = 0.95
+MOST_SERVICE_HOURS = 150
+
+
+def equivalent_scale(case: Case, grid: Grid) -> Scale:
+    assert case.grid is not None
+    return Scale(grid, *grid.band(case.grid.v_min_pu, case.grid.v_max_pu))
+
+
+def equivalent_strains(case: Case, way: Operated, hours: Ints) -> Floats:
+    """By hour."""
+    scale = equivalent_scale(case, way.grid)
+    flows = (piece.flows for piece in way.pieces(hours))
+    return np.vstack([scale.strains(one.v_pu, one.v_top_pu, one.loading) for one in flows])
+
+
+class Hours:
+    """Of one period, in one way."""
+
+    def __init__(self, case: Case, way: Operated) -> None:
+        grid, year, feeder = way.grid, way.year, way.grid.feeder
+        assert feeder and feeder.today
+        self._case, self._way, self._feeder, self._today = case, way, feeder, feeder.today
+        self._dealer, self._mult = Dealer(case, feeder.outlets, year), load_mult(grid, year.period)
+        self._roof_kw = np.zeros(len(grid.buses))
+        for unit in (unit for unit in grid.generators if unit.name == ROOFTOP_PV):
+            self._roof_kw[unit.bus] += 1000 * unit.power.real
+
+    @property
+    def today_share(self) -> float:
+        """Of this period's load."""
+        return min(self._feeder.load_mult * self._today.load_share / (self._mult or np.inf), 1.0)
+
+    def hardest(self, hourly: Hourly) -> list[int]:
+        """For the backbone, by the equivalent; and those in which the plan draws or gives most."""
+        way, year = self._way, self._way.year
+        generated_mw = hourly.generated_mw.sum(axis=1)
+        figures = [-hourly.v_min_pu, hourly.v_max_pu, hourly.max_loading, hourly.worst]
+        ends = [year.demand_factor, -year.demand_factor, year.ev_mw.total_mw, generated_mw]
+        ends += [year.parked_mw.total_mw, *hourly.net_mw.T, *-hourly.net_mw.T]
+        ranked = np.argsort(-np.nan_to_num([*figures, *ends], nan=np.inf), axis=1, kind="stable")
+        found = [*ranked[:3, :HARDEST_OVERALL].ravel(), *ranked[3:, 0]]
+        searched = np.unique(ranked[:, :SEARCHED_HOURS])
+        strains = equivalent_strains(self._case, way, searched)
+        for of_kind in equivalent_scale(self._case, way.grid).split(strains):
+            by_place = searched[of_kind.argmax(axis=0)][np.argsort(-of_kind.max(axis=0))]
+            found += list(dict.fromkeys(by_place))[:HARDEST_PLACES]
+        return sorted(set(map(int, found)))
+
+    def hardest_for_services(self) -> tuple[list[int], int]:
+        """By an estimate from the dealt cars: the worst hour of each element that may be full.
+
+        Also gives how many of those are left with no hour.
+        """
+        rated, year, today = self._feeder.rated, self._way.year, self._today
+        per_kw = self._dealer.at_outlets @ rated.loading_per_kw
+        at_peak = np.nan_to_num(today.readings.rated_loading) * (rated.branch == OFF_BACKBONE)
+        at_peak /= today.peak_factor * self.today_share or 1
+        most, when = np.zeros(len(at_peak)), np.zeros(len(at_peak), dtype=np.int64)
+        for hours in in_pieces(self._way.hours, max(*per_kw.shape, 1)):
+            loading = np.outer(year.demand_factor[hours], at_peak)
+            loading += self._dealer.plug_kw(hours) @ per_kw
+            is_worse = loading.max(axis=0) > most
+            when[is_worse] = hours[loading.argmax(axis=0)[is_worse]]
+            most = np.maximum(most, loading.max(axis=0))
+        suspects = np.flatnonzero(most > SUSPECT_LOADING)
+        in_order = when[suspects[np.lexsort((-most[suspects], np.isinf(rated.kva[suspects])))]]
+        found = list(dict.fromkeys(in_order.tolist()))[:MOST_SERVICE_HOURS]
+        return found, int((~np.isin(in_order, found)).sum())
+
+    def given(self, hour: int) -> Hour:
+        way, year, outlets = self._way, self._way.year, self._feeder.outlets
+        row, dealer = np.array([hour]), self._dealer
+        dispatch, buses = take(way.dispatch, row), year.dispatched
+        station_kw = 1000 * year.ev_mw.at(row)[0]
+        station_kw[buses] = 1000 * dispatch.ev_mw[0]
+        kva = _devices("station", station_kw, year.ev_mw.mwh > 0)
+        kva |= _devices("cars", (dealer.plug_kw(row) @ dealer.at_outlets)[0])
+        kva |= _devices("parked", dealer.parked_kw(row)[0] * ~dealer.has_outlets)
+        # A bus's reactive power is shared by its wind and its PV, as their sizes are.
+        sizes_mw = (year.wind_mw + year.pv_mw)[buses].clip(1e-12)
+        for kind, built_mw, output_mw in (
+            ("wind", year.wind_mw, dispatch.wind_mw),
+            ("pv", year.pv_mw, dispatch.pv_mw),
+        ):
+            own_kva = np.zeros(len(built_mw), dtype=complex)
+            own_kva[buses] = 1000 * (output_mw + 1j * dispatch.mvar * built_mw[buses] / sizes_mw)[0]
+            kva |= _devices(kind, own_kva, built_mw > 0)
+        if moved := year.moved:
+            has_one = year.flexible.batteries > 0 if year.flexible else False
+            kva |= _devices(
+                "battery", 1000 * moved.batteries_by_bus(row, len(station_kw))[0], has_one
+            )
+        behind_kw = np.bincount(outlets.bus, outlets.load_kw, len(station_kw))[outlets.bus]
+        roof_kw = year.pv_factor[hour] * self._roof_kw[outlets.bus] * outlets.load_kw / behind_kw
+        own = own_shares(way.grid, year.shares[hour])
+        return Hour(self._mult * year.demand_factor[hour], own, kva | _devices("roof", roof_kw))
+
+
+def _devices(
+    kind: str, kva: Floats | Complexes, stands: Bools | bool = False
+) -> dict[Device, complex]:
+    """Those that stand, and any other that has power."""
+    places = np.flatnonzero((np.abs(kva) > 1e-9) | stands).tolist()
+    return {Device(kind, place): complex(kva[place]) for place in places}

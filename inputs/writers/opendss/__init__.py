@@ -1,0 +1,1 @@
+"""Commands of OpenDSS that add a plan to a feeder. The check runs the same that users get."""
