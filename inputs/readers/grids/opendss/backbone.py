@@ -59,6 +59,14 @@ class Backbone:
     def root_of(self, bus: str) -> str:
         return self.twigs[bus].root if bus in self.twigs else bus
 
+    def loops(self, circuit: Circuit) -> list[str]:
+        """The elements that feed what is fed already by another way, off the backbone."""
+        feeding = {one.name for way in self.joints for one in way.elements}
+        feeding |= {one.name for way in self.twigs.values() for one in way.elements}
+        others = (one for one in circuit.series if one.name not in feeding)
+        reached = {*self.buses, *self.twigs}
+        return [one.name for one in others if reached.issuperset(closed_ends(one))]
+
 
 def _graph(elements: list[Element]) -> "Graph":
     import networkx as nx

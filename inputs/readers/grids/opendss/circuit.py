@@ -8,27 +8,19 @@ import numpy as np
 
 from evsite.inputs.arrays import Complexes, Ints
 from evsite.inputs.readers.grids.opendss.engine import Engine, as_complex
-from evsite.inputs.readers.grids.opendss.opening import bases_kv
+from evsite.inputs.readers.grids.opendss.script.bases import bases_kv
+from evsite.inputs.readers.grids.opendss.script.ratings import (
+    Stated,
+    rating_amps,
+    transformer_amps,
+)
 
 PHASES = (1, 2, 3)
 SERIES_CLASSES = ("line", "transformer", "autotrans", "reactor", "capacitor")
 TRANSFORMERS = ("transformer", "autotrans")
-# A line with no rating of its own gets this from the engine, and half as much again at most.
-DEFAULT_AMPS, DEFAULT_EMERGENCY_AMPS = 400, 600
-# A line's rating may come from any of these.
-PATTERNS = {
-    "linecode": "linecode",
-    "geometry": "linegeometry",
-    **dict.fromkeys(("wire", "wires"), "wiredata"),
-    **dict.fromkeys(("cncable", "cncables"), "cndata"),
-    **dict.fromkeys(("tscable", "tscables"), "tsdata"),
-    "xfmrcode": "xfmrcode",
-}
 # Below this share of its base, a node has no supply.
 DEAD_PU = 0.1
 TURNS = np.exp(-2j * np.pi / 3 * np.arange(3))
-
-Stated = dict[str, dict[str, str]]
 
 
 class Element(NamedTuple):
@@ -61,6 +53,8 @@ class Solved:
         kva = dict(zip(names, np.split(powers, firsts[1:]), strict=False))
         for name in engine.each("vsource"):
             kva[name] = as_complex(api.CktElement.Powers()).reshape(2, -1).sum(axis=1)
+        for name in engine.each("autotrans"):  # its first terminal has its series winding's far end
+            kva[name][0] = as_complex(api.CktElement.Powers())[: api.CktElement.NumPhases()].sum()
         return cls(volts, kva, dict(zip(names, amps.tolist(), strict=True)))
 
     def phasors(self, bus: str) -> Complexes:
@@ -78,8 +72,11 @@ class Solved:
 
     def drawn_kva(self, elements: list[Element], bus: str) -> complex:
         """What these take from that bus."""
-        pairs = (zip(one.buses, self.kva[one.name].tolist(), strict=True) for one in elements)
-        return sum((kva for pair in pairs for end, kva in pair if end == bus), 0j)
+        total = 0j
+        for one in elements:
+            terminals = zip(one.buses, self.kva[one.name].tolist(), strict=True)
+            total += sum(kva for end, kva in terminals if end == bus)
+        return total
 
 
 class Customer(NamedTuple):
@@ -111,17 +108,10 @@ class Circuit:
             for name in engine.each(kind)
         )
         series = [one for one in every if len({*filter(is_live, closed_ends(one))}) > 1]
-        loads = [
-            Customer(
-                active(engine, name),
-                engine.figure("kw"),
-                engine.figure("kv"),
-                engine.deltas("conn")[0],
-            )
-            for name in engine.each("load")
-        ]
+        loads = [_customer(engine, name) for name in engine.each("load")]
         sources = [active(engine, name) for name in engine.each("vsource")]
-        live, dead = ([c for c in loads if is_live(c.element.buses[0]) == x] for x in (True, False))
+        live = [one for one in loads if is_live(one.element.buses[0])]
+        dead = [one for one in loads if not is_live(one.element.buses[0])]
         return cls(bases, series, sources, live, dead)
 
 
@@ -133,10 +123,8 @@ def closed_ends(element: Element) -> list[str]:
 def active(engine: Engine, name: str) -> Element:
     own = engine.api.CktElement
     buses = tuple(bus.lower().partition(".")[0] for bus in own.BusNames())
-    nodes, phases = (
-        np.array(own.NodeOrder(), dtype=np.int64).reshape(len(buses), -1),
-        own.NumPhases(),
-    )
+    nodes = np.array(own.NodeOrder(), dtype=np.int64).reshape(len(buses), -1)
+    phases = own.NumPhases()
     for terminal in range(len(buses)):
         if own.IsOpen(terminal + 1, 0):
             is_open = [own.IsOpen(terminal + 1, wire + 1) for wire in range(nodes.shape[1])]
@@ -144,31 +132,13 @@ def active(engine: Engine, name: str) -> Element:
     return Element(name, buses, nodes, phases)
 
 
+def _customer(engine: Engine, name: str) -> Customer:
+    kw, kv, is_delta = engine.figure("kw"), engine.figure("kv"), engine.deltas("conn")[0]
+    return Customer(active(engine, name), kw, kv, is_delta)
+
+
 def _with_rating(engine: Engine, element: Element, stated: Stated) -> Element:
-    amps = float(engine.api.CktElement.NormalAmps())
-    if element.kind in TRANSFORMERS:
-        kva = engine.figures("kvas")[0]
-        plate_amps = amps * kva / (engine.figure("normhkva") or math.inf) or math.inf
-        is_own = amps > 0 and _states(stated, element.name, "normhkva")
-        return element._replace(amps=amps if is_own else plate_amps, plate_amps=plate_amps, kva=kva)
-    is_default = amps == DEFAULT_AMPS or element.kind != "line"
-    if amps > 0 and (not is_default or _states(stated, element.name, "normamps")):
-        return element._replace(amps=amps)
-    most_amps = float(engine.api.CktElement.EmergAmps())
-    if element.kind == "line" and most_amps > 0 and most_amps != DEFAULT_EMERGENCY_AMPS:
-        return element._replace(amps=most_amps)
-    return element
-
-
-def _states(stated: Stated, name: str, figure: str, depth: int = 4) -> bool:
-    """Whether the script gives the figure, to this object or to one that it is made from."""
-    own = stated.get(name, {})
-    if figure in own or figure in stated.get(f"{name.partition('.')[0]}..*", {}):
-        return True
-    patterns = PATTERNS | {"like": name.partition(".")[0]}
-    origins = (
-        f"{kind}.{first}"
-        for key, kind in patterns.items()
-        for first in own.get(key, "").lower().replace(",", " ").split()[:1]
-    )
-    return depth > 0 and any(_states(stated, origin, figure, depth - 1) for origin in origins)
+    if element.kind not in TRANSFORMERS:
+        return element._replace(amps=rating_amps(engine, element.name, stated))
+    plate_amps, normal_amps = transformer_amps(engine, element.name, stated)
+    return element._replace(amps=normal_amps, plate_amps=plate_amps, kva=engine.figures("kvas")[0])

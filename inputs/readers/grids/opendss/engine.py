@@ -11,12 +11,14 @@ import numpy as np
 
 from evsite.inputs.arrays import Complexes, Floats, Ints
 from evsite.inputs.errors import InputError
-from evsite.inputs.readers.grids.opendss.words import by_abbreviation
+from evsite.inputs.readers.grids.opendss.words import by_abbreviation, items_in
 
 SOLVE = "solve"
 MOST_ITERATIONS = 100
 # The controls go on moving to and fro, between states that are each a solution.
 HUNTING = 485
+# Whether the engine may start programs, open windows or change the process's folder.
+PERMISSIONS = ("AllowEditor", "AllowDOScmd", "AllowForms", "AllowChangeDir")
 # The library is not known to be safe on two threads.
 _IN_USE = threading.RLock()
 
@@ -63,23 +65,29 @@ class Engine:
     def build(self, commands: Sequence[str], places: Sequence[str] = ()) -> None:
         """`places` say where a script has each command."""
         for number, command in enumerate(commands):
+            place = places[number] if places else command
             try:
-                self.solve() if command == SOLVE else self.api.Text.Command(command)
+                if command == "allocateloads" and self._has_disabled_meter():
+                    raise InputError(f"{place}: OpenDSS cannot allocate with a meter disabled")
+                self.api.Text.Command(command)
             except self.api.DSSException as error:
-                place = places[number] if places else command
-                raise InputError(f"{place}: OpenDSS says: {_message(error)}") from None
+                # Only the last solution counts, and that is not the script's own.
+                if command != SOLVE and error.args[0] != HUNTING:
+                    raise InputError(f"{place}: OpenDSS says: {_message(error)}") from None
+
+    def _has_disabled_meter(self) -> bool:
+        return len(list(self.each("energymeter"))) < int(self.api.Meters.Count())
 
     def solve(self) -> bool:
         """One snapshot with the controls on. Gives whether it has a solution."""
         solution = self.api.Solution
-        solution.MaxIterations(MOST_ITERATIONS)
-        solution.MaxControlIterations(MOST_ITERATIONS)
+        self.run([f"set maxiterations={MOST_ITERATIONS} maxcontroliter={MOST_ITERATIONS}"])
         try:
-            solution.Solve()
+            self.run([SOLVE])
         except self.api.DSSException as error:
             if error.args[0] != HUNTING:
                 return False
-            solution.SolveNoControl()
+            self.run(["_solvenocontrol"])
         return bool(solution.Converged() and np.isfinite(self.volts()).all())
 
     def volts(self) -> Complexes:
@@ -102,7 +110,7 @@ class Engine:
         return float(self.text(name) or 0)
 
     def figures(self, name: str) -> list[float]:
-        return list(map(float, re.findall(r"[^][,\s]+", self.text(name))))
+        return list(map(float, items_in(self.text(name))))
 
     def is_yes(self, name: str) -> bool:
         return self.text(name).lower().startswith(("y", "t"))
@@ -118,9 +126,11 @@ class Engine:
         terminals, wires, phases = map(np.array, counts)
         sizes = np.repeat(wires, terminals)
         kva = np.add.reduceat(as_complex(every.AllPowers()), sizes.cumsum() - sizes)
+        by_wire = np.append(abs(as_complex(every.AllCurrents())), 0)
         first = (wires * terminals).cumsum() - wires * terminals
-        spans = np.column_stack([first, first + phases]).ravel()
-        amps = np.maximum.reduceat(np.append(abs(as_complex(every.AllCurrents())), 0), spans)[::2]
+        # Every other run lies between one element's phases and the next element.
+        edges = np.column_stack([first, first + phases]).ravel()
+        amps = np.maximum.reduceat(by_wire, edges)[::2]
         names = [name.lower() for name in every.AllNames()]
         return ElementFlows(names, kva, terminals.cumsum() - terminals, amps)
 
@@ -142,9 +152,22 @@ def _context() -> Any:
 
 
 @contextmanager
+def _without_permissions(api: Any) -> Iterator[None]:
+    """All contexts of the library share them, so a program gets its own back afterwards."""
+    granted = [name for name in PERMISSIONS if getattr(api.Basic, name)()]
+    for name in granted:
+        getattr(api.Basic, name)(False)
+    try:
+        yield
+    finally:
+        for name in granted:
+            getattr(api.Basic, name)(True)
+
+
+@contextmanager
 def started() -> Iterator[Engine]:
     """An engine with no circuit."""
-    with _IN_USE:
+    with _IN_USE, _without_permissions(_context()):
         engine = Engine(_context())
         engine.run(["clear", "set defaultbasefrequency=60"])
         try:

@@ -7,7 +7,7 @@ import numpy as np
 
 from evsite.inputs.arrays import Floats
 from evsite.inputs.errors import InputError, listing
-from evsite.inputs.readers.grids.coordinates import PER_KM, Lines, in_degrees, unlabelled
+from evsite.inputs.readers.grids.coordinates import Lines, in_degrees
 from evsite.inputs.readers.grids.draft import Branch, Draft
 from evsite.inputs.readers.grids.generators import Unit
 from evsite.inputs.readers.grids.opendss import equipment
@@ -16,9 +16,10 @@ from evsite.inputs.readers.grids.opendss.circuit import PHASES, Circuit, Element
 from evsite.inputs.readers.grids.opendss.engine import Engine
 from evsite.inputs.readers.grids.opendss.laterals import Lumped, probes
 from evsite.inputs.readers.grids.opendss.lumping import Lumps, lump
-from evsite.inputs.readers.grids.opendss.opening import opened, solve_or_refuse
+from evsite.inputs.readers.grids.opendss.opening import for_planning, opened, solve_or_refuse
 from evsite.inputs.readers.grids.opendss.own_sources import own_sources
-from evsite.inputs.readers.grids.opendss.positions import find_points
+from evsite.inputs.readers.grids.opendss.positions import find_points, unless_drawn
+from evsite.inputs.readers.grids.opendss.regulators import add_taps, regulators
 from evsite.inputs.readers.grids.opendss.script.sifting import Script
 from evsite.inputs.readers.grids.opendss.states import at_rest, for_any_hour
 from evsite.inputs.readers.grids.opendss.two_ports import balanced
@@ -30,19 +31,19 @@ from evsite.inputs.types.feeder import Feeder, Link, Probes
 STIFF_PU = 1e-4
 # A backbone that is further than this from its base has the wrong base.
 SANE_PU = (0.65, 1.35)
-FEET_PER_KM = 1000 / 0.3048
 
 
 def read_opendss(source: Source, crs: str | None = None) -> Draft:
     with opened(source) as (engine, script, added):
-        solve_or_refuse(engine, source.file)
         return equivalent_of(engine, script, added, source, crs)
 
 
 def equivalent_of(
     engine: Engine, script: Script, added: list[str], source: Source, crs: str | None = None
 ) -> Draft:
-    """From a solved circuit, which is changed on the way. `added` ran after the script."""
+    """From an `opened` circuit, which is changed on the way. `added` ran after the script."""
+    script, added = for_planning(engine, script, added)
+    solve_or_refuse(engine, source.file)
     own, prelude = list(own_sources(engine)), for_any_hour(engine, script)
     engine.run([*prelude, *(f"disable {quoted(one.element)}" for one, _ in own)])
     solve_or_refuse(engine, source.file, " with its generators off" * bool(own))
@@ -106,6 +107,10 @@ class _Making:
             self._add_source(one, soft.get(one.name))
         self._add_joints()
         self.lumped = Lumped(circuit, backbone, solved, self.draft.index)
+        self.draft.note(
+            "These close loops off the backbone, whose flows are taken as at the script's load",
+            backbone.loops(circuit),
+        )
         if dead := [one for one in circuit.unsupplied if one.kw > 0]:
             what = (
                 f"Loads of {sum(one.kw for one in dead):,.4g} kW have no supply, and are left out"
@@ -151,9 +156,7 @@ class _Making:
         ends = np.array([(one.from_bus, one.to_bus) for one in draft.branches], dtype=np.int64)
         lengths = Lines(ends.reshape(-1, 2), np.array([b.makeup.length_km for b in draft.branches]))
         placed, draft.geographic, notes = (
-            in_degrees(xy, lengths, crs, self._file)
-            if crs
-            else unlabelled(xy, lengths, PER_KM | {"feet": FEET_PER_KM})
+            in_degrees(xy, lengths, crs, self._file) if crs else unless_drawn(xy, lengths)
         )
         draft.notes += notes
         if placed is None:
@@ -206,16 +209,16 @@ class _Making:
 
     def _add_joints(self) -> None:
         engine, draft, bases_kv = self._engine, self.draft, self._circuit.bases_kv
-        regulators = equipment.regulators(engine, self._solved)
+        by_transformer = regulators(engine, self._solved)
         for joint in self.backbone.joints:
             branch = balanced(engine, joint, self._solved, bases_kv)
             makeup, link = equipment.describe(engine, joint, branch, bases_kv[joint.end])
             start, end = draft.index[joint.start], draft.index[joint.end]
             branch = replace(branch, makeup=makeup, from_bus=start, to_bus=end)
-            if own := [regulators[name] for name in link.elements if name in regulators]:
-                equipment.add_taps(draft, joint, branch, own, self._v_pu(joint.end))
+            if own := [by_transformer[name] for name in link.elements if name in by_transformer]:
+                add_taps(draft, joint, branch, own, self._v_pu(joint.end))
             is_floating = equipment.feeds_three_wires(engine, joint)
-            if joint.start in self._three_wires if is_floating is None else is_floating:
+            if is_floating or (is_floating is None and joint.start in self._three_wires):
                 self._three_wires.add(joint.end)
             place = len(draft.branches), branch.to_bus
             self.branch_of_element |= dict.fromkeys(link.elements, place)

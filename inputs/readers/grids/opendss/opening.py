@@ -3,14 +3,15 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from evsite.inputs.errors import InputError
 from evsite.inputs.readers.files.text import read_bytes
-from evsite.inputs.readers.grids.opendss.engine import Engine, require, started
+from evsite.inputs.readers.grids.opendss.engine import SOLVE, Engine, require, started
 from evsite.inputs.readers.grids.opendss.positions import find_points
+from evsite.inputs.readers.grids.opendss.script.allowed import PROTECTION
+from evsite.inputs.readers.grids.opendss.script.bases import bases_for_all, bases_kv
 from evsite.inputs.readers.grids.opendss.script.sifting import Script, read_script
 from evsite.inputs.schema.base import Source
 
@@ -20,6 +21,9 @@ MARK = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 HEAD_BYTES = 200_000
+PROTECTION_OFF = tuple(f"batchedit {kind}..* enabled=no" for kind in PROTECTION)
+# By class: the model that a program of the user's works out.
+USER_MODELS = {"generator": "6", "pvsystem": "3", "storage": "3"}
 
 
 def is_opendss(file: Path) -> bool:
@@ -31,30 +35,44 @@ def script_files(source: Source) -> dict[str, Path]:
     """All that reading it needs, the master first, by their paths in a folder of copies."""
     require(source.file)
     find_points(script := read_script(source))
-    return script.walk.bundle()
+    return script.files.bundle()
 
 
 @contextmanager
 def opened(source: Source) -> Iterator[tuple[Engine, Script, list[str]]]:
-    """The circuit, not yet solved, and the commands that were run after the script's."""
+    """The circuit at its nominal load, not yet solved, and the commands run after the script's."""
     require(source.file)
     script = read_script(source)
+    _refuse_user_models(script, source.file)
     with started() as engine:
-        engine.build(script.commands, script.places)
-        engine.build(["makebuslist"], [str(source.file)])
-        added = _voltage_bases(engine)
-        if added:
+        added = _build(engine, script)
+        script.load_mult = float(engine.api.Solution.LoadMult())
+        if not any(bases_kv(engine).values()):
+            added += bases_for_all(engine)
             script.notes.append("The script sets no voltage bases, so its transformers' are used.")
-        if script.load_mult < 1:
-            script.notes.append(
-                f"The script's LoadMult of {script.load_mult:g} is taken for a light hour, and "
-                "left out; grid.load_growth scales the loads."
-            )
-        elif script.load_mult > 1:
-            script.notes.append(f"The loads are at the script's LoadMult of {script.load_mult:g}.")
-        script.load_mult = max(script.load_mult, 1.0)
-        engine.build(more := [*added, f"set loadmult={script.load_mult}"], [str(source.file)] * 3)
-        yield engine, script, more[:-1]
+        engine.run(["set loadmult=1"])
+        yield engine, script, added
+
+
+def for_planning(engine: Engine, script: Script, added: list[str]) -> tuple[Script, list[str]]:
+    """Makes a circuit that `opened` gave into the one to plan on, and gives the like for that."""
+    script, added = replace(script, notes=list(script.notes)), list(added)
+    if any(name.partition(".")[0] in PROTECTION for name in script.stated):
+        script = _without_tripping(script)
+        engine.run(["clear"])
+        added = _build(engine, script)
+    if not all(bases_kv(engine).values()):
+        added += bases_for_all(engine)
+    if script.load_mult < 1:
+        script.notes.append(
+            f"The script's LoadMult of {script.load_mult:g} is taken for a light hour, and "
+            "left out; grid.load_growth scales the loads."
+        )
+        script.load_mult = 1.0
+    elif script.load_mult > 1:
+        script.notes.append(f"A plan is made at the script's LoadMult of {script.load_mult:g}.")
+    engine.run([f"set loadmult={script.load_mult}"])
+    return script, added
 
 
 def solve_or_refuse(engine: Engine, file: Path, state: str = "") -> None:
@@ -64,25 +82,35 @@ def solve_or_refuse(engine: Engine, file: Path, state: str = "") -> None:
         )
 
 
-def bases_kv(engine: Engine) -> dict[str, float]:
-    """By bus, from a line to the ground."""
-    found = {}
-    for number, bus in enumerate(engine.api.Circuit.AllBusNames()):
-        engine.api.Circuit.SetActiveBusi(number)
-        found[bus] = float(engine.api.Bus.kVBase())
-    return found
-
-
-def _voltage_bases(engine: Engine) -> list[str]:
-    if any(bases_kv(engine).values()):
+def _build(engine: Engine, script: Script) -> list[str]:
+    engine.build([*script.commands, "makebuslist"], [*script.places, str(script.files.master)])
+    if engine.api.Solution.ControlMode() >= 0:
         return []
-    levels = {engine.figure("basekv") for _ in engine.each("vsource")}
-    for _ in engine.each("transformer"):
-        # One phase's winding may lie between two lines, or from one to the ground.
-        is_single = engine.api.CktElement.NumPhases() == 1
-        for kv, is_delta in zip(engine.figures("kvs"), engine.deltas(), strict=True):
-            levels.add(kv * np.sqrt(3) if is_single and not is_delta else kv)
-    kept: list[float] = []
-    for kv in sorted(levels, reverse=True):
-        kept += [kv] * (not kept or kv < 0.98 * kept[-1])
-    return [f"set voltagebases=[{' '.join(f'{kv:.6g}' for kv in kept)}]", "calcvoltagebases"]
+    note = "The script turns its controls off. They are on here, so taps and capacitors may move."
+    if note not in script.notes:
+        script.notes.append(note)
+    engine.run(added := ["set controlmode=static"])
+    return added
+
+
+def _without_tripping(script: Script) -> Script:
+    """A fuse that blew as the script was solved would take its load out of the plan."""
+    commands, places = [], []
+    for command, place in zip(script.commands, script.places, strict=True):
+        is_solve = command in (SOLVE, "allocateloads")
+        own = [*(PROTECTION_OFF if is_solve else ()), command]
+        commands += own
+        places += [place] * len(own)
+    commands += PROTECTION_OFF
+    places += places[-1:] * len(PROTECTION_OFF)
+    notes = [*script.notes, "Fuses, relays and reclosers never trip in a plan."]
+    return replace(script, commands=commands, places=places, notes=notes)
+
+
+def _refuse_user_models(script: Script, file: Path) -> None:
+    for name, own in script.stated.items():
+        kind = name.partition(".")[0]
+        if kind in USER_MODELS and own.get("model") == USER_MODELS[kind]:
+            raise InputError(
+                f"{file}: {name}: its model is a program, which is never loaded; use model=1"
+            )

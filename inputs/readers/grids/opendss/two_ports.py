@@ -36,7 +36,8 @@ def balanced(engine: Engine, joint: Joint, solved: Solved, bases_kv: dict[str, f
     z_pu = complex(at_end.conj() @ loaded[3:6]) / 3 / base_ohm
     y_pu = complex(idle[:3].conj() @ siemens[:3] @ idle) / 1e6
     is_transformer = any(one.kind in TRANSFORMERS for one in joint.elements)
-    ratio = 3 * end_v / float(abs(at_end.conj() @ idle[3:6])) if is_transformer else end_v / start_v
+    idle_v = float(abs(at_end.conj() @ idle[3:6])) / 3 if is_transformer else start_v
+    ratio = end_v / max(idle_v, 1e-9)
     loading = max(_amps(part, loaded) / part.element.amps for part in parts)
     return Branch(
         name=" + ".join(one.name for one in joint.elements),
@@ -56,12 +57,10 @@ def _assembled(engine: Engine, joint: Joint) -> tuple[list[_Part], Complexes]:
     parts = []
     for element in joint.elements:
         engine.api.Circuit.SetActiveElement(element.name)
-        keys = [
-            (bus, node) if node and (node in PHASES or bus not in joint[:2]) else None
-            for bus, nodes in zip(element.buses, element.nodes.tolist(), strict=True)
-            for node in nodes
-        ]
-        rows = np.array([index.setdefault(key, len(index)) if key else -1 for key in keys])
+        rows = np.full(element.nodes.size, -1)
+        for wire, (bus, node) in enumerate(_wires(element)):
+            if node in PHASES or (node and bus not in joint[:2]):
+                rows[wire] = index.setdefault((bus, node), len(index))
         own = as_complex(engine.api.CktElement.YPrim()).reshape(len(rows), -1).T
         parts.append(_Part(element, own, rows))
     siemens = np.zeros((len(index) + 1, len(index) + 1), dtype=complex)
@@ -70,5 +69,17 @@ def _assembled(engine: Engine, joint: Joint) -> tuple[list[_Part], Complexes]:
     return parts, siemens[:-1, :-1]
 
 
+def _wires(element: Element) -> list[tuple[str, int]]:
+    """By conductor: its bus and node."""
+    terminals = zip(element.buses, element.nodes.tolist(), strict=True)
+    wires = [(bus, node) for bus, nodes in terminals for node in nodes]
+    if element.kind == "autotrans":  # whose series winding ends at the second terminal
+        phases = element.phases
+        wires[phases : 2 * phases] = wires[2 * phases : 3 * phases]
+    return wires
+
+
 def _amps(part: _Part, volts: Complexes) -> float:
-    return float(np.abs(part.siemens @ np.append(volts, 0)[part.rows])[: part.element.phases].max())
+    """In the worst phase of its first terminal."""
+    amps = part.siemens @ np.append(volts, 0)[part.rows]
+    return float(np.abs(amps[: part.element.phases]).max())

@@ -10,7 +10,7 @@ _QUOTED = "|".join(
 )
 _WORD = re.compile(rf" *({_QUOTED}|(?:[^ ,=!/]|/(?!/))*) *([,=]?)")
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f]")
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 
 
 class Word(NamedTuple):
@@ -65,6 +65,11 @@ def quoted(name: str) -> str:
 
 def number_in(text: str) -> float | None:
     return float(text) if re.fullmatch(_NUMBER, text.strip()) else None
+
+
+def items_in(array: str) -> list[str]:
+    """Of a value that is a list."""
+    return re.findall(r"[^][,\s\"']+", array)
 
 
 def by_abbreviation(names: Sequence[str]) -> dict[str, int]:

@@ -1,10 +1,13 @@
 """What of a script may reach the engine. All names are in lower case."""
 
 # Passed on with their arguments, which can only be names and numbers.
-PLAIN_COMMANDS = frozenset(
-    {"enable", "disable", "open", "close", "clear", "clearall", "remove"}
-    | {"calcvoltagebases", "setkvbase", "setloadandgenkv", "makebuslist", "allocateloads"}
-)
+PLAIN_COMMANDS = frozenset({"enable", "disable", "open", "close", "remove", "setkvbase"})
+# By command: what is run for it.
+COMMANDS_WITH_NO_ARGUMENTS = {
+    **{name: (name,) for name in ("calcvoltagebases", "makebuslist", "allocateloads")},
+    "setloadandgenkv": ("makebuslist", "setloadandgenkv"),  # it crashes with no list of buses
+    "estimate": ("allocateloads",),  # which then writes a file
+}
 # To skip one of these would leave another circuit than the script means.
 REFUSED_COMMANDS = frozenset({"rephase", "reconductor"})
 
@@ -12,6 +15,7 @@ OPTIONS = frozenset(
     {"voltagebases", "defaultbasefrequency", "basefrequency", "earthmodel", "longlinecorrection"}
     | {"allocationfactors", "cfactors", "numallociterations", "%normal", "allowduplicates"}
     | {"algorithm", "tolerance", "miniterations", "cktmodel", "neglectloady", "genmult"}
+    | {"loadmult"}
 )
 
 CLASSES = frozenset(
@@ -28,15 +32,17 @@ SKIPPED_CLASSES = frozenset(
     | {"gendispatcher", "storagecontroller"}
 )
 
+KNOWN_CLASSES = frozenset({"circuit", *CLASSES, *SKIPPED_CLASSES})
+
 # These write a file or load a program.
 UNSAFE_PROPERTIES = frozenset(
     {"debugtrace", "phasevoltagereport", "usermodel", "userdata", "shaftmodel", "shaftdata"}
     | {"dynadll", "dynadata"}
 )
+PROTECTION = ("relay", "recloser", "fuse")
 # Elsewhere an action saves or dumps.
-SWITCHES = frozenset({"swtcontrol", "relay", "recloser", "fuse"})
+SWITCHES = frozenset({"swtcontrol", *PROTECTION})
 # These name objects of the skipped classes, or have no part in a snapshot.
 IDLE_PROPERTIES = frozenset(
     {"spectrum", "growth", "tyearly", "tdaily", "tduty", "dynamiceq", "dynout", "memorymapping"}
 )
-FILE_PROPERTIES = frozenset({"csvfile", "sngfile", "dblfile", "pqcsvfile"})

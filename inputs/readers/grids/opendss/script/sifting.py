@@ -3,215 +3,230 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from evsite.inputs.errors import InputError, listing, suggest
-from evsite.inputs.readers.grids.opendss.engine import SOLVE, vocabulary
-from evsite.inputs.readers.grids.opendss.script import allowed
-from evsite.inputs.readers.grids.opendss.script.arrays import array_in
+from evsite.inputs.limits import MAX_SCRIPT_SOLVES
+from evsite.inputs.readers.grids.opendss.engine import MOST_ITERATIONS, SOLVE, Names, vocabulary
+from evsite.inputs.readers.grids.opendss.script import allowed, hazards
+from evsite.inputs.readers.grids.opendss.script.arrays import with_numbers
+from evsite.inputs.readers.grids.opendss.script.files import Files
 from evsite.inputs.readers.grids.opendss.script.statements import Statement, Walk
-from evsite.inputs.readers.grids.opendss.words import Word, number_in, quoted, words_of
+from evsite.inputs.readers.grids.opendss.words import Word, number_in, quoted
 from evsite.inputs.schema.base import Source
 
 COORDINATE_COMMANDS = ("buscoords", "latlongcoords", "setbusxy")
-ALL_SHAPES = "loadshape..*"
+# Each of these works on the whole circuit.
+SOLVING_COMMANDS = (SOLVE, "calcvoltagebases", "allocateloads", "makebuslist")
+# What stands in for a load shape that has no part in a snapshot, since loads name it.
+FLAT_SHAPE = (Word("npts", "1"), Word("mult", "1", "["))
 
 
 @dataclass
 class Script:
-    walk: Walk
+    files: Files
     commands: list[str] = field(default_factory=list)
     places: list[str] = field(default_factory=list)  # by command
-    # By object, such as "line.a": the last value that the script gave each property.
+    # By object, such as "line.a": the last value that the script gave each property. A `BatchEdit`
+    # is under its pattern.
     stated: dict[str, dict[str, str]] = field(default_factory=dict)
     coordinates: list[Statement] = field(default_factory=list)
-    load_mult: float = 1.0
+    load_mult: float = 1.0  # known once the circuit is built
     notes: list[str] = field(default_factory=list)
 
 
 def read_script(source: Source) -> Script:
     """It starts no engine on the script, and writes nothing."""
-    statements = list(walk := Walk(source))
-    sieve = _Sieve(Script(walk), _shapes_in_kw(statements))
+    script = Script(Files(source.file))
+    statements = list(Walk(source, script.files))
+    sieve = _Sieve(script, _has_shapes_in_kw(statements))
     for statement in statements:
         sieve.take(statement)
-    if "vsource.source" not in sieve.script.stated:
+    sieve.check_objects()
+    if "vsource.source" not in script.stated:
         raise InputError(
             f"{source.file}: has no `New Circuit`; give the master file, which redirects to the "
             "feeder's others"
         )
-    sieve.script.notes += [*walk.notes, *sieve.notes()]
-    return sieve.script
+    script.notes += [*script.files.notes, *sieve.notes()]
+    return script
 
 
-def _shapes_in_kw(statements: list[Statement]) -> set[str]:
+def _has_shapes_in_kw(statements: list[Statement]) -> bool:
     """Such a shape sets the size of its loads. No other matters to a snapshot."""
-    found, target = set(), ""
-    for _, command, words, _ in statements:
-        if command in ("new", "edit", "select", "batchedit") and words:
-            target = ALL_SHAPES if command == "batchedit" else words[0].value.lower()
-        if command in ("new", "edit", "more", "batchedit") and target.startswith("loadshape."):
-            found |= {target for word in words if word.name.startswith("usea") and word.is_yes}
-    return found
+    words = (word for statement in statements for word in statement.words)
+    return any(word.name and "useactual".startswith(word.name) and word.is_yes for word in words)
+
+
+def _with_whole_names(words: list[Word], names: Names) -> Iterator[tuple[str | None, Word]]:
+    """A word with no name has the next after the last. None is for a name that there is not."""
+    position = -1
+    for word in words:
+        position = names.position.get(word.name, len(names.whole)) if word.name else position + 1
+        yield names.whole[position] if position < len(names.whole) else None, word
 
 
 class _Sieve:
-    def __init__(self, script: Script, shapes_in_kw: set[str]) -> None:
-        self.script, self._shapes_in_kw, self._words = script, shapes_in_kw, vocabulary()
+    def __init__(self, script: Script, reads_shapes: bool) -> None:
+        self._script, self._reads_shapes, self._vocabulary = script, reads_shapes, vocabulary()
         self._kind = self._name = ""  # of the object that `More` goes on with
         self._skipped: dict[str, None] = {}
+        self._unchecked: dict[str, str] = {}  # by object: where it was last changed
+        self._solves = 0
 
     def notes(self) -> Iterator[str]:
         if self._skipped:
             skipped = listing(self._skipped, 20)
             yield f"Only what builds the circuit is run, so these are skipped: {skipped}."
-        if any(name.startswith("loadshape.") for name in self.script.stated):
+        if any(name.startswith("loadshape.") for name in self._script.stated):
             yield "The script's load shapes are not used; all loads follow profiles.load."
 
     def take(self, statement: Statement) -> None:
         place, command, words, _ = statement
-        if command in ("new", "edit", "select", "batchedit"):
+        if command == "select":
             self._choose(statement)
-            self._define(statement._replace(words=words[1:] * (command != "select")))
+        elif command in ("new", "edit", "batchedit"):
+            self._choose(statement)
+            self._define(statement._replace(words=words[1:]))
         elif command == "more":
-            self._define(statement)
+            self._define(statement._replace(command="edit"))
         elif command in ("set", "solve"):
             self._set(statement)
+        elif command in ("clear", "clearall"):
+            self._clear(place)
         elif command in COORDINATE_COMMANDS:
-            self.script.coordinates.append(statement)
-        elif command == "estimate":  # it allocates the loads, and then writes a file
-            self._pass(place, "allocateloads", [])
+            self._script.coordinates.append(statement)
+        elif command in allowed.COMMANDS_WITH_NO_ARGUMENTS:
+            for own in allowed.COMMANDS_WITH_NO_ARGUMENTS[command]:
+                self._pass(place, own, [])
         elif command in allowed.PLAIN_COMMANDS:
-            self._plain(statement)
+            kind = words[0].value.lower().partition(".")[0] if words else ""
+            if kind not in allowed.SKIPPED_CLASSES:
+                self._pass(place, command, words)
         elif command in allowed.REFUSED_COMMANDS:
             raise InputError(
                 f"{place}: {command} is not run here, and the circuit would be another without "
                 "it; run the script in OpenDSS, and give what `Save Circuit` writes"
             )
-        else:
+        elif command != "//":
             self._skipped[command] = None
 
-    def _plain(self, statement: Statement) -> None:
-        place, command, words, _ = statement
-        if command.startswith("clear"):
-            command, self.script.load_mult = "clear", 1.0
-            self.script.stated.clear()
-            self.script.coordinates.clear()
-        if not (words and words[0].value.lower().partition(".")[0] in allowed.SKIPPED_CLASSES):
-            self._pass(place, command, words)
+    def check_objects(self) -> None:
+        for target, place in self._unchecked.items():
+            hazards.check_whole(target, self._script.stated, place)
+        self._unchecked.clear()
+
+    def _clear(self, place: str) -> None:
+        self._script.stated.clear()
+        self._script.coordinates.clear()
+        self._unchecked.clear()
+        self._pass(place, "clear", [])
 
     def _choose(self, statement: Statement) -> None:
         if not statement.words:
             raise InputError(f"{statement.place}: {statement.command} names no object")
         kind, dot, name = statement.words[0].value.partition(".")
         self._kind, self._name = (kind.lower(), name) if dot else (self._kind, kind)
-        if self._kind not in (known := {"circuit", *allowed.CLASSES, *allowed.SKIPPED_CLASSES}):
+        if self._kind not in allowed.KNOWN_CLASSES:
             raise InputError(
                 f"{statement.place}: objects of the class '{kind[:40]}' are not read"
-                + suggest(kind.lower(), sorted(known))
+                + suggest(kind[:40].lower(), sorted(allowed.KNOWN_CLASSES))
             )
 
     def _define(self, statement: Statement) -> None:
-        place, command, words, _ = statement
+        place, command, _, _ = statement
         if not self._kind:
             raise InputError(f"{place}: gives properties, but no object comes before it")
         if self._kind in allowed.SKIPPED_CLASSES:
             self._skipped[f"objects of the class {self._kind}"] = None
             return
-        target = f"{self._kind}.{self._name}"
-        if self._kind == "circuit":
+        named = f"{self._kind}.{self._name}"
+        if self._kind == "circuit":  # whose properties are those of its source
             self._kind, self._name = "vsource", "source"
-            target = target if command == "new" else "vsource.source"
-        words = [safe for word in self._whole(statement) for safe in self._safe(statement, word)]
-        stated = self.script.stated.setdefault(f"{self._kind}.{self._name}".lower(), {})
-        stated |= {word.name: word.value for word in words}
-        if self._kind == "loadshape" and command == "new" and not self._is_shape_in_kw:
-            words = [Word("npts", "1"), Word("mult", "1", "[")]
-        if command in ("new", "batchedit") or words:
-            verb = command if command in ("new", "batchedit") else "edit"
-            self._pass(place, verb, [*words_of(self._quoted(target, place)), *words])
+            named = named if command == "new" else "vsource.source"
+        target = f"{self._kind}.{self._name}".lower()
+        words = list(self._properties(statement, target))
+        self._script.stated.setdefault(target, {}).update((word.name, word.value) for word in words)
+        if command == "batchedit":
+            hazards.check_pattern(self._name, place)
+        elif self._kind in hazards.CLASSES_WITH_NEEDS:
+            self._unchecked[target] = place
+        if self._kind == "loadshape" and not self._reads_shapes and command == "new":
+            words = list(FLAT_SHAPE)
+        if words or command == "new":
+            self._pass(place, command, [_as_word(named, place), *words])
 
-    @property
-    def _is_shape_in_kw(self) -> bool:
-        return not self._shapes_in_kw.isdisjoint({f"loadshape.{self._name.lower()}", ALL_SHAPES})
+    def _properties(self, statement: Statement, target: str) -> Iterator[Word]:
+        """Those that may reach the engine, each with its whole name."""
+        names = self._vocabulary.properties(self._kind)
+        for name, given in _with_whole_names(statement.words, names):
+            if name is None:
+                cause = f"no property '{given.name[:40]}'" if given.name else "too many values"
+                hint = suggest(given.name[:40], names.whole)
+                raise InputError(f"{statement.place}: {target}: {cause}{hint}")
+            if not self._is_wanted(word := given._replace(name=name)):
+                continue
+            for safe in with_numbers(word, self._kind, statement, self._script.files):
+                hazards.check_value(safe, target, statement.place)
+                yield from hazards.as_arrays(safe) if safe.name == "points" else [safe]
 
-    def _whole(self, statement: Statement) -> Iterator[Word]:
-        """Each with its property's whole name. One with no name has the next after the last."""
-        names, at = self._words.properties(self._kind), -1
-        for word in statement.words:
-            at = names.position.get(word.name, -1) if word.name else at + 1
-            if not 0 <= at < len(names.whole):
-                cause = f"no property '{word.name}'" if word.name else "too many values"
-                hint = suggest(word.name, names.whole)
-                raise InputError(f"{statement.place}: {self._kind}.{self._name}: {cause}{hint}")
-            yield word._replace(name=names.whole[at])
-
-    def _safe(self, statement: Statement, word: Word) -> list[Word]:
+    def _is_wanted(self, word: Word) -> bool:
         if word.name in allowed.UNSAFE_PROPERTIES:
             self._skipped[f"the property {word.name}"] = None
-            return []
-        is_idle = word.name in allowed.IDLE_PROPERTIES
-        if is_idle or (word.name == "action" and self._kind not in allowed.SWITCHES):
-            return []
-        if self._kind == "loadshape" and not self._is_shape_in_kw and word.name != "useactual":
-            return []
-        if word.name in allowed.FILE_PROPERTIES:
-            return self._from_own_file(statement, word)
-        if "=" in word.value and word.quote:
-            return [self._from_file(statement, word)._replace(name=word.name)]
-        return [word]
-
-    def _from_own_file(self, statement: Statement, word: Word) -> list[Word]:
-        """As in `csvfile=name`."""
-        file, is_text = self.script.walk.need(statement, word.value), "csv" in word.name
-        if self._kind == "xycurve":
-            columns = {"xarray": 0, "yarray": 1} if is_text else {"points": 0}
-        else:
-            columns = {"mult": -2, "qmult": -1} if word.name == "pqcsvfile" else {"mult": -1}
-        return [array_in(file, word.name, at, False)._replace(name=n) for n, at in columns.items()]
-
-    def _from_file(self, statement: Statement, word: Word) -> Word:
-        """As in `mult=(file=name column=2 header=yes)`."""
-        first, *options = words_of(word.value) or [Word("", "")]
-        kinds = [kind for kind in ("file", "sngfile", "dblfile") if kind.startswith(first.name)]
-        if not (first.name and kinds):
-            raise InputError(f"{statement.place}: {word.name}: a value cannot hold '='")
-        given = {option.name[:1]: option for option in options}
-        column = number_in(given["c"].value) if "c" in given else 1
-        file: Path = self.script.walk.need(statement, first.value)
-        return array_in(file, kinds[0], int(column or 1) - 1, "h" in given and given["h"].is_yes)
+            return False
+        if self._kind == "loadshape" and not self._reads_shapes:
+            return False
+        if word.name == "action":
+            normalizes = self._kind == "loadshape" and word.value.lower().startswith("n")
+            return normalizes or self._kind in allowed.SWITCHES
+        return word.name not in allowed.IDLE_PROPERTIES
 
     def _set(self, statement: Statement) -> None:
-        names, at = self._words.options, -1
-        for word in statement.words:
-            at = names.position.get(word.name, -1) if word.name else at + 1
-            name = names.whole[at] if 0 <= at < len(names.whole) else word.name
+        place = statement.place
+        for name, word in _with_whole_names(statement.words, self._vocabulary.options):
             if name in allowed.OPTIONS:
-                self._pass(statement.place, "set", [word._replace(name=name)])
-            elif name == "loadmult" and (mult := number_in(word.value)) is not None:
-                self.script.load_mult = mult
+                hazards.check_value(word := word._replace(name=name), "set", place)
+                self._pass(place, "set", [word])
+            elif name in ("maxiterations", "maxcontroliter"):
+                most = min(number_in(word.value) or MOST_ITERATIONS, MOST_ITERATIONS)
+                self._pass(place, "set", [Word(name, f"{max(most, 1):.0f}")])
+            elif name == "controlmode":  # the other modes need a clock
+                is_off = word.value.lower().startswith("o")
+                self._pass(place, "set", [Word(name, "off" if is_off else "static")])
             elif name in ("object", "element"):
                 self._choose(statement._replace(words=[word]))
-            elif name not in ("maxiterations", "maxcontroliter"):
-                self._skipped[f"set {name}"] = None
+            else:
+                self._skipped[f"set {name}" if name else "options that OpenDSS lacks"] = None
         if statement.command == "solve":
-            self._pass(statement.place, SOLVE, [])
+            self._pass(place, SOLVE, [])
 
     def _pass(self, place: str, command: str, words: list[Word]) -> None:
-        for word in words:
-            # Either would make the engine look further: into a file, or into its own variables.
-            if "=" in word.value or word.value.startswith("@"):
-                cause = "cannot hold '='" if "=" in word.value else "is no variable of the script"
-                raise InputError(f"{place}: {word.name or command}: '{word.value[:40]}' {cause}")
-        named = (
-            f"{w.name}={w.text}" if re.fullmatch(r"[\w%-]+", w.name) else w.text for w in words
-        )
-        self.script.commands.append(" ".join([command, *named]))
-        self.script.places.append(place)
+        if command in SOLVING_COMMANDS:
+            self.check_objects()
+            self._solves += 1
+            if self._solves > MAX_SCRIPT_SOLVES:
+                raise InputError(
+                    f"{place}: the script solves over {MAX_SCRIPT_SOLVES} times; give the master "
+                    "file, which only builds the circuit"
+                )
+        written = [_written(word, command, place) for word in words]
+        self._script.commands.append(" ".join([command, *written]))
+        self._script.places.append(place)
 
-    @staticmethod
-    def _quoted(name: str, place: str) -> str:
-        try:
-            return quoted(name)
-        except ValueError as error:
-            raise InputError(f"{place}: {error}") from None
+
+def _written(word: Word, command: str, place: str) -> str:
+    """With "=" the engine would look into a file, and with "@" into its own variables."""
+    start = f"{place}: {word.name or command}: '{word.value[:40]}'"
+    if "=" in word.value:
+        raise InputError(f"{start} cannot hold '='")
+    if word.value.startswith("@"):
+        raise InputError(f"{start} is no variable of the script")
+    return f"{word.name}={word.text}" if re.fullmatch(r"[\w%-]+", word.name) else word.text
+
+
+def _as_word(name: str, place: str) -> Word:
+    if len(name) > hazards.MOST_NAME_CHARACTERS:
+        raise InputError(f"{place}: a name has over {hazards.MOST_NAME_CHARACTERS} characters")
+    try:
+        return Word("", name, quoted(name)[0])
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None

@@ -5,14 +5,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from evsite.inputs.errors import InputError, listing
-from evsite.inputs.limits import MAX_REDIRECT_DEPTH, MAX_SCRIPT_LINES
-from evsite.inputs.readers.files.text import read_bytes
-from evsite.inputs.readers.files.text import read_text as read_strictly
+from evsite.inputs.errors import InputError
+from evsite.inputs.limits import MAX_REDIRECT_DEPTH, MAX_SCRIPT_LINES, MAX_SCRIPT_REDIRECTS
+from evsite.inputs.readers.files.text import read_bytes, read_text
 from evsite.inputs.readers.grids.opendss.engine import vocabulary
-from evsite.inputs.readers.grids.opendss.script.paths import find, names_in_a_copy, steps_of
+from evsite.inputs.readers.grids.opendss.script import allowed
+from evsite.inputs.readers.grids.opendss.script.files import Files
 from evsite.inputs.readers.grids.opendss.words import Word, lines_of, words_of
 from evsite.inputs.schema.base import Source
+
+SCRIPT_SUFFIXES = (".dss", ".txt")
+# A file of any other name is taken for a script only if it starts with one of these.
+OPENING_COMMANDS = ("new", "edit", "batchedit", "clear", "clearall", "redirect", "compile")
 
 
 class Statement(NamedTuple):
@@ -23,77 +27,41 @@ class Statement(NamedTuple):
 
 
 class Walk:
-    """It remembers the files that it finds."""
+    """It follows redirects, and puts in the script's variables."""
 
-    def __init__(self, source: Source) -> None:
-        master = source.file.resolve()  # as a case does, so a link's files lie beside its target
-        self._source, self.master = source, master
-        self._folder, self._lines = master.parent, 0
+    def __init__(self, source: Source, files: Files) -> None:
+        self._source, self._files, self._folder = source, files, files.master.parent
+        self._lines = self._redirects = 0
         self._variables: dict[str, Word] = {}
-        self._moved: list[str] = []
-        self._files, self._tops = {master: None}, {master.parent}
 
     def __iter__(self) -> Iterator[Statement]:
-        return self._statements((self.master,))
-
-    def bundle(self) -> dict[str, Path]:
-        """The files so far, the master first, by their paths in a folder of copies."""
-        files = list(self._files)
-        return dict(zip(names_in_a_copy(files, list(self._tops)), files, strict=True))
-
-    def keep(self, file: Path) -> None:
-        self._files[file] = None
-
-    @property
-    def notes(self) -> list[str]:
-        what = "These paths are of another place, so the files beside the script are read"
-        return [f"{what}: {listing(dict.fromkeys(self._moved), 4)}."] * bool(self._moved)
-
-    def look_for(self, statement: Statement, *names: str) -> Path | None:
-        for name in names:
-            found = find(name, statement.folders, statement.place)
-            if found and not found.path.is_dir():
-                if found.is_moved:
-                    self._moved.append(name)
-                self._tops.add(found.top)
-                self.keep(found.path)
-                return found.path
-        return None
-
-    def need(self, statement: Statement, *names: str) -> Path:
-        if (file := self.look_for(statement, *names)) is None:
-            raise InputError(
-                f"{statement.place}: there is no file '{names[0]}' in {statement.folders[0]}"
-            )
-        return file
+        return self._statements((self._files.master,))
 
     def _statements(self, chain: tuple[Path, ...]) -> Iterator[Statement]:
-        file = chain[-1]
-        for number, line in lines_of(_text_of(self._source.model_copy(update={"file": file}))):
-            place, self._lines = f"{file}: line {number}", self._lines + 1
-            if self._lines > MAX_SCRIPT_LINES:
-                raise InputError(f"{place}: the script runs past {MAX_SCRIPT_LINES:,} lines")
-            if not (words := words_of(re.sub(r"^\s*~", "~ ", line))):
-                continue
-            folders = (self._folder, file.parent, self.master.parent)
+        file, is_vouched = chain[-1], len(chain) == 1 or chain[-1].suffix.lower() == ".dss"
+        for place, words in self._lines_in(file):
+            folders = (self._folder, file.parent, self._files.master.parent)
             statement = self._named(Statement(place, "", words, folders))
+            if not (is_vouched or _can_open(statement, file)):
+                raise InputError(f"{place}: is not how an OpenDSS script starts")
+            is_vouched = True
             if statement.command in ("redirect", "compile"):
                 yield from self._redirect(statement, chain)
             elif statement.command == "var":
                 self._variables |= {word.name: word for word in statement.words if word.name}
             elif statement.command == "cd" and statement.words:
-                self._change_folder(statement)
+                self._folder = self._files.folder(statement.words[0].value, folders, place)
             else:
                 yield statement
 
-    def _change_folder(self, statement: Statement) -> None:
-        name = statement.words[0].value
-        if found := find(name, statement.folders, statement.place):
-            self._folder = found.path
-            self._tops.add(found.top)
-        else:  # a copy lacks the folders from which nothing is read
-            for step in steps_of(name):
-                self._folder = self._folder.parent if step == ".." else self._folder / step
+    def _lines_in(self, file: Path) -> Iterator[tuple[str, list[Word]]]:
+        text = _text_of(self._source.model_copy(update={"file": file}))
+        self._lines += text.count("\n") + 1
+        if self._lines > MAX_SCRIPT_LINES:
+            raise InputError(f"{file}: with it, the script runs past {MAX_SCRIPT_LINES:,} lines")
+        for number, line in lines_of(text):
+            if words := words_of(re.sub(r"^\s*~", "~ ", line)):
+                yield f"{file}: line {number}", words
 
     def _named(self, statement: Statement) -> Statement:
         first, *rest = (self._substituted(word, statement.place) for word in statement.words)
@@ -110,36 +78,49 @@ class Walk:
     def _substituted(self, word: Word, place: str) -> Word:
         if not word.value.startswith("@"):
             return word
-        name = re.split(r"\^" if "^" in word.value else r"\.", word.value)[0]
-        if name.lower() not in self._variables:
+        name = word.value.partition("^" if "^" in word.value else ".")[0]
+        if (known := self._variables.get(name.lower())) is None:
             return word  # the engine has some of its own, which commands that are skipped use
-        known = self._variables[name.lower()]
-        value = known.value + word.value[len(name) :]
-        if words_of(text := known._replace(value=value).text) != [Word("", value, known.quote)]:
-            raise InputError(f"{place}: {name}: does not make one value of {text[:60]}")
-        return Word(word.name, value, known.quote)
+        whole = Word("", known.value + word.value[len(name) :], known.quote)
+        self._files.count_bytes(len(whole.value), place)
+        if words_of(whole.text) != [whole]:
+            raise InputError(f"{place}: {name}: does not make one value of {whole.text[:60]}")
+        return whole._replace(name=word.name)
 
     def _redirect(self, statement: Statement, chain: tuple[Path, ...]) -> Iterator[Statement]:
-        if not statement.words:
-            raise InputError(f"{statement.place}: {statement.command} names no file")
-        name, before = statement.words[0].value, self._folder
-        file = self.need(statement, name, f"{name}.dss")
+        place, command, words, folders = statement
+        if not words:
+            raise InputError(f"{place}: {command} names no file")
+        file = self._files.need([words[0].value, f"{words[0].value}.dss"], folders, place)
+        self._redirects += 1
         if any(file.samefile(earlier) for earlier in chain):
             circle = " → ".join(one.name for one in (*chain, file))
-            raise InputError(f"{statement.place}: the redirects go in a circle: {circle}")
+            raise InputError(f"{place}: the redirects go in a circle: {circle}")
         if len(chain) > MAX_REDIRECT_DEPTH:
             raise InputError(
-                f"{statement.place}: the redirects are nested more than {MAX_REDIRECT_DEPTH} deep"
+                f"{place}: the redirects are nested more than {MAX_REDIRECT_DEPTH} deep"
             )
-        self._folder = file.parent
+        if self._redirects > MAX_SCRIPT_REDIRECTS:
+            raise InputError(f"{place}: the script redirects over {MAX_SCRIPT_REDIRECTS:,} times")
+        before, self._folder = self._folder, file.parent
         yield from self._statements((*chain, file))
-        self._folder = before if statement.command == "redirect" else file.parent
+        self._folder = before if command == "redirect" else file.parent
+
+
+def _can_open(first: Statement, file: Path) -> bool:
+    """A file of settings could pass for commands, and then be quoted, or copied into a result."""
+    if first.command == "edit":
+        kind = first.words[0].value.partition(".")[0].lower() if first.words else ""
+        return kind in allowed.KNOWN_CLASSES
+    if file.suffix.lower() in SCRIPT_SUFFIXES:
+        return first.command != "more"
+    return first.command in OPENING_COMMANDS
 
 
 def _text_of(source: Source) -> str:
     """Old scripts have stray bytes in their comments, which need not be decoded."""
     try:
-        return read_strictly(source)
+        return read_text(source)
     except InputError as error:
         if "code page" not in str(error):
             raise
