@@ -75,7 +75,8 @@ def init(
     else:
         text, facts, notes = _from_example(template, given, read, files, timezone)
     if given.paths and (borrowed := [flag for flag in needed if flag not in given.paths]):
-        notes.append(f"From the example: the {' and the '.join(borrowed)}.")
+        named = ", the ".join(borrowed[:-1]) + " and the " * (len(borrowed) > 1) + borrowed[-1]
+        notes.append(f"From the example: the {named}.")
 
     notes += write_folder(folder, files | {CASE_FILE: text.encode()}, force)
     case = load_case(folder / CASE_FILE)

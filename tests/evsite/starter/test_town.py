@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import script_samples
 import station_samples
+from doc_examples import DOCS, read_blocks
 from grid_samples import MATPOWER, table_grid, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -120,7 +121,7 @@ def test_an_example_takes_roads_a_tariff_and_stations_that_drivers_then_use(tmp_
         stations=write(tmp_path, "stations.csv", listed),
         tariff=write(tmp_path, "rate.json", json.dumps(TIERED["kWh"])),
     )
-    case = evsite.load_case(tmp_path / "town", {"fleet.size": 20, "fleet.days": 7})
+    case = evsite.load_case(tmp_path / "town", {"fleet.size": 10, "fleet.days": 7})
     assert case.roads.file.file.read_text().endswith(links)
     assert [one.kw for one in case.stations.chargers[2:]] == [53, 100, 150]
     nothing = pd.DataFrame({"period": [1], "bus": ["1"], "asset": ["wind"], "units": [1]})
@@ -173,3 +174,12 @@ def test_each_station_gets_the_medium_voltage_bus_that_pyproj_finds_nearest(tmp_
         assert km[tie.bus] == pytest.approx(min(km.values()), rel=0.01, abs=1e-6)
         assert tie.distance_km == pytest.approx(km[tie.bus], rel=0.01, abs=1e-6)
         assert (tie.left_out == "too far") == (tie.distance_km > 0.3)
+
+
+def test_the_manuals_table_has_one_station_that_counts_on_oberrhein(tmp_path):
+    (block,) = (one for one in read_blocks(DOCS / "stations.md") if one.language == "csv")
+    listed = write(tmp_path, block.file, block.text)
+    evsite.init(tmp_path / "town", example="oberrhein", stations=listed)
+    rows = pd.read_csv(tmp_path / "town/existing-outcomes.csv")
+    assert rows["outcome"].tolist() == ["counted", "slow", "closed"]
+    assert evsite.load_case(tmp_path / "town").stations.chargers[-1].name == "old150"

@@ -62,12 +62,10 @@ def _shape_in(source: Source, sheet: Sheet) -> Table | None:
     if is_price_header(header) or (values := _values(sheet, sample, len(title))) is None:
         return None
     is_load = len(sample[0][1]) == 1 and is_load_column(normalise(header))
-    if (
-        [len(cells) for _, cells in title] == [1] and len(values) + 1 in YEARS and not is_load
-    ):  # a first value, if a bad one
-        return Table(source, sheet, (1, [UNNAMED]), [title[0], *values], [])
     if title and len(values) not in YEARS and not is_load:
-        return None
+        # What passed for a name may be a first value that is missing, or wrong.
+        values = _values(sheet, sample, 0) or []
+        return Table(source, sheet, (1, [UNNAMED]), values, []) if len(values) in YEARS else None
     name = header if normalise(header) and not is_number(header) else UNNAMED
     return Table(source, sheet, (title[-1][0] if title else 1, [name]), values, title[:-1])
 
