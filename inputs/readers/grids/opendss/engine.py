@@ -19,6 +19,17 @@ MOST_ITERATIONS = 100
 HUNTING = 485
 # Whether the engine may start programs, open windows or change the process's folder.
 PERMISSIONS = ("AllowEditor", "AllowDOScmd", "AllowForms", "AllowChangeDir")
+# `Clear` keeps the frequency, and the earth model of the last line that was worked out.
+AS_NEW = (
+    "clear",
+    "set defaultbasefrequency=60",
+    "new circuit.empty",
+    "new wiredata.wire rac=1 gmrac=0.01 radius=0.01",
+    "new linegeometry.pole nconds=1 nphases=1 cond=1 wire=wire x=0 h=10",
+    "new line.span bus1=sourcebus bus2=end geometry=pole earthmodel=deri",
+    "buildy",
+    "clear",
+)
 # The library is not known to be safe on two threads.
 _IN_USE = threading.RLock()
 
@@ -67,16 +78,25 @@ class Engine:
         for number, command in enumerate(commands):
             place = places[number] if places else command
             try:
-                if command == "allocateloads" and self._has_disabled_meter():
-                    raise InputError(f"{place}: OpenDSS cannot allocate with a meter disabled")
+                if command in (SOLVE, "allocateloads"):
+                    self.refuse_crash(command, place)
                 self.api.Text.Command(command)
             except self.api.DSSException as error:
                 # Only the last solution counts, and that is not the script's own.
                 if command != SOLVE and error.args[0] != HUNTING:
                     raise InputError(f"{place}: OpenDSS says: {_message(error)}") from None
 
-    def _has_disabled_meter(self) -> bool:
-        return len(list(self.each("energymeter"))) < int(self.api.Meters.Count())
+    def refuse_crash(self, command: str, place: str) -> None:
+        """Where a command would crash the engine on what has been disabled."""
+        if any(self.each("expcontrol")) and not any(self.each("pvsystem")):
+            raise InputError(f"{place}: OpenDSS cannot solve an ExpControl with no PV in service")
+        is_allocating = command == "allocateloads"
+        if is_allocating and len(list(self.each("energymeter"))) < self.api.Meters.Count():
+            raise InputError(f"{place}: OpenDSS cannot allocate with a meter disabled")
+
+    def reset(self) -> None:
+        """To the state of a new engine."""
+        self.run(AS_NEW)
 
     def solve(self) -> bool:
         """One snapshot with the controls on. Gives whether it has a solution."""
@@ -169,7 +189,7 @@ def started() -> Iterator[Engine]:
     """An engine with no circuit."""
     with _IN_USE, _without_permissions(_context()):
         engine = Engine(_context())
-        engine.run(["clear", "set defaultbasefrequency=60"])
+        engine.reset()
         try:
             yield engine
         finally:

@@ -209,7 +209,7 @@ class _Making:
 
     def _add_joints(self) -> None:
         engine, draft, bases_kv = self._engine, self.draft, self._circuit.bases_kv
-        by_transformer = regulators(engine, self._solved)
+        by_transformer = regulators(engine, self._solved, self._file)
         for joint in self.backbone.joints:
             branch = balanced(engine, joint, self._solved, bases_kv)
             makeup, link = equipment.describe(engine, joint, branch, bases_kv[joint.end])

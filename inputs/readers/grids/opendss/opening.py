@@ -59,10 +59,14 @@ def for_planning(engine: Engine, script: Script, added: list[str]) -> tuple[Scri
     script, added = replace(script, notes=list(script.notes)), list(added)
     if any(name.partition(".")[0] in PROTECTION for name in script.stated):
         script = _without_tripping(script)
-        engine.run(["clear"])
+        engine.reset()
         added = _build(engine, script)
     if not all(bases_kv(engine).values()):
         added += bases_for_all(engine)
+    if any(engine.each("expcontrol")):  # it would crash the engine in an hour with no sun
+        added.append("batchedit expcontrol..* enabled=no")
+        engine.run(added[-1:])
+        script.notes.append("A plan does not count on the reactive power of an ExpControl.")
     if script.load_mult < 1:
         script.notes.append(
             f"The script's LoadMult of {script.load_mult:g} is taken for a light hour, and "
@@ -76,6 +80,7 @@ def for_planning(engine: Engine, script: Script, added: list[str]) -> tuple[Scri
 
 
 def solve_or_refuse(engine: Engine, file: Path, state: str = "") -> None:
+    engine.refuse_crash(SOLVE, str(file))
     if not engine.solve():
         raise InputError(
             f"{file}: OpenDSS finds no solution at the script's load{state}; check its units"

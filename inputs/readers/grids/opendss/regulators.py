@@ -1,6 +1,7 @@
 """The controls on a joint's taps, as one tap changer of the equivalent."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -27,13 +28,13 @@ class Regulator(NamedTuple):
     why_fixed: str  # blank if its taps follow the side that it feeds
 
 
-def regulators(engine: Engine, solved: Solved) -> dict[str, Regulator]:
+def regulators(engine: Engine, solved: Solved, file: Path) -> dict[str, Regulator]:
     """By transformer. One that makes up for the line's drop is taken as it is at this load."""
     found = {}
     for name in engine.each("regcontrol"):
         transformer = f"transformer.{engine.text('transformer').lower()}"
         if transformer in solved.kva:
-            found[transformer] = _regulator(engine, name, transformer, solved)
+            found[transformer] = _regulator(engine, name, transformer, solved, file)
     return found
 
 
@@ -53,12 +54,14 @@ def add_taps(draft: Draft, joint: Joint, branch: Branch, own: list[Regulator], v
     draft.controls.append(SavedControl(name, branch.name, joint.end, *edges_pu))
 
 
-def _regulator(engine: Engine, name: str, transformer: str, solved: Solved) -> Regulator:
+def _regulator(
+    engine: Engine, name: str, transformer: str, solved: Solved, file: Path
+) -> Regulator:
     """From the active control."""
     into_kw = solved.kva[transformer].real
     watched, tapped = int(engine.figure("winding")), int(engine.figure("tapwinding"))
     if max(watched, tapped) > len(into_kw):
-        raise InputError(f"{name}: {transformer} has no winding {max(watched, tapped)}")
+        raise InputError(f"{file}: {name}: {transformer} has no winding {max(watched, tapped)}")
     supplied = 1 + int(into_kw.argmax())
     is_reversed = watched == supplied
     why_fixed = _why_fixed(engine, is_reversed)

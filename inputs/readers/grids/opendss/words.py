@@ -29,20 +29,19 @@ class Word(NamedTuple):
 
 def words_of(line: str) -> list[Word]:
     """Up to a comment, or to a blank value, at which the engine stops too."""
-    line, at, name, words = _CONTROLS.sub(" ", line), 0, "", []
-    while True:
-        found = _WORD.match(line, at)
-        assert found is not None
-        (text, ending), at = found.groups(), found.end()
+    words: list[Word] = []
+    name = None
+    for text, ending in _WORD.findall(_CONTROLS.sub(" ", line)):
         quote = text[0] if text[:1] in CLOSERS else ""
         value = text[1:].removesuffix(CLOSERS[quote]) if quote else text
-        if ending == "=" and value and not name:
+        if ending == "=" and name is None:
             name = value.lower()
         elif value:
-            words.append(Word(name, value, quote))
-            name = ""
+            words.append(Word(name or "", value, quote))
+            name = None
         else:
-            return words
+            break
+    return words
 
 
 def lines_of(text: str) -> Iterator[tuple[int, str]]:

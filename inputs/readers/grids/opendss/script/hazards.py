@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import takewhile
 
 from evsite.inputs.errors import InputError
 from evsite.inputs.readers.grids.opendss.words import Word, items_in, number_in
@@ -22,17 +23,24 @@ COUNTS = {
 WITH_ANY_PHASES = ("line", "reactor", "capacitor")
 BUS_PROPERTIES = ("bus", "bus1", "bus2", "buses", "vbus", "monbus")
 # What an object must have before the circuit is solved. The key is its class, and a property that
-# calls for these, or "" for any.
+# calls for these, or "" for any. Of names with "or" between them, one is enough.
 NEEDS = {
     ("energymeter", ""): ("element",),
+    ("sensor", ""): ("element",),
     ("recloser", ""): ("monitoredobj",),
     ("tcc_curve", ""): ("npts", "c_array", "t_array"),
+    ("line", "spacing"): ("wires or cncables or tscables",),
     ("reactor", "rmatrix"): ("xmatrix",),
     ("reactor", "xmatrix"): ("rmatrix",),
     ("invcontrol", "monbus"): ("monbusesvbase",),
     ("sensor", "kws"): ("kvars",),
 }
-CLASSES_WITH_NEEDS = frozenset(kind for kind, _ in NEEDS)
+# By class: the property that makes room, and those that cannot come before it.
+ROOM = {
+    "linegeometry": ("nconds", {"cond", "x", "h", "wire", "cncable", "tscable"}),
+    "xycurve": ("npts", {"xarray", "yarray"}),
+}
+CLASSES_WITH_NEEDS = frozenset({*ROOM, *(kind for kind, _ in NEEDS)})
 MOST_REPEATS_IN_PATTERN = 3
 
 
@@ -81,10 +89,16 @@ def check_pattern(pattern: str, place: str) -> None:
 def check_whole(target: str, stated: Mapping[str, Mapping[str, str]], place: str) -> None:
     """Once an object of the `CLASSES_WITH_NEEDS` has all its properties."""
     kind, own = target.partition(".")[0], stated[target]
-    for key in () if "like" in own else ("", *own):
-        if missing := [name for name in NEEDS.get((kind, key), ()) if name not in own]:
-            raise InputError(f"{place}: {target}: needs {' and '.join(missing)}")
-    listed = items_in(own.get("derlist", "").lower())
-    listed += [f"pvsystem.{name}" for name in items_in(own.get("pvsystemlist", "").lower())]
-    if unknown := [name for name in listed if name not in stated]:
+    if "like" in own:
+        return
+    needs = (need for key in ("", *own) for need in NEEDS.get((kind, key), ()))
+    if missing := [need for need in needs if own.keys().isdisjoint(need.split(" or "))]:
+        raise InputError(f"{place}: {target}: needs {' and '.join(missing)}")
+    if kind in ROOM:
+        size, later = ROOM[kind]
+        if early := later.intersection(takewhile(lambda name: name != size, own)):
+            raise InputError(f"{place}: {target}: needs {size} before {min(early)}")
+    controlled = items_in(own.get("derlist", "").lower())
+    controlled += [f"pvsystem.{name}" for name in items_in(own.get("pvsystemlist", "").lower())]
+    if unknown := [name for name in controlled if name not in stated]:
         raise InputError(f"{place}: {target}: there is no {unknown[0][:60]} for it to control")

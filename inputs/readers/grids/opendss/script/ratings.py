@@ -49,8 +49,10 @@ def _given(stated: Stated, name: str, figure: str, steps: int = MOST_STEPS_TO_OR
     kind, own = name.partition(".")[0], stated.get(name, {})
     if found := own.get(figure) or stated.get(f"{kind}..*", {}).get(figure):
         return found
-    for key, origin_kind in (ORIGINS | {"like": kind}).items() if steps else ():
-        origins = items_in(own.get(key, "").lower())
-        if origins and (found := _given(stated, f"{origin_kind}.{origins[0]}", figure, steps - 1)):
-            return found
-    return None
+    origins = (
+        f"{ORIGINS.get(key, kind)}.{first}"
+        for key, value in own.items()
+        if steps and (key in ORIGINS or key == "like")
+        for first in items_in(value.lower())[:1]
+    )
+    return next(filter(None, (_given(stated, one, figure, steps - 1) for one in origins)), None)

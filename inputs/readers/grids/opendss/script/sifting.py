@@ -17,6 +17,7 @@ from evsite.inputs.schema.base import Source
 COORDINATE_COMMANDS = ("buscoords", "latlongcoords", "setbusxy")
 # Each of these works on the whole circuit.
 SOLVING_COMMANDS = (SOLVE, "calcvoltagebases", "allocateloads", "makebuslist")
+PLAIN_NAME = re.compile(r"[\w%-]+")
 # What stands in for a load shape that has no part in a snapshot, since loads name it.
 FLAT_SHAPE = (Word("npts", "1"), Word("mult", "1", "["))
 
@@ -215,12 +216,10 @@ class _Sieve:
 
 def _written(word: Word, command: str, place: str) -> str:
     """With "=" the engine would look into a file, and with "@" into its own variables."""
-    start = f"{place}: {word.name or command}: '{word.value[:40]}'"
-    if "=" in word.value:
-        raise InputError(f"{start} cannot hold '='")
-    if word.value.startswith("@"):
-        raise InputError(f"{start} is no variable of the script")
-    return f"{word.name}={word.text}" if re.fullmatch(r"[\w%-]+", word.name) else word.text
+    if "=" in word.value or word.value.startswith("@"):
+        cause = "cannot hold '='" if "=" in word.value else "is no variable of the script"
+        raise InputError(f"{place}: {word.name or command}: '{word.value[:40]}' {cause}")
+    return f"{word.name}={word.text}" if PLAIN_NAME.fullmatch(word.name) else word.text
 
 
 def _as_word(name: str, place: str) -> Word:
