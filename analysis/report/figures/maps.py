@@ -21,7 +21,9 @@ from evsite.inputs.types.plan import REINFORCING
 MOST_NAMED_BUSES = 60
 # Over the maps of all periods. Each bus and its line take about 200 bytes of the page.
 MOST_BUSES_DRAWN = 9000
-LEAST_THINNED_LINES = 100
+# A line with no hover text takes far less.
+LINES_PER_BUS_DRAWN = 4
+LEAST_THINNED_LINES = 500
 # A branch shorter than this share of the map is hidden by its buses.
 LEAST_SEEN_SHARE = 0.005
 HALO = ", ".join(f"{x}px {y}px 0 white" for x in (-1.5, 0, 1.5) for y in (-1.5, 0, 1.5))
@@ -121,7 +123,8 @@ class Scene:
     def lines_of(self, name: str, chosen: Bools, colour: str, width_px: float) -> Trace:
         """Where the grid is too large, each kind of line is thinned in proportion."""
         segments, span = self.segments[chosen], np.ptp(self.placing.xy, axis=0).max()
-        most = max(len(segments) * self.most_buses // len(self.buses), LEAST_THINNED_LINES)
+        share = LINES_PER_BUS_DRAWN * self.most_buses / len(self.buses)
+        most = max(round(share * len(segments)), LEAST_THINNED_LINES)
         return strokes(name, thinned(segments, span, most), colour, width_px)
 
     def plain_grid(self) -> Trace:

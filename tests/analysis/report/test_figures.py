@@ -209,7 +209,9 @@ def test_thousands_of_buses_in_many_periods_stay_under_10_mb():
     result = big_grid(periods=3, count=4000)
     assert len(render(result).encode()) < 7.5e6
     figure = figures.plot_map(result)
-    assert figure.layout.annotations[-1].text.endswith("; 3,000 of 4,000 buses are marked")
+    marked = len(figure.data[-1].x)
+    assert marked in (3000, 3001)  # the substation always is
+    assert figure.layout.annotations[-1].text.endswith(f"; {marked:,} of 4,000 buses are marked")
     weakest = result.buses.query("period == 3").nsmallest(1, "v_min_pu")["bus"].item()
     assert any(text.startswith(f"Bus {weakest}<") for text in figure.data[-1].hovertext)
 

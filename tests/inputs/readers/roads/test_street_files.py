@@ -115,7 +115,7 @@ def test_parts_heights_and_other_shapes(tmp_path):
     file.write_text(json.dumps({"features": features, "type": "FeatureCollection"}), "utf-16")
     streets = read(file)
     assert streets.length_km == pytest.approx([0.3, 0.4, 0.5])
-    assert "Features that are no lines are left out: 3." in streets.notes
+    assert "Features that are no lines, or are damaged, are left out: 3." in streets.notes
 
 
 def test_a_way_with_missing_nodes_is_cut_and_not_bridged(tmp_path):
