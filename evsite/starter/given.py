@@ -90,9 +90,9 @@ def _allowed(key: str, paths: dict[str, Path]) -> str:
                 return plain
             raise InputError(f"--set {key}: `init` sets only the options of your own {flag}")
     raise InputError(
-        f"--set {key}: `init` sets only the options of your own files, such as "
-        "profiles.load.decimal, grid.crs or stations.max_distance_km; edit the rest in the case "
-        "that it writes"
+        f"--set {key}: `init` sets only the options of your own load or weather, or of your grid, "
+        "roads, stations or tariff, such as profiles.load.decimal, grid.crs or "
+        "stations.max_distance_km; edit the rest in the case that it writes"
     )
 
 
