@@ -27,7 +27,7 @@ AS_NEW = (
     "new wiredata.wire rac=1 gmrac=0.01 radius=0.01",
     "new linegeometry.pole nconds=1 nphases=1 cond=1 wire=wire x=0 h=10",
     "new line.span bus1=sourcebus bus2=end geometry=pole earthmodel=deri",
-    "buildy",
+    "solve",
     "clear",
 )
 # The library is not known to be safe on two threads.

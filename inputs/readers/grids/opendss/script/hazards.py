@@ -40,7 +40,8 @@ ROOM = {
     "linegeometry": ("nconds", {"cond", "x", "h", "wire", "cncable", "tscable"}),
     "xycurve": ("npts", {"xarray", "yarray"}),
 }
-CLASSES_WITH_NEEDS = frozenset({*ROOM, *(kind for kind, _ in NEEDS)})
+CLASSES_WITH_NEEDS = frozenset({"capacitor", *ROOM, *(kind for kind, _ in NEEDS)})
+DELTA = ("d", "ll")
 MOST_REPEATS_IN_PATTERN = 3
 
 
@@ -98,6 +99,8 @@ def check_whole(target: str, stated: Mapping[str, Mapping[str, str]], place: str
         size, later = ROOM[kind]
         if early := later.intersection(takewhile(lambda name: name != size, own)):
             raise InputError(f"{place}: {target}: needs {size} before {min(early)}")
+    if kind == "capacitor" and "cmatrix" in own and own.get("conn", "").lower().startswith(DELTA):
+        raise InputError(f"{place}: {target}: cannot have a cmatrix in delta; give its kvar")
     controlled = items_in(own.get("derlist", "").lower())
     controlled += [f"pvsystem.{name}" for name in items_in(own.get("pvsystemlist", "").lower())]
     if unknown := [name for name in controlled if name not in stated]:

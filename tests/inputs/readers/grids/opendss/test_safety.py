@@ -212,6 +212,7 @@ HAZARDS = {
     "New Linegeometry.a cond=1 x=0 nconds=3": "needs nconds before cond",
     "New Linespacing.s nconds=3\nNew Line.a spacing=s": "needs wires or",
     "New PVSystem.a bus1=end enabled=no\nNew Expcontrol.a\nSolve": "no PV in service",
+    "New Capacitor.a end conn=delta cmatrix=[1 | 0 1 | 0 0 1]": "cmatrix in delta",
     "New Fuse.a like=A": "like itself",
     "New Invcontrol.a derlist=[pvsystem.none]": "no pvsystem.none",
     "New Line.a bus1=end" + ".1" * 200: "too many nodes",
