@@ -20,6 +20,8 @@ Points = dict[str, tuple[float, float]]
 
 # Scripts that only build a circuit often leave the command to another, which draws it.
 BESIDE = re.compile(r".*(?:bus.?(?:coord|xy)|xy.?pos).*\.(?:dss|dat|csv|txt)", re.IGNORECASE)
+# How the second column of a header starts. Other lines of words above the points are titles.
+X_NAMES = ("x", "lon", "lat", "east")
 UNITS_PER_KM = PER_KM | {"feet": 1000 / 0.3048}
 # On a map, few lines are drawn this many times longer than the usual line is for its length.
 OUT_OF_SCALE = 2.0
@@ -90,13 +92,14 @@ def _one_point(statement: Statement) -> Points:
 
 def _read(file: Path) -> Points:
     points: Points = {}
+    has_header = False
     for number, line in lines_of(read_text(Source(file=file), False)):
         if ";" in line and re.search(r"\d,\d", line):  # as a spreadsheet saves decimal commas
             line = line.replace(",", ".")
         values = [word.value for word in words_of(line.replace(";", ","))]
-        is_header = not points and all(number_in(value) is None for value in values[1:])
-        # A bus with no figures has no known place.
-        if len(values) > 1 and not is_header:
+        if not (points or has_header) and all(number_in(value) is None for value in values[1:]):
+            has_header = len(values) > 2 and values[1].lower().startswith(X_NAMES)
+        elif len(values) > 1:  # a bus with no figures has no known place
             points |= _point(values, f"{file}: line {number}")
     if not points:
         raise InputError(f"{file}: has no line of a bus, its x and its y")

@@ -240,3 +240,8 @@ def test_a_drawing_is_not_taken_for_a_map(tmp_path, text, points):
     grid = grid_of(tmp_path, text, **{"BusCoords.csv": points})
     assert grid.xy is None
     assert any("taken for a drawing" in note for note in grid.notes)
+
+
+def test_a_bad_first_point_is_not_taken_for_a_header(tmp_path):
+    with pytest.raises(InputError, match=r"xy.csv: line 2: should be a bus, its x and its y"):
+        grid_of(tmp_path, PLACED, **{"xy.csv": "bus,x,y\nsub,#REF,#REF\nmid,3,1"})
