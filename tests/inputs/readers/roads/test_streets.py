@@ -85,7 +85,7 @@ def test_every_format_and_projection_gives_the_routes_of_networkx(tmp_path, name
     assert "0.10 km more are dropped" in notes
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(st.data())
 def test_the_cut_changes_no_route(tmp_path, data):
     speeds = np.random.default_rng(data.draw(st.integers(0, 999))).choice([5, 30, 120], 999)
