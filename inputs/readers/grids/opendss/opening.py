@@ -6,13 +6,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from evsite.inputs.errors import InputError
+from evsite.inputs.errors import InputError, listing
 from evsite.inputs.readers.files.text import read_bytes
 from evsite.inputs.readers.grids.opendss.engine import SOLVE, Engine, require, started
 from evsite.inputs.readers.grids.opendss.positions import find_points
 from evsite.inputs.readers.grids.opendss.script.allowed import PROTECTION
 from evsite.inputs.readers.grids.opendss.script.bases import bases_for_all, bases_kv
 from evsite.inputs.readers.grids.opendss.script.sifting import Script, read_script
+from evsite.inputs.readers.grids.opendss.words import quoted
 from evsite.inputs.schema.base import Source
 
 MARK = re.compile(
@@ -22,6 +23,7 @@ MARK = re.compile(
 )
 HEAD_BYTES = 200_000
 PROTECTION_OFF = tuple(f"batchedit {kind}..* enabled=no" for kind in PROTECTION)
+HOLDING_MODEL = "3"  # of a generator that holds its voltage
 # By class: the model that a program of the user's works out.
 USER_MODELS = {"generator": "6", "pvsystem": "3", "storage": "3"}
 
@@ -63,10 +65,12 @@ def for_planning(engine: Engine, script: Script, added: list[str]) -> tuple[Scri
         added = _build(engine, script)
     if not all(bases_kv(engine).values()):
         added += bases_for_all(engine)
-    if any(engine.each("expcontrol")):  # it would crash the engine in an hour with no sun
-        added.append("batchedit expcontrol..* enabled=no")
-        engine.run(added[-1:])
-        script.notes.append("A plan does not count on the reactive power of an ExpControl.")
+    if holding := _voltage_holders(engine):
+        engine.run(holding.values())
+        added += holding.values()
+        script.notes.append(
+            f"A plan does not count on these to hold a voltage: {listing(holding)}."
+        )
     if script.load_mult < 1:
         script.notes.append(
             f"The script's LoadMult of {script.load_mult:g} is taken for a light hour, and "
@@ -96,6 +100,16 @@ def _build(engine: Engine, script: Script) -> list[str]:
         script.notes.append(note)
     engine.run(added := ["set controlmode=static"])
     return added
+
+
+def _voltage_holders(engine: Engine) -> dict[str, str]:
+    """Each with the command that stops it. Beside a regulator such a generator may never settle,
+    and an ExpControl crashes the engine in an hour with no sun."""
+    found = {name: f"disable {quoted(name)}" for name in engine.each("expcontrol")}
+    for name in engine.each("generator"):
+        if engine.text("model") == HOLDING_MODEL:
+            found[name] = f"edit {quoted(name)} model=1 pf=1"
+    return found
 
 
 def _without_tripping(script: Script) -> Script:

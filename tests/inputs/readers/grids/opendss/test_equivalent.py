@@ -182,6 +182,13 @@ def test_generators_are_kept_apart_from_the_load(tmp_path):
     assert grid.generation.real.sum() == pytest.approx(0.5)
 
 
+def test_no_generator_is_counted_on_to_hold_a_voltage(tmp_path):
+    more = "New Generator.steam bus1=end kv=12.47 kw=300 model=3 vpu=1.02\n"
+    grid = grid_of(tmp_path, small(more + "New PVSystem.a bus1=end pmpp=100\nNew Expcontrol.a"))
+    assert grid.generation.sum() == pytest.approx(0.4)
+    assert any("hold a voltage: expcontrol.a, generator.steam" in note for note in grid.notes)
+
+
 def test_a_bus_that_is_added_after_the_bases_gets_one(tmp_path):
     text = SMALL + f"SetkVBase mid kvll=12\n{TRANSFORMER}\n{FAR}"
     assert grid_of(tmp_path, text).kv == pytest.approx([12.47, 12, 12.47, 4.16, 4.16])
