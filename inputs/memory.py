@@ -1,4 +1,4 @@
-"""Giving memory back, and running out of it with enough left to say so."""
+"""Giving memory back, keeping it for a library, and running out of it with enough to say so."""
 
 import ctypes
 import errno
@@ -6,6 +6,7 @@ import mmap
 import sys
 from collections.abc import Callable
 from functools import wraps
+from itertools import count
 from typing import ParamSpec, TypeVar
 
 Arguments = ParamSpec("Arguments")
@@ -40,6 +41,22 @@ def give_back_memory() -> None:
     """glibc keeps what each thread has freed for that thread, so stages' peaks would add up."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
+
+
+def pin_environment() -> None:
+    """Move the list of environment variables to memory that is never freed.
+
+    glibc frees its own list when a variable is added, under any library that has kept its address.
+    """
+    if sys.platform != "linux":
+        return
+    libc, pointer = ctypes.CDLL(None), ctypes.c_void_p
+    environ, libc.calloc.restype = pointer.in_dll(libc, "environ"), pointer
+    entries = ctypes.cast(environ, ctypes.POINTER(pointer))
+    size = next(row for row in count() if not entries[row]) if environ else 0
+    if size and (copy := libc.calloc(size + 1, ctypes.sizeof(pointer))):
+        ctypes.memmove(copy, entries, size * ctypes.sizeof(pointer))
+        environ.value = copy
 
 
 def is_out_of_memory(error: BaseException | None) -> bool:

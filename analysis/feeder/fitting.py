@@ -55,22 +55,25 @@ def fitted_to_phases(grid: Grid, section: GridSection, factors: tuple[float, flo
     band_pu = np.column_stack(grid.band(section.v_min_pu, section.v_max_pu))
     spare_pu = (np.column_stack([phases.v_min_pu, phases.v_max_pu]) - band_pu) * INWARD
     room_pu = (spare_pu - VOLTAGE_TOLERANCE_PU).clip(0)
-    room_pu += (spare_pu < 0) * tap_steps_pu(grid)[:, None]  # it may rest one tap further off
+    # The peak is one hour, in which a tap may well rest a step lower than it does here.
+    room_pu[:, 0] += (spare_pu[:, 0] < 0) * tap_steps_pu(grid)
     own_pu = np.column_stack([np.fmin.reduce(flows.v_pu), np.fmax.reduce(flows.v_top_pu)])
     shift_pu = np.nan_to_num(own_pu - room_pu * INWARD - band_pu)
 
     room = (1 - phases.loading - LOADING_TOLERANCE).clip(0)
-    rating_share = np.nan_to_num(np.fmax.reduce(flows.loading) + room, nan=1)
-    rating_share = rating_share.clip(LEAST_RATING_SHARE)
+    loading, rating_mva = np.fmax.reduce(flows.loading), grid.branches.rating_mva
+    rating_share = np.nan_to_num(loading + room, nan=1).clip(LEAST_RATING_SHARE)
     today = Today(
         load_share=share,
         peak_factor=factors[1],
         readings=phases,
+        balanced_pu=own_pu,
+        balanced_mva=loading * np.where(np.isfinite(rating_mva), rating_mva, np.nan),
         rating_share=rating_share,
         slack_pu=np.nan_to_num(SLACK_PU - spare_pu.clip(0)).clip(0),
         slack_loading=np.nan_to_num(SLACK_LOADING - room).clip(0),
     )
-    lines = replace(grid.branches, rating_mva=grid.branches.rating_mva * rating_share)
+    lines = replace(grid.branches, rating_mva=rating_mva * rating_share)
     return replace(
         grid, branches=lines, band_shift_pu=shift_pu, feeder=replace(feeder, today=today)
     )

@@ -78,13 +78,14 @@ class Judge:
         return np.asarray(loaded > bare + 1)
 
     def _judged(self, now: Tried, before: Tried, is_own_doing: Bools) -> Tried:
-        """Worse means by more than the AC check's tolerance. Where only a tap's rest differs,
-        that may be by one step more."""
+        """Worse means by more than the AC check's tolerance. Where the plan itself adds no strain,
+        a tap may rest one step further than it did, as it may in any hour today."""
         assert now.readings is not None
         allowed = np.zeros(len(now.strain))
         if before.readings:
-            is_old = ((self._today > 0) | (before.strain > 0)) & ~self._is_new
-            allowed[is_old] = (before.strain + 1 + self._steps * ~is_own_doing)[is_old].clip(0)
+            steps = self._steps * ~is_own_doing
+            is_old = (np.maximum(self._today, before.strain) + steps > 0) & ~self._is_new
+            allowed[is_old] = (before.strain + 1 + steps)[is_old].clip(0)
         excess = now.strain - allowed
         if excess[worst := int(excess.argmax())] <= 0:
             return now._replace(excess=excess)

@@ -444,6 +444,7 @@ SCHEMAS = {
             "x": (REAL, "In km, or longitude; null if unknown."),
             "y": (REAL, "In km, or latitude."),
             "is_substation": (FLAG, "A supply point."),
+            "existing_plugs": (WHOLE, "Before the plan; only if the case has any."),
             "load_mw": (REAL, "At the year's peak."),
             "v_min_pu": (REAL, "Lowest in the AC check, or else in the dispatch."),
             "v_max_pu": (REAL, "Highest, likewise."),

@@ -39,6 +39,9 @@ def record_grid(
         return pd.concat([pd.DataFrame(columns).assign(period=period) for period in periods])
 
     buses = by_period({"bus": names, "x": x, "y": y, "is_substation": is_substation})
+    if (sites := record.inputs.maybe_sites) and sites.existing_plugs.any():
+        plugs = grid.by_bus(sites.existing_plugs.sum(axis=1), grid.positions(sites.buses))
+        buses["existing_plugs"] = np.tile(plugs.astype(np.int64), case.horizon.periods)
     ends = {"from_bus": names[lines.from_bus], "to_bus": names[lines.to_bus]}
     record.tables |= {
         "buses": buses.assign(load_mw=grid.load_mw.ravel(), v_min_pu=v_min_pu, v_max_pu=v_max_pu),

@@ -58,6 +58,11 @@ def record_loop(record: Record, state: State) -> None:
         record_schedules(record, best.checks, best.proof)
     if state.without_batteries:
         record_saving(record, "battery", state.priced, state.without_batteries)
+    if not state.beliefs.builds_generation:
+        record.notes.append(
+            "In OpenDSS, the wind and PV of an earlier round raised a phase too far. So only what "
+            "the AC year then let pass is built, and more may be possible."
+        )
     if state.dead_end:
         record.shortfalls.append(state.dead_end)
 

@@ -43,6 +43,9 @@ class Beliefs:
     reinforcement_gap: float = 0.0
     charges: DemandCharges | None = None
     builds_batteries: bool = True  # beyond those that are kept
+    # Off once OpenDSS finds a high voltage that no limit of the equivalent stands for. The year's
+    # correction may then still add wind and PV, since OpenDSS judges each of its steps.
+    builds_generation: bool = True
 
     @classmethod
     def for_loop(cls, inputs: Inputs, demand: Demand) -> "Beliefs":
@@ -69,6 +72,9 @@ class Beliefs:
         spec = replace(spec, reinforcement_gap=self.reinforcement_gap, **fees)
         if not self.builds_batteries:
             spec = replace(spec, fixed={"batteries": spec.build_limits.least.batteries})
+        if not self.builds_generation:
+            least = spec.build_limits.least
+            spec = replace(spec, fixed=spec.fixed | {"wind": least.wind, "pv": least.pv})
         if self.co2_cap_t is None:
             return spec
         return with_case(spec, "economics", co2_cap_t=float(self.co2_cap_t))
@@ -100,6 +106,9 @@ class Beliefs:
         self, checks: Sequence[PeriodCheck], proof: Proof | None, shares: Floats | None
     ) -> "Beliefs":
         """With tighter limits, and the worst hours or days as scenarios that weigh nothing."""
+        blames = any(one.blames_generation for check in checks for one in check.unbalanced)
+        if blames and self.builds_generation:
+            return replace(self, builds_generation=False).after_check(checks, proof, shares)
         limits, year, added_mw = checks[-1].limits, self.demand.hours, self.added_mw
         if year is None:
             return replace(self, limits=limits)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -25,7 +25,7 @@ from evsite.loop.year_dispatch import hourly_period, scenario_period
 from evsite.opt.model.investments import yearly_weights
 from evsite.opt.solving.solution import Solution
 from evsite.sim.tables import FleetRun
-from evsite.workers import in_threads
+from evsite.workers import Answer, in_threads
 
 
 class Verdict(NamedTuple):
@@ -54,6 +54,12 @@ def year_co2_t(case: Case, checks: Sequence[PeriodCheck]) -> float:
 
 def year_running_cost(case: Case, checks: Sequence[PeriodCheck]) -> float:
     return float(yearly_weights(case.horizon) @ [check.yearly_cost for check in checks])
+
+
+def by_period(grid: Grid, check: Callable[[Any], Answer], periods: Sequence[Any]) -> list[Answer]:
+    """On threads, but for a feeder. OpenDSS solves one circuit at a time, and if a program loaded
+    it before we could, a new thread may crash it."""
+    return list(map(check, periods)) if grid.feeder else in_threads(check, periods)
 
 
 def check_plan(

@@ -24,7 +24,7 @@ from evsite.inputs.types.plan import Built
 from evsite.loop.ac.before import Before, unreinforced
 from evsite.loop.beliefs import Beliefs
 from evsite.loop.demand import Demand, drive_freely, find_demand
-from evsite.loop.grid_check import PeriodCheck, check_plan, check_scenarios
+from evsite.loop.grid_check import PeriodCheck, by_period, check_plan, check_scenarios
 from evsite.loop.jobs import Jobs, Simulation
 from evsite.loop.proof import Proof, derived_seed, drive_a_period
 from evsite.loop.search.layouts import LayoutSearch
@@ -42,7 +42,7 @@ from evsite.opt.solving.solve import price, solve
 from evsite.sim.fleet import simulate_fleet
 from evsite.sim.stations import Layout
 from evsite.sim.tables import FleetRun
-from evsite.workers import Answer, Job, in_threads
+from evsite.workers import Answer, Job
 
 if TYPE_CHECKING:
     from evsite.sim.model import Setup
@@ -204,8 +204,10 @@ class Stages:
         return hourly_period(self.inputs, plan, hours, proof, period, self._roamed)
 
     def check_unreinforced(self, checks: Sequence[PeriodCheck]) -> list[Before]:
+        grid, section = self.inputs.grid, self.inputs.case.grid
+        assert section is not None
         with self.doing("check", "AC check: without the reinforcement"):
-            return in_threads(partial(unreinforced, today=self.inputs.grid), checks)
+            return by_period(grid, partial(unreinforced, today=grid, section=section), checks)
 
     def check_scenarios(self, solution: Solution, limits: OperatingLimits) -> list[PeriodCheck]:
         with self._timed("check"):

@@ -177,8 +177,8 @@ def reinforcement_section(catalogue: Catalogue | None) -> Sections:
     ]
     if section.existing_r_ohm_per_km:
         remark = (
-            "ASSUMED: the file gives no lengths, so a line is as long as its resistance over this "
-            "figure. Half the figure doubles what a cable costs."
+            "ASSUMED: where the file gives no length, a line is as long as its resistance over "
+            "this figure. Half the figure doubles what a cable costs."
         )
         entries.append(Entry(remark, section.model_dump(include={"existing_r_ohm_per_km"})))
     for key in ("lines", "transformers"):
@@ -208,8 +208,10 @@ def _grid(grid: Grid, keys: dict[str, Any], sizing: Sizing, periods: int) -> Ite
     band = "a band of 5% either way"
     if sizing.band_pu != USUAL_BAND_PU:
         band = "the usual band of 0.95 to 1.05 pu is WIDENED, since it leaves no room"
+    is_past = low < sizing.band_pu[0] or high > sizing.band_pu[1]
+    past = " Where a phase is past the band already, the plan may not make it worse." * is_past
     yield Entry(
-        f"ASSUMED: {band}. Without cars, voltages run from {low:.4f} to {high:.4f} pu.",
+        f"ASSUMED: {band}. Without cars, voltages run from {low:.4f} to {high:.4f} pu.{past}",
         dict(zip(("v_min_pu", "v_max_pu"), sizing.band_pu, strict=True)),
     )
     growth = "no load growth" + (", beyond the table's own" if len(grid.load_mw) > 1 else "")

@@ -26,6 +26,7 @@ from evsite.starter.examples import (
     unused_catalogue,
 )
 from evsite.starter.existing import Existing, add_existing
+from evsite.starter.feeders import size_feeder
 from evsite.starter.folder import Files, add_file, copy_section, write_folder
 from evsite.starter.given import Given, gather
 from evsite.starter.reading import Read, read_given, try_roads
@@ -38,6 +39,11 @@ SURPLUS = (
     "the weather."
 )
 NO_CATALOGUE = "No entry of the default catalogue fits the grid, so the plan cannot reinforce it."
+ROOM_TO_RISE_PU = 0.01
+NO_RISE = (
+    "A phase of the feeder is at the top of the voltage band already, so [wind] and [pv] are left "
+    "out."
+)
 # Names of files and folders that say nothing of the place.
 _ANY_GRID = re.compile(r"(?i)main|master|run|circuit|case|net(?:work)?|grid|model|(?:open)?dss")
 
@@ -113,6 +119,8 @@ def _around_grid(
     if catalogue := catalogue_for(grid, example.economics.currency):
         grid = with_options(grid, catalogue.section, file)
     sizing = _sized(grid, file, read.year, max(ev_growth))
+    if grid.feeder and sizing.v_range_pu[1] > sizing.band_pu[1] - ROOM_TO_RISE_PU:
+        unfed, notes = ["wind", "pv"], [NO_RISE]
     charger = case_text.charger_for(example, sizing)
     existing = _existing(given, read, files, sizing.sites, {charger["name"]: charger["kw"]})
     zones, of_roads = try_roads(given.roads, grid, _all_sites(sizing.sites, existing))
@@ -198,7 +206,9 @@ def _ev_growth(example: Case, periods: int | None) -> list[float]:
 
 
 def _sized(grid: Grid, file: Path, year: Year, ev_growth: float) -> Sizing:
-    sizing = size_for(grid, float(year.load_mw.min() / year.load_mw.max()), ev_growth)
+    factors = year.load_mw / year.load_mw.max()
+    sizing = size_feeder(grid, file, factors, ev_growth) if grid.feeder else None
+    sizing = sizing or size_for(grid, float(factors.min()), ev_growth)
     if sizing is None:
         raise InputError(
             f"{file}: loads: the grid is past its limits even at a quarter of its load; check the "

@@ -1,8 +1,9 @@
 """First guesses that suit a grid: a voltage band, sites, a fleet, and sizes of wind and PV."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +39,12 @@ MOST_EV_SHARE_OF_LOAD = 0.35
 SMALL_FLEET = 20  # allowed wherever there is room, however small the load
 RENEWABLE_SHARE_OF_LOAD = 0.3
 UNITS_MW = (2, 1, 0.5, 0.25, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
+
+
+class Cars(NamedTuple):
+    fleet: int
+    plug_kw: int
+    slow_plug_kw: float
 
 
 @dataclass(frozen=True)
@@ -79,30 +86,44 @@ def size_for(grid: Grid, lightest_load: float, ev_growth: float) -> Sizing | Non
             reinforced = [grid.buses[bus] for bus in np.sort(grid.options.bus[chosen > 0])]
             grid, scale = stronger, larger_scale
     grid = replace(grid, load_mw=grid.load_mw * scale, load_mvar=grid.load_mvar * scale)
-    # The two hard cases: the peak with no help, and the lightest load with every generator on.
-    is_on = np.array([0, 1])
-    flows = flow_as_built(grid, 0, np.array([1, lightest_load]), running(is_on, is_on, is_on))
-    flows = _at_band_edges(grid, flows)
-    if not flows.converged.all():
+    if not (flows := hard_flows(grid, lightest_load)).converged.all():
         return None
-    v_range = float(flows.v_pu.min()), float(flows.v_top_pu.max())
-    band = _band(*v_range)
-
+    band = _band(float(flows.v_pu.min()), float(flows.v_top_pu.max()))
     v_min_pu = np.maximum(band[0], _files_band_pu(grid)[0]) + VOLTAGE_MARGIN_PU
     room_mw = headroom_mw(grid, flows, v_min_pu)
-    sites = _spread(grid, _eligible(grid, room_mw))
-    load_mw = float(np.maximum(grid.load_mw, 0).sum())
+    sites = choose_sites(grid, room_mw, WANTED_ROOM_MW)
     fleet, plug_kw = _largest_fleet(grid, sites, room_mw[sites], v_min_pu, ev_growth)
-    at_sites = _site_shares(grid, sites, room_mw[sites])
+    at_sites = site_shares(grid, sites, room_mw[sites])
     fleet, slow_plug_kw = _with_parked(grid, at_sites, v_min_pu, ev_growth, fleet, plug_kw)
+    sizing = sized(grid, flows, room_mw, sites, Cars(fleet, plug_kw, slow_plug_kw), ev_growth)
+    return replace(sizing, load_scale=scale, reinforced=reinforced, band_pu=band)
+
+
+def hard_flows(grid: Grid, lightest_load: float) -> Flows:
+    """The peak with no help, and the lightest load with every generator on."""
+    is_on = np.array([0, 1])
+    flows = flow_as_built(grid, 0, np.array([1, lightest_load]), running(is_on, is_on, is_on))
+    return _at_band_edges(grid, flows)
+
+
+def choose_sites(grid: Grid, room_mw: Floats, wanted_mw: Sequence[float]) -> Ints:
+    """Among the buses with the first of the wanted rooms that enough of them have."""
+    return _spread(grid, _eligible(grid, room_mw, wanted_mw))
+
+
+def sized(
+    grid: Grid, flows: Flows, room_mw: Floats, sites: Ints, cars: Cars, ev_growth: float
+) -> Sizing:
+    """For the grid as it is, with its `hard_flows`."""
+    load_mw, (fleet, plug_kw, slow_plug_kw) = float(np.maximum(grid.load_mw, 0).sum()), cars
     plugs = plugs_for(fleet * ev_growth, plug_kw)
     roomiest = np.sort(sites[np.argsort(-room_mw[sites], kind="stable")[:MOST_RENEWABLE_SITES]])
     return Sizing(
         load_mw=load_mw,
-        load_scale=scale,
-        reinforced=reinforced,
-        v_range_pu=v_range,
-        band_pu=band,
+        load_scale=1.0,
+        reinforced=[],
+        v_range_pu=(float(flows.v_pu.min()), float(flows.v_top_pu.max())),
+        band_pu=USUAL_BAND_PU,
         surplus_breaks_limits=bool(grid.generators) and not _holds_surplus(grid, flows)[1],
         sites=[grid.buses[bus] for bus in sites],
         room_mw=float(np.median(room_mw[sites])),
@@ -190,7 +211,8 @@ def _holds_surplus(grid: Grid, flows: Flows) -> Bools:
 def _loadings(grid: Grid, flows: Flows) -> tuple[Floats, Floats]:
     """By hour and branch, and by hour and substation."""
     # The planner reckons current at 1 pu, which is the stricter where voltage is high.
-    lines = flows.loading * np.maximum(flows.v_top_pu[:, grid.branches.to_bus], 1)
+    v_pu = 1 if grid.feeder else flows.v_top_pu[:, grid.branches.to_bus]  # a feeder has slack
+    lines = flows.loading * np.maximum(v_pu, 1)
     return lines, np.hypot(flows.substation_mw, flows.substation_mvar) / grid.substations.mva
 
 
@@ -248,14 +270,14 @@ def _band(lowest_pu: float, highest_pu: float) -> tuple[float, float]:
     return low, high
 
 
-def _eligible(grid: Grid, room_mw: Floats) -> Ints:
+def _eligible(grid: Grid, room_mw: Floats, wanted: Sequence[float]) -> Ints:
     """Buses at medium voltage where there are some, with as much room as enough of them have."""
     fed = np.ones(len(grid.buses), dtype=bool)
     fed[grid.substations.bus] = False
     medium = (grid.kv >= MEDIUM_KV[0]) & (grid.kv < MEDIUM_KV[1])
     level = next(buses for buses in (fed & medium, fed, ~fed) if buses.any())
     enough = min(MOST_SITES, math.ceil(level.sum() / 4))
-    for wanted_mw in WANTED_ROOM_MW:
+    for wanted_mw in wanted:
         if len(buses := np.flatnonzero(level & (room_mw >= wanted_mw))) >= enough:
             return buses[:: math.ceil(len(buses) / MOST_SITES_WEIGHED)]
     buses = np.flatnonzero(level)
@@ -297,11 +319,11 @@ def _largest_fleet(
 ) -> tuple[int, int]:
     """The most cars whose plugs the grid carries all at once, at its own peak; and their kW."""
     load_mw = np.maximum(grid.load_mw, 0).sum()
-    shares, is_small = _site_shares(grid, sites, room_mw), np.array(FLEETS) <= SMALL_FLEET
+    shares, is_small = site_shares(grid, sites, room_mw), np.array(FLEETS) <= SMALL_FLEET
     for plug_kw in PLUGS_KW:
         ev_mw = np.array([plugs_for(cars * ev_growth, plug_kw) * plug_kw / 1000 for cars in FLEETS])
         # Half as much again, because drivers do not spread out as the grid would like.
-        fits = _carries(grid, 1.5 * ev_mw[:, None] * shares, v_min_pu)
+        fits = carries(grid, 1.5 * ev_mw[:, None] * shares, v_min_pu)
         fits &= room_mw.max() >= 2 * plug_kw / 1000
         in_keeping = fits & ((ev_mw <= MOST_EV_SHARE_OF_LOAD * load_mw) | is_small)
         if in_keeping.any():
@@ -309,15 +331,15 @@ def _largest_fleet(
     return 0, PLUGS_KW[-1]
 
 
-def _site_shares(grid: Grid, sites: Ints, room_mw: Floats) -> Floats:
+def site_shares(grid: Grid, sites: Ints, room_mw: Floats) -> Floats:
     shares = np.zeros(len(grid.buses))
     shares[sites] = np.clip(room_mw, 1e-9, WANTED_ROOM_MW[0])
     return np.asarray(shares / shares.sum())
 
 
-def _carries(grid: Grid, ev_mw: Floats, v_min_pu: Floats) -> Bools:
-    """For each row of `ev_mw`, on top of the grid's own peak."""
-    flows = _flows(grid, np.ones(len(ev_mw)), ev_mw)
+def carries(grid: Grid, ev_mw: Floats, v_min_pu: Floats, demand_factor: float = 1) -> Bools:
+    """For each row of `ev_mw`, on top of the grid's own load."""
+    flows = _flows(grid, np.full(len(ev_mw), demand_factor), ev_mw)
     is_in_band = (flows.v_pu > v_min_pu).all(axis=1)
     return np.asarray(is_in_band & (_worst_loading(grid, flows) < MOST_LOADING))
 
@@ -330,15 +352,17 @@ def _with_parked(
     if not len(fleets):
         return most, 0.0
     plugs = [plugs_for(cars * ev_growth, plug_kw, BUSY_KW_A_TRAVELLER) for cars in fleets]
-    at_once = _charging_at_once(grid, PARKED_SHARE * ev_growth * fleets)
+    at_once = charging_at_once(grid, PARKED_SHARE * ev_growth * fleets)
     for slow_kw in SLOW_PLUGS_KW:
         kw = plug_kw * np.outer(plugs, at_sites) + slow_kw * at_once
-        if (fits := _carries(grid, kw / 1000, v_min_pu)).any():
+        if (fits := carries(grid, kw / 1000, v_min_pu)).any():
             return int(fleets[fits.argmax()]), slow_kw
     return most, 0.0
 
 
-def _charging_at_once(grid: Grid, cars: Floats) -> Floats:
+def charging_at_once(
+    grid: Grid, cars: Floats, share: float = CHARGING_AT_ONCE_SHARE, deviations: float = 4
+) -> Floats:
     """By fleet and bus, such that each branch carries the year's peak of the cars behind it.
 
     A few cars may all charge at once, and many never do, so a fork's own figure is negative.
@@ -347,8 +371,8 @@ def _charging_at_once(grid: Grid, cars: Floats) -> Floats:
     children = forest.order[forest.parent[forest.order] >= 0]
     for bus in children[::-1]:
         behind[forest.parent[bus]] += behind[bus]
-    usual = CHARGING_AT_ONCE_SHARE * behind
-    peak = np.minimum(np.ceil(behind), 1 + usual + 4 * np.sqrt(usual))
+    usual = share * behind
+    peak = np.minimum(np.ceil(behind), 1 + usual + deviations * np.sqrt(usual))
     np.subtract.at(own := peak.copy(), forest.parent[children], peak[children])
     return np.asarray(own.T)
 

@@ -110,6 +110,8 @@ class Today:
     load_share: float  # of the script's; below 1 only where the case cuts it
     peak_factor: float
     readings: Readings
+    balanced_pu: Floats  # by bus: the equivalent's lowest and highest voltage
+    balanced_mva: Floats  # by branch: its highest flow; NaN with no rating
     rating_share: Floats  # by branch: what the equivalent's rating was multiplied by
     # What the planner may pass a limit by, where its linear grid would refuse even today's.
     slack_pu: Floats  # by bus and end of the band

@@ -60,8 +60,8 @@ def old_breaches(summary: Summary) -> str:
     if not (found := listing(list(_counts(summary, OLD_KINDS)))):
         return ""
     return (
-        f"The backbone breaks limits with no plan too: {found}. An hour fails for those only where "
-        "it is made worse."
+        f"The backbone has {found}. With no plan these break the limit too, or come within one "
+        "tap of it, so an hour fails for them only where it is made worse."
     )
 
 

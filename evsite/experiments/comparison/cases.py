@@ -12,7 +12,7 @@ from evsite.analysis.results.contents import Contents
 from evsite.inputs.case import Case
 from evsite.inputs.schema.experiments import BY_PERIOD
 from evsite.inputs.schema.tariff import USUAL_INTERVAL_MIN
-from evsite.inputs.snapshot import CASE_FILE
+from evsite.inputs.snapshot import CASE_FILE, contents_hash
 
 # These steer the choice of a plan, or say nothing of it. Any other key changes what a given plan
 # costs, or what it must achieve.
@@ -127,7 +127,7 @@ def _flat(key: str, value: Any, hashes: Mapping[str, str]) -> Iterator[tuple[str
 def _content(key: str, value: Any, hashes: Mapping[str, str]) -> Any:
     """A file goes by its contents, and so does a researcher's rule."""
     if isinstance(value, Path):
-        return File(hashes[value.as_posix()])
+        return File(contents_hash(value.as_posix(), hashes))
     rule_file = f"{str(value).partition(':')[0]}.py"
     if key.endswith(RULE_ENDINGS) and rule_file in hashes:
         return f"{value}, {File(hashes[rule_file])}"

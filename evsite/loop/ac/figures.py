@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evsite.analysis.feeder.outcome import Unbalanced
 from evsite.inputs.arrays import Bools, Floats
+from evsite.inputs.types.grid import Grid
 from evsite.loop.ac.losses import LossPaths
 from evsite.loop.ac.operated import Operated, Piece
 
@@ -67,3 +69,21 @@ class Extremes(NamedTuple):
 
     def joined(self, other: "Extremes") -> "Extremes":
         return Extremes(np.fmin(self.v_min_pu, other.v_min_pu), *map(np.fmax, self[1:], other[1:]))
+
+
+def by_phase(
+    balanced: Extremes, grid: Grid, found: Unbalanced, tightened_share: Floats | float = 1.0
+) -> Extremes:
+    """Of a feeder's worst phases: OpenDSS's own, or the year's estimate where that is worse.
+
+    A voltage is today's, moved as the equivalent's has moved. A loading is of the true rating.
+    """
+    assert grid.feeder and grid.feeder.today
+    today = grid.feeder.today
+    low_pu = balanced.v_min_pu + np.nan_to_num(today.readings.v_min_pu - today.balanced_pu[:, 0])
+    high_pu = balanced.v_max_pu + np.nan_to_num(today.readings.v_max_pu - today.balanced_pu[:, 1])
+    loading = balanced.loading * np.minimum(today.rating_share, 1) * tightened_share
+    estimate = Extremes(low_pu, high_pu, loading, balanced.substation_loading)
+    if (own := found.readings) is None:
+        return estimate
+    return estimate.joined(Extremes(*own[:3], balanced.substation_loading))

@@ -9,7 +9,7 @@ import numpy as np
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.types.hourly import HourlyPeriod
 from evsite.inputs.types.inputs import Inputs
-from evsite.loop.grid_check import PeriodCheck, Verdict, year_running_cost
+from evsite.loop.grid_check import PeriodCheck, Verdict, by_period, year_running_cost
 from evsite.loop.stages import Stages
 from evsite.loop.state import Best, State, Trimmed
 from evsite.loop.trimming.periods import PeriodTrials, sketch_of
@@ -17,7 +17,6 @@ from evsite.loop.year_dispatch import scenario_period
 from evsite.opt.model.investments import yearly_weights
 from evsite.opt.sizing.covering import cover_cheaply
 from evsite.opt.solving.solution import Solution
-from evsite.workers import in_threads
 
 MOST_PROPOSALS, MOST_YEARS = 8, 4
 # As a share of the reinforcement's cost: what a proposal must promise.
@@ -86,7 +85,7 @@ class Fitting:
                 *given, standing[period], None if hours is None else best.checks[period]
             )
 
-        self._periods = in_threads(trials, range(len(standing)))
+        self._periods = by_period(inputs.grid, trials, range(len(standing)))
         self._loss_cost: Floats = np.zeros(standing.shape)
         yearly = np.array([period.yearly_loss_cost for period in self._periods])
         self._loss_cost[:, options] = yearly_weights(self._case.horizon)[:, None] * yearly
@@ -174,7 +173,7 @@ class Fitting:
     def _judge(self, standing: Ints) -> Judged | None:
         """None if an hour of the year rules it out."""
         pairs = list(zip(self._periods, standing, strict=True))
-        checks = in_threads(lambda pair: pair[0].checked(pair[1]), pairs)
+        checks = by_period(self._spec.grid, lambda pair: pair[0].checked(pair[1]), pairs)
         holding = [check for check in checks if check is not None]
         return self._judged(standing, holding) if len(holding) == len(checks) else None
 

@@ -1,7 +1,6 @@
 """The AC year on the equivalent, and then its hardest hours in OpenDSS, which has the last word."""
 
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
@@ -12,11 +11,11 @@ from evsite.analysis.feeder.outcome import Unbalanced
 from evsite.inputs.arrays import Floats
 from evsite.inputs.case import Case
 from evsite.inputs.progress import Progress
-from evsite.inputs.types.feeder import Readings
 from evsite.inputs.types.grid import Grid, OperatingLimits
 from evsite.inputs.types.hourly import HourlyPeriod
 from evsite.inputs.types.topology import tap_bands_pu
 from evsite.loop.ac.checked import PeriodCheck
+from evsite.loop.ac.figures import by_phase
 from evsite.loop.ac.period import check_period
 from evsite.loop.unbalanced.hours import Hours, equivalent_scale, equivalent_strains
 
@@ -34,7 +33,8 @@ def check_with_phases(
     """`check_period`, and no more on a balanced grid.
 
     Where OpenDSS finds what the equivalent missed, that limit is tightened by the miss, and the
-    year is run again. So wind and PV may give way, and hours that are alike fail too.
+    year is run again. So wind and PV may give way, and hours that are alike fail too. If that
+    limit would fail the feeder as it is today, only OpenDSS's own hours fail.
     """
     check = check_period(case, grid, limits, year, progress, teaches)
     if grid.feeder is None:
@@ -43,10 +43,10 @@ def check_with_phases(
     for tightenings in range(MOST_TIGHTENINGS + 1):
         progress(f"AC check: period {year.period + 1}, its hardest hours in OpenDSS")
         found = _in_opendss(case, check)
-        missed = _missed(case, check, found, is_excused=False)
-        if tightenings == MOST_TIGHTENINGS or not missed.any():
+        missed, most = _missed(case, check, found), _room_today(case, own)
+        if tightenings == MOST_TIGHTENINGS or not missed[missed <= most].any():
             break
-        own, share = _tightened(case, own, missed)
+        own, share = _tightened(case, own, missed * (missed <= most))
         rating_share *= share
         within = np.minimum(
             limits.branch_loading / rating_share, np.maximum(limits.branch_loading, 1)
@@ -54,7 +54,10 @@ def check_with_phases(
         check = check_period(
             case, own, replace(limits, branch_loading=within), year, progress, teaches
         )
-    limits = _for_planner(case, check, _missed(case, check, found, is_excused=True))
+    # A cable can mend what is low or full today too, but hardly a voltage that is high.
+    high = slice(len(grid.buses), 2 * len(grid.buses))
+    missed[high] = np.minimum(missed, most)[high]
+    limits = _for_planner(case, check, missed)
     limits = replace(limits, branch_loading=limits.branch_loading * rating_share)
     return _with_phases(replace(check, limits=limits, unbalanced=(found,)), rating_share)
 
@@ -66,23 +69,30 @@ def _in_opendss(case: Case, check: PeriodCheck) -> Unbalanced:
     chosen = sorted({*hours.hardest(check.hourly), *of_services})
     entries = case.reinforcement.entries.values() if case.reinforcement else ()
     judge = Judge(way.grid, case.grid, {one.name: one for one in entries}, hours.today_share)
-    return Unbalanced(*judge.solve({hour: hours.given(hour) for hour in chosen}), untried)
+    return Unbalanced(
+        *judge.solve({hour: hours.given(hour) for hour in chosen}), hours.today_share, untried
+    )
 
 
-def _missed(case: Case, check: PeriodCheck, found: Unbalanced, *, is_excused: bool) -> Floats:
-    """By limit: the strain that the equivalent lacks, in hours that it lets pass there.
-
-    Without `is_excused`, none where a limit is broken with no plan too: today's peak would fail.
-    """
+def _missed(case: Case, check: PeriodCheck, found: Unbalanced) -> Floats:
+    """By limit: the strain that the equivalent lacks, in hours that it lets pass there."""
     way = check.ways[0]
     missed = np.zeros(2 * len(way.grid.buses) + len(way.grid.branches.names))
     hours = [h for h in found.failing if found.hours[h].readings and check.hourly.converged[h]]
     if hours:
         for hour, seen in zip(hours, equivalent_strains(case, way, np.array(hours)), strict=True):
             tried = found.hours[hour]
-            lacks = (tried.excess > 0) & (seen <= 1) & (is_excused | (tried.excess == tried.strain))
+            lacks = (tried.excess > 0) & (seen <= 1)
             missed[lacks] = np.maximum(missed[lacks], tried.excess[lacks] + 1 - seen[lacks])
     return missed
+
+
+def _room_today(case: Case, grid: Grid) -> Floats:
+    """By limit: how far it can be tightened before hours with no plan fail."""
+    assert grid.feeder and grid.feeder.today
+    today, scale = grid.feeder.today, equivalent_scale(case, grid)
+    (low_pu, high_pu), loading = today.balanced_pu.T, today.balanced_mva / grid.branches.rating_mva
+    return np.asarray((-scale.strains(low_pu, high_pu, loading)).clip(0))
 
 
 def _tightened(case: Case, grid: Grid, missed: Floats) -> tuple[Grid, Floats]:
@@ -116,10 +126,8 @@ def _for_planner(case: Case, check: PeriodCheck, missed: Floats) -> OperatingLim
 
 
 def _with_phases(check: PeriodCheck, tightened_share: Floats) -> PeriodCheck:
-    """Each figure becomes the worse of the two, and a loading is again of the true rating."""
-    hourly, extremes, (found,) = check.hourly, check.extremes, check.unbalanced
-    feeder = check.ways[0].grid.feeder
-    assert feeder and feeder.today
+    """Each hour that OpenDSS has solved gets the worse figures of the two."""
+    hourly, (found,) = check.hourly, check.unbalanced
     for hour, tried in found.hours.items():
         if tried.breach:
             hourly.worst[hour] = max(hourly.worst[hour], 1 + tried.excess.max())
@@ -127,13 +135,5 @@ def _with_phases(check: PeriodCheck, tightened_share: Floats) -> PeriodCheck:
             hourly.v_min_pu[hour] = np.fmin.reduce(own.v_min_pu, initial=hourly.v_min_pu[hour])
             hourly.v_max_pu[hour] = np.fmax.reduce(own.v_max_pu, initial=hourly.v_max_pu[hour])
             hourly.max_loading[hour] = np.fmax.reduce(own.loading, initial=hourly.max_loading[hour])
-    if not (solved := [tried.readings for tried in found.hours.values() if tried.readings]):
-        return check
-    phases = reduce(Readings.joined, solved)
-    loading = extremes.loading * np.minimum(feeder.today.rating_share, 1) * tightened_share
-    extremes = extremes._replace(
-        v_min_pu=np.fmin(extremes.v_min_pu, phases.v_min_pu),
-        v_max_pu=np.fmax(extremes.v_max_pu, phases.v_max_pu),
-        loading=np.fmax(loading, phases.loading),
-    )
+    extremes = by_phase(check.extremes, check.ways[0].grid, found, tightened_share)
     return replace(check, extremes=extremes)

@@ -1,6 +1,7 @@
 """The OpenDSS engine. It must get only commands that evsite has made."""
 
 import re
+import sys
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -11,6 +12,7 @@ import numpy as np
 
 from evsite.inputs.arrays import Complexes, Floats, Ints
 from evsite.inputs.errors import InputError
+from evsite.inputs.memory import pin_environment
 from evsite.inputs.readers.grids.opendss.words import by_abbreviation, items_in
 
 SOLVE = "solve"
@@ -53,9 +55,18 @@ class ElementFlows(NamedTuple):
     amps: Floats  # by element: in the worst phase of its first terminal
 
 
+def _library() -> Any:
+    """It keeps the address of the environment as it loads, and reads that in each new thread."""
+    if "opendssdirect" not in sys.modules:
+        pin_environment()
+    import opendssdirect
+
+    return opendssdirect
+
+
 def require(file: object) -> None:
     try:
-        import opendssdirect  # noqa: F401
+        _library()
     except ImportError:
         raise InputError(
             f"{file}: is an OpenDSS script, which needs the extra `opendss`; in the project's "
@@ -166,9 +177,7 @@ def _message(error: Any) -> str:
 @cache
 def _context() -> Any:
     """One of our own, so that a program's own use of the library is left alone."""
-    import opendssdirect
-
-    return opendssdirect.NewContext()
+    return _library().NewContext()
 
 
 @contextmanager
