@@ -40,7 +40,8 @@ class TapSearch:
         self._move(-1, free, hours[differs], moved := high[differs], solve)
         high[differs] = moved
         yield hours[differs]
-        if level == self._level.max():
+        # The mixed positions cost several times as much, and a feeder's limits are fitted without.
+        if level == self._level.max() or self._grid.feeder:
             return
         # One downstream may come nearest to its band's edge at any position of those upstream.
         least, span = np.minimum(low, high), np.abs(high - low) * (self._level == level)

@@ -99,6 +99,7 @@ def _cut(grid: Grid, buses: Ints, substation: int) -> Grid:
         shunt_mw=grid.shunt_mw[buses],
         shunt_mvar=grid.shunt_mvar[buses],
         band_pu=grid.band_pu[buses],
+        feeder=grid.feeder,
         band_shift_pu=None if grid.band_shift_pu is None else grid.band_shift_pu[buses],
         generators=tuple(
             replace(unit, bus=int(renumbered(unit.bus)))
