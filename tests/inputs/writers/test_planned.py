@@ -209,7 +209,7 @@ def test_the_manuals_snippet_repeats_the_hardest_hours_of_a_check(tmp_path, monk
     )
     out = result.save(tmp_path / "out", report=False)
     assert evsite.load_results(out).files["planned-1.json"] == result.files["planned-1.json"]
-    repeat = run_page(DOCS / "grids-and-roads.md", tmp_path).names["repeat"]
+    repeat = run_page(DOCS / "grids.md", tmp_path).names["repeat"]
     hours = result.tables["check"]
     hardest = hours.loc[hours.groupby("violating")["max_loading"].idxmax()]
     assert hardest["violating"].tolist() == [False, True]
