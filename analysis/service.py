@@ -12,9 +12,8 @@ from evsite.inputs.case import Case
 from evsite.inputs.groups import groups_of, vehicles_of
 from evsite.inputs.types.charging import ChargeCurve, hours_to_charge, idle_h
 from evsite.inputs.types.diaries import PLACES
-from evsite.inputs.types.places import Places
 from evsite.inputs.types.service import ROUNDING_MIN, costs_by_cause, is_in_time
-from evsite.inputs.types.town import Town
+from evsite.inputs.types.town import Places, Town
 from evsite.inputs.types.year import DAYS_IN_YEAR
 
 MOST_BATCHES = 40

@@ -14,9 +14,8 @@ from evsite.inputs.case import Case
 from evsite.inputs.groups import vehicles_of
 from evsite.inputs.types.charging import ChargeCurve
 from evsite.inputs.types.inputs import Inputs
-from evsite.inputs.types.places import Places
 from evsite.inputs.types.sites import Sites
-from evsite.inputs.types.town import Town
+from evsite.inputs.types.town import Places, Town
 
 FIRST_GUESS_STAY_MIN = 30.0
 # The weight of the latest stay in a station's running mean.

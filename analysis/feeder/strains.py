@@ -37,13 +37,17 @@ class Scale:
         """Into the three kinds."""
         return np.split(rows, [len(self.grid.buses), 2 * len(self.grid.buses)], axis=-1)
 
+    def place_of(self, column: int) -> tuple[str, int]:
+        """The kind of limit, and its bus or branch."""
+        kind = min(column // len(self.grid.buses), 2)
+        return (LOW, HIGH, LOADING)[kind], column - kind * len(self.grid.buses)
+
     def describe(self, column: int, readings: Readings) -> str:
-        grid, (kind, place) = self.grid, divmod(column, len(self.grid.buses))
-        if kind < 2:
-            v_pu, side = (readings.v_min_pu, "below") if kind == 0 else (readings.v_max_pu, "above")
-            return (
-                f"a phase of bus {grid.buses[place]} is at {v_pu[place]:.4f} pu, {side} its limit"
-            )
-        branch = column - 2 * len(grid.buses)
-        carries = f"carries {readings.loading[branch]:.1%} of its rating"
-        return f"a phase of {grid.branches.names[branch]} {carries}"
+        kind, place = self.place_of(column)
+        if kind == LOADING:
+            carries = f"carries {readings.loading[place]:.1%} of its rating"
+            return f"a phase of {self.grid.branches.names[place]} {carries}"
+        v_pu, side = (readings.v_min_pu, "below") if kind == LOW else (readings.v_max_pu, "above")
+        return (
+            f"a phase of bus {self.grid.buses[place]} is at {v_pu[place]:.4f} pu, {side} its limit"
+        )

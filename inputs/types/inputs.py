@@ -11,10 +11,9 @@ from evsite.inputs.case import Case
 from evsite.inputs.energy.billing import Billing
 from evsite.inputs.schema.tariff import USUAL_INTERVAL_MIN
 from evsite.inputs.types.grid import Grid, OperatingLimits
-from evsite.inputs.types.places import Places
 from evsite.inputs.types.sites import Sites
 from evsite.inputs.types.topology import tap_bands_pu
-from evsite.inputs.types.town import OFF_GRID, Town
+from evsite.inputs.types.town import OFF_GRID, Places, Town
 from evsite.inputs.types.year import PARKED, Year
 
 

@@ -1,4 +1,4 @@
-"""Where drivers live, work and go, and what they know of the roads and the weather."""
+"""Where drivers live, work, go and need a charge, and what they know of roads and weather."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,6 +12,20 @@ from evsite.inputs.types.year import USUAL_AIR_C
 # The zone of all that is off the map. As an index it picks what is appended to an array by zone.
 AWAY, AWAY_NAME = -1, "away"
 OFF_GRID = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Quickest routes to the sites. Rows are the zones and then the sites; inf is no route."""
+
+    zones: tuple[str, ...]
+    weights: Floats  # by period and zone; each period sums to 1
+    home_bus: Ints  # by zone: the bus that feeds its homes
+    travel_min: Floats
+    distance_km: Floats
+    # For drawing: one row (x1, y1, x2, y2) for each road, in the grid's coordinates.
+    segments: Floats
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,11 @@ def judge_only_the_grid(record: Record) -> None:
 def record_headroom(record: Record, stages: Stages, checks: Sequence[PeriodCheck]) -> None:
     """Period by period, so that Ctrl-C keeps those that are finished."""
     tables, figures = [], []
+    if record.inputs.grid.feeder:
+        record.notes.append(
+            "The headroom is the balanced equivalent's, within the room that each worst phase has "
+            "today. Only `check` tries a station in OpenDSS."
+        )
     for check in checks:
         with stages.doing("headroom", "Headroom"):
             tables.append(table := _table(record, check))

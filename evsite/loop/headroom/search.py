@@ -1,14 +1,17 @@
 """Each bus's headroom: power flows in its hardest hours, until no other hour may be harder."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
+from evsite.analysis.feeder.outcome import Tried
+from evsite.analysis.feeder.strains import LOADING, Scale
 from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.progress import Progress
 from evsite.inputs.schema.planning import GridSection
+from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.hourly import in_pieces
 from evsite.loop.ac.checked import PeriodCheck
 from evsite.loop.headroom.raising import LEAST_MW, PRECISION, Failures, raise_loads
@@ -46,6 +49,11 @@ def find_headroom(section: GridSection, check: PeriodCheck, progress: Progress) 
     grid, period = check.ways[0].grid, check.ways[0].year.period
     way, first_hour, hour = np.full((3, count := len(grid.buses)), -1)
     found = Headroom(np.full(count, np.inf), way, first_hour, hour, [Limit()] * count)
+    for number, by_phase in enumerate(check.unbalanced):
+        if by_phase.failing:  # which the equivalent may not show
+            found.fails_mw[:], way[:], first_hour[:] = 0, number, by_phase.failing[0]
+            limit = _limit_in_opendss(grid, by_phase.hours[by_phase.failing[0]])
+            return replace(found, hour=first_hour, limit=[limit] * count)
 
     def report(left: int) -> None:
         progress(f"Headroom: period {period + 1}, buses to settle: {left:,}")
@@ -66,6 +74,16 @@ def find_headroom(section: GridSection, check: PeriodCheck, progress: Progress) 
             found.limit[bus] = limit
         del search  # before the next one's year is solved
     return found
+
+
+def _limit_in_opendss(grid: Grid, tried: Tried) -> Limit:
+    if tried.readings is None:
+        return Limit("collapse")
+    kind, at = Scale(grid, 0, 0).place_of(int(tried.excess.argmax()))
+    if kind != LOADING:
+        return Limit(kind, grid.buses[at])
+    lines = grid.branches
+    return Limit("transformer" if lines.is_transformer[at] else "line", lines.names[at])
 
 
 def _headroom_mw(fails_mw: Floats) -> Floats:

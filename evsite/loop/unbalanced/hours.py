@@ -1,5 +1,7 @@
 """Which hours OpenDSS is given, and what is drawn in each."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from evsite.analysis.feeder.fitting import load_mult
@@ -10,6 +12,7 @@ from evsite.inputs.futures import ROOFTOP_PV
 from evsite.inputs.types.feeder import OFF_BACKBONE
 from evsite.inputs.types.grid import Grid
 from evsite.inputs.types.hourly import in_pieces
+from evsite.inputs.types.topology import trees
 from evsite.inputs.writers.opendss.hours import Device, Hour, own_shares
 from evsite.loop.ac.figures import Hourly
 from evsite.loop.ac.operated import Operated
@@ -68,24 +71,39 @@ class Hours:
         for of_kind in equivalent_scale(self._case, way.grid).split(strains):
             by_place = searched[of_kind.argmax(axis=0)][np.argsort(-of_kind.max(axis=0))]
             found += list(dict.fromkeys(by_place))[:HARDEST_PLACES]
-        return sorted(set(map(int, found)))
+        return sorted(set(map(int, [*found, *self._hardest_on_one_phase()])))
+
+    def _hardest_on_one_phase(self) -> list[int]:
+        """For the fullest branches, were all parked cars on the phase that is fullest today."""
+        grid, year, forest = self._way.grid, self._way.year, trees(self._way.grid)
+        fed = np.flatnonzero(forest.parent >= 0)
+        at_peak = np.nan_to_num(self._today.readings.loading)[forest.parent_branch[fed]]
+        rating_mva = grid.branches.rating_mva[forest.parent_branch[fed]]
+
+        def loading(hours: Ints) -> Floats:
+            mw = year.ev_mw.at(hours) + 3 * self._dealer.parked_kw(hours) / 1000
+            return self._own_load(hours, at_peak) + forest.below(mw.T)[fed].T / rating_mva
+
+        most, when = _peaks(loading, self._way.hours, len(grid.buses))
+        return list(dict.fromkeys(when[np.argsort(-most)].tolist()))[:HARDEST_PLACES]
+
+    def _own_load(self, hours: Ints, at_todays_peak: Floats) -> Floats:
+        share = self._today.peak_factor * self.today_share or 1
+        return np.outer(self._way.year.demand_factor[hours] / share, at_todays_peak)
 
     def hardest_for_services(self) -> tuple[list[int], int]:
         """By an estimate from the dealt cars: the worst hour of each element that may be full.
 
         Also gives how many of those are left with no hour.
         """
-        rated, year, today = self._feeder.rated, self._way.year, self._today
+        rated, today = self._feeder.rated, self._today
         per_kw = self._dealer.at_outlets @ rated.loading_per_kw
         at_peak = np.nan_to_num(today.readings.rated_loading) * (rated.branch == OFF_BACKBONE)
-        at_peak /= today.peak_factor * self.today_share or 1
-        most, when = np.zeros(len(at_peak)), np.zeros(len(at_peak), dtype=np.int64)
-        for hours in in_pieces(self._way.hours, max(*per_kw.shape, 1)):
-            loading = np.outer(year.demand_factor[hours], at_peak)
-            loading += self._dealer.plug_kw(hours) @ per_kw
-            is_worse = loading.max(axis=0) > most
-            when[is_worse] = hours[loading.argmax(axis=0)[is_worse]]
-            most = np.maximum(most, loading.max(axis=0))
+
+        def loading(hours: Ints) -> Floats:
+            return np.asarray(self._own_load(hours, at_peak) + self._dealer.plug_kw(hours) @ per_kw)
+
+        most, when = _peaks(loading, self._way.hours, max(*per_kw.shape, 1))
         suspects = np.flatnonzero(most > SUSPECT_LOADING)
         in_order = when[suspects[np.lexsort((-most[suspects], np.isinf(rated.kva[suspects])))]]
         found = list(dict.fromkeys(in_order.tolist()))[:MOST_SERVICE_HOURS]
@@ -118,6 +136,13 @@ class Hours:
         roof_kw = year.pv_factor[hour] * self._roof_kw[outlets.bus] * outlets.load_kw / behind_kw
         own = own_shares(way.grid, year.shares[hour])
         return Hour(self._mult * year.demand_factor[hour], own, kva | _devices("roof", roof_kw))
+
+
+def _peaks(figures: Callable[[Ints], Floats], hours: Ints, width: int) -> tuple[Floats, Ints]:
+    """By place: the highest of the figures by hour and place, and its hour."""
+    pieces = ((some, figures(some)) for some in in_pieces(hours, width))
+    most, when = map(np.array, zip(*((f.max(0), h[f.argmax(0)]) for h, f in pieces), strict=True))
+    return most.max(axis=0), np.take_along_axis(when, most.argmax(axis=0)[None], axis=0)[0]
 
 
 def _devices(

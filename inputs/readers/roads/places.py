@@ -15,7 +15,7 @@ from evsite.inputs.readers.roads.streets.shapes import Streets
 from evsite.inputs.schema.drivers import Roads
 from evsite.inputs.types.geometry import nearest
 from evsite.inputs.types.grid import Grid
-from evsite.inputs.types.places import Places
+from evsite.inputs.types.town import Places
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,9 +13,8 @@ from evsite.inputs.readers.roads.formats import Zones
 from evsite.inputs.schema.base import Source
 from evsite.inputs.schema.drivers import Roads
 from evsite.inputs.types.grid import Grid
-from evsite.inputs.types.places import Places
 from evsite.inputs.types.sites import Sites
-from evsite.inputs.types.town import AWAY_NAME, OFF_GRID, Distances, Town
+from evsite.inputs.types.town import AWAY_NAME, OFF_GRID, Distances, Places, Town
 
 USES = ("homes", "jobs", "visits")
 # Routes between all zones would grow with their square.

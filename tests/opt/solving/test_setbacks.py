@@ -81,7 +81,7 @@ def test_clp_stands_in_for_glop(tmp_path, monkeypatch, optimum):
 
 
 def test_a_late_failure_loses_no_plan(tmp_path, monkeypatch):
-    monkeypatch.setattr(grid_check, "check_period", lambda *_: gives_up("GLOP", None))
+    monkeypatch.setattr(grid_check, "check_with_phases", lambda *_: gives_up("GLOP", None))
     summary = evsite.run(write_case(tmp_path, {"fleet.days": 7}, year=True)).summary
     assert summary["status"] == "solver_failed" and summary["plan"]
     assert "GLOP gave up" in summary["shortfalls"][-1]

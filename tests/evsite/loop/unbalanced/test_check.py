@@ -1,13 +1,21 @@
 """The check in OpenDSS, against the engine run on the master and on what a result writes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from feeder_cases import CABLE, after_master, amps, feeder_case, kva, master, own, plan_of, volts_pu
 from script_samples import solved_directly
 
 import evsite
+from evsite.analysis.feeder.judging import Judge
 from evsite.analysis.report.page import render
 from evsite.cli.summary import describe
+from evsite.commands.pipeline import _try_plan
+from evsite.commands.record import Record
+from evsite.inputs.progress import silent
+from evsite.loop.unbalanced.check import check_with_phases
+from evsite.loop.unbalanced.hours import Hours
 
 STATION = [("mid", "station", 1), ("mid", "dc50", 2)]
 AT_HOME = {"fleet.home_charging_share": 1.0, "travel.model": "survey", "fleet.size": 60}
@@ -77,8 +85,8 @@ def test_cars_on_one_phase_fail_a_line_that_three_phases_would_carry(tmp_path):
 
 def test_run_reinforces_for_what_only_opendss_finds(tmp_path):
     script = master(head_amps := round(TODAY_AMPS + 3, 1))
-    settings = AT_HOME | {"reinforcement.lines": [CABLE], "fleet.home_charging_share": 0.9}
-    result = evsite.run(feeder_case(tmp_path, script, settings), workers=2)
+    settings = AT_HOME | {"reinforcement.lines": [CABLE], "model.formulation": "paper"}
+    result = evsite.run(feeder_case(tmp_path, script, settings), workers=1)
     assert not result.summary["hours_violating"] and not result.summary["shortfalls"]
     assert result.reinforcement["branch"].tolist() == ["line.head"]
     assert result.rounds["hours_violating"].max() > 0 or result.summary["trimmed"]["added"]
@@ -119,6 +127,44 @@ def test_an_overload_may_not_spread_to_other_hours_below_its_old_peak(tmp_path):
     (row,) = result.utility_work.query("part == 'backbone'").itertuples()
     assert row.value < row.value_today + 0.01
     assert any("worse than it is with no plan" in text for text in result.summary["shortfalls"])
+    headroom = evsite.headroom(evsite.load_case(tmp_path / "case.toml", timed), plan_of(*STATION))
+    assert set(headroom.headroom[["headroom_mw", "place"]].itertuples(False)) == {(0, "line.head")}
+
+
+def test_the_headroom_is_that_of_the_worst_phase(tmp_path):
+    script = master(head_amps := 100)
+    table = evsite.headroom(feeder_case(tmp_path, script, NO_CARS)).headroom.set_index("bus")
+    station = "New Load.station bus1=mid kv=12.47 pf=1 kw={}"
+    at, past = (
+        amps(
+            solved_directly(script, station.format(kw * table.loc["mid", "headroom_mw"])),
+            "line.head",
+        )
+        for kw in (1000, 1050)
+    )
+    assert at <= head_amps < past
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_chosen_hours_hold_the_worst_of_all(tmp_path, seed):
+    script = master(homes=((25, 20), (25, 16), (50, 44), (75, 30)))
+    case = feeder_case(tmp_path, script, AT_HOME | {"seed": seed})
+    record = Record(case, "check", None, plan_of(*STATION))
+    with record.stages() as stages:
+        way = _try_plan(record, stages)[0].ways[0]
+    fortnight = way.year.at(np.arange(336))
+    check = check_with_phases(case, way.grid, record.inputs.limits, fortnight, silent)
+    hours, (chosen,) = Hours(case, check.ways[0]), check.unbalanced
+    every, _ = Judge(way.grid, case.grid, {}, 1).solve({h: hours.given(h) for h in range(336)})
+    worst = replace(chosen, hours=every).readings
+    assert len(chosen.hours) < 60
+    assert chosen.readings.loading == pytest.approx(worst.loading, rel=0.002)
+    assert chosen.readings.v_min_pu == pytest.approx(worst.v_min_pu, abs=1e-4, nan_ok=True)
+    is_over = worst.rated_loading > 1
+    assert is_over.any()
+    assert chosen.readings.rated_loading[is_over] == pytest.approx(
+        worst.rated_loading[is_over], 0.01
+    )
 
 
 def test_growth_is_no_part_of_today(tmp_path):
