@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
 
-from evsite.inputs.arrays import Floats
+from evsite.inputs.arrays import Floats, Ints
 from evsite.inputs.types.feeder import Readings
 from evsite.inputs.writers.opendss.hours import Hour
 
@@ -28,6 +28,7 @@ class Unbalanced:
     preamble: list[str]  # the commands between the script and an hour's
     today_share: float  # of this period's load
     untried: int  # laterals' and services' elements that may be overloaded in another hour
+    alike: Ints  # where an hour fails: the others that are estimated to
 
     @property
     def failing(self) -> list[int]:

@@ -13,7 +13,7 @@ from evsite.analysis.report.driver_answers import (
     slow_plugs_tile,
 )
 from evsite.analysis.report.energy.words import MEASURES, batteries, battery_size, measures, saving
-from evsite.analysis.report.feeder.words import old_breaches, work
+from evsite.analysis.report.feeder.words import about, old_breaches, work
 from evsite.analysis.report.lookups import (
     battery_units,
     case_value,
@@ -103,7 +103,9 @@ def _trial(result: Contents) -> str:
     if command == "check" and "hours_violating" in summary:
         hours = f"{summary['hours_checked']:,} hours"
         if broken := summary["hours_violating"]:
-            return f"With this plan the grid breaks a limit in {broken:,} of {hours}."
+            return (
+                f"With this plan the grid breaks a limit in {about(summary)}{broken:,} of {hours}."
+            )
         but = ", but the plan falls short" if summary.get("shortfalls") else ""
         holds = "is no worse than today" if old_breaches(summary) else "holds"
         return f"With this plan the grid {holds} in all {hours}{but}."
@@ -275,7 +277,7 @@ def _grid(summary: Summary) -> Tile:
         detail = "It was planned on a linear model, and no year of AC power flow was run."
         return Tile(label, "Not checked", "", detail, "unknown")
     broken, hours = summary["hours_violating"], f"{summary['hours_checked']:,} hours"
-    detail = f"In {broken:,} of {hours}" if broken else f"In all {hours}"
+    detail = f"In {about(summary)}{broken:,} of {hours}" if broken else f"In all {hours}"
     detail += " of AC power flow" + ", the hardest in OpenDSS" * ("opendss" in summary) + "."
     if summary["v_min_pu"] is not None:
         detail += f" Voltage {summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} pu"

@@ -184,7 +184,8 @@ def _grid(result: Contents) -> Section:
         "limit broken by more than 0.001 pu or 1%."
     )
     if "opendss" in summary:
-        lead += " It is of the balanced equivalent, whose limits are fitted to the worst phase."
+        lead += " These charts are of the balanced equivalent, so a phase may be far worse, and an "
+        lead += "hour may fail where they show room. The next section has the phases."
     if again := summary["hours_redispatched"]:
         lead += f" In {count(again, 'hour')} generation or charging was dispatched again."
     periods, paths = periods_shown(result), _paths(result)

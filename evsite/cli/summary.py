@@ -217,7 +217,8 @@ def _grid(summary: Summary, result: Result) -> Iterator[str]:
         return
     violating, checked = summary["hours_violating"], summary["hours_checked"]
     beyond = ", beyond what is broken today" * bool(feeder.old_breaches(summary))
-    yield f"AC check: {violating:,} of {checked:,} hours break a limit{beyond}."
+    hours = f"{feeder.about(summary)}{violating:,} of {checked:,} hours"
+    yield f"AC check: {hours} break a limit{beyond}."
     if len(paths := checked_paths(result)):
         yield f"Each path that can be the hardest counts: {', '.join(paths['path'].unique())}."
         if violating:

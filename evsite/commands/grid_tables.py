@@ -114,8 +114,9 @@ def record_check(record: Record, checks: list[PeriodCheck]) -> None:
         assert record.inputs.year is not None
         when = pd.Timestamp(record.inputs.year.first_day) + pd.Timedelta(hours=hour)
         record.shortfalls.append(
-            f"The AC check fails in {failing:,} of {len(table):,} hours. At worst, in hour {hour} "
-            f"({when.day} {when:%B, %H:%M}) of period {period + 1}, {breach}."
+            f"The AC check fails in {'about ' * bool(grid.feeder)}{failing:,} of {len(table):,} "
+            f"hours. At worst, in hour {hour} ({when.day} {when:%B, %H:%M}) of period "
+            f"{period + 1}, {breach}."
         )
 
 

@@ -47,7 +47,7 @@ def _read_plan_file(source: Source, case: Case, grid: Grid) -> pd.DataFrame:
         buses, names = table.labels("bus"), table.labels("asset")
         for row, (bus, name) in enumerate(zip(buses, names, strict=True)):
             if bus not in grid.index:
-                problems.add(f"{table.where(row)}: the grid has no bus '{bus}'")
+                problems.add(f"{table.where(row)}: {grid.why_no_bus(bus)}")
             if name.lower() not in known:
                 hint = suggest(name, assets) or f"; it has {', '.join(assets)}"
                 problems.add(f"{table.where(row)}: the case has no asset '{name}'{hint}")

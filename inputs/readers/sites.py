@@ -18,7 +18,7 @@ def read_sites(case: Case, grid: Grid) -> Sites:
     for name in ("stations", "wind", "pv", "battery"):
         for bus in getattr(getattr(case, name), "buses", None) or []:
             if bus not in grid.index:
-                problems.add(f"{case.path}: {name}.buses: the grid has no bus '{bus}'")
+                problems.add(f"{case.path}: {name}.buses: {grid.why_no_bus(bus)}")
     with problems.collect():
         listed = _read_sites_table(case.stations, grid)
     problems.raise_any()
@@ -57,7 +57,7 @@ def _read_sites_table(section: Stations, grid: Grid) -> Sites:
     buses = table.labels("bus")
     for row, bus in enumerate(buses):
         if bus not in grid.index:
-            problems.add(f"{table.where(row)}: the grid has no bus '{bus}'")
+            problems.add(f"{table.where(row)}: {grid.why_no_bus(bus)}")
         elif bus in buses[:row]:
             problems.add(f"{table.where(row)}: bus '{bus}' is listed twice")
 

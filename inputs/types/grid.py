@@ -180,6 +180,13 @@ class Grid:
         load = self.load_mw[period] + 1j * self.load_mvar[period]
         return np.asarray(demand_factor[:, None] * load - shares @ self.generation)
 
+    def why_no_bus(self, name: str) -> str:
+        cause = f"the grid has no bus '{name}'"
+        if self.feeder is None:
+            return cause
+        hint = f"; write it as '{name.lower()}'" if name.lower() in self.index else ""
+        return cause + (hint or " on its three-phase backbone, where alone a plan can build")
+
     def positions(self, buses: list[str] | tuple[str, ...]) -> Ints:
         return np.array([self.index[bus] for bus in buses], dtype=np.int64)
 

@@ -40,13 +40,17 @@ def is_new(summary: Summary, row: dict[str, Any]) -> bool:
     return today is None or bool(limits[0] <= today <= limits[1])
 
 
+def about(summary: Summary) -> str:
+    """Before the count of failing hours, most of which OpenDSS has not solved."""
+    return "about " * bool("opendss" in summary and summary["hours_violating"])
+
+
 def checked(summary: Summary) -> str:
     if (own := summary.get("opendss")) is None:
         return ""
     hours = count(own["hours_checked"], "scenario" if own["of_scenarios"] else "hour")
-    text = (
-        f"OpenDSS solved the hardest {hours} phase by phase, and {own['hours_violating']:,} fail."
-    )
+    failing = f"{own['hours_violating']:,} fail"
+    text = f"OpenDSS solved {hours} phase by phase, the hardest among them, and {failing}."
     if own["v_min_pu"] is not None:
         text += (
             f" The backbone's voltage runs from {own['v_min_pu']:.3f} to {own['v_max_pu']:.3f} pu"

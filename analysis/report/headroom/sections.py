@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from evsite.analysis.report.answer import troubles
+from evsite.analysis.report.feeder.section import feeder_section
 from evsite.analysis.report.headroom import words
 from evsite.analysis.report.headroom.figure import plot_headroom
 from evsite.analysis.report.parts import Answer, Card, Section, Table, Tile, Tone, View, by_period
@@ -70,7 +71,7 @@ def headroom_sections(result: Contents) -> list[Section]:
     about = "The largest first. Hours are counted from 0 at the start of the year."
     cards += by_period("Each bus", about, _periods(result), each_bus)
     before = Section("The grid", "Before any load is added.", map_card(result))
-    return [Section("The limits", words.NOT_ADDED, cards), before]
+    return [Section("The limits", words.NOT_ADDED, cards), before, feeder_section(result)]
 
 
 def _periods(result: Contents) -> list[int]:

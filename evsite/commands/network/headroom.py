@@ -10,6 +10,7 @@ from evsite.inputs.types.year import UNKNOWN_ON
 from evsite.loop.grid_check import PeriodCheck
 from evsite.loop.headroom.search import find_headroom
 from evsite.loop.stages import Stages
+from evsite.loop.unbalanced.tightening import with_room_of_phases
 
 
 def judge_only_the_grid(record: Record) -> None:
@@ -26,8 +27,8 @@ def record_headroom(record: Record, stages: Stages, checks: Sequence[PeriodCheck
     tables, figures = [], []
     if record.inputs.grid.feeder:
         record.notes.append(
-            "The headroom is the balanced equivalent's, within the room that each worst phase has "
-            "today. Only `check` tries a station in OpenDSS."
+            "The headroom is the balanced equivalent's, within the room that each worst phase had "
+            "in OpenDSS. Only `check` tries a station in OpenDSS."
         )
     for check in checks:
         with stages.doing("headroom", "Headroom"):
@@ -40,7 +41,7 @@ def record_headroom(record: Record, stages: Stages, checks: Sequence[PeriodCheck
 def _table(record: Record, check: PeriodCheck) -> pd.DataFrame:
     case, grid, years = record.inputs.case, record.inputs.grid, [way.year for way in check.ways]
     assert case.grid is not None
-    found = find_headroom(case.grid, check, record.progress)
+    found = find_headroom(case.grid, with_room_of_phases(case, check), record.progress)
     columns = {
         "period": years[0].period + 1,
         "bus": grid.buses,

@@ -39,7 +39,7 @@ def unreinforced(check: PeriodCheck, today: Grid, section: GridSection) -> Befor
                 given = {hour: tried.given for hour, tried in found.hours.items()}
                 hours, _ = Judge(way.grid, section, {}, found.today_share).solve(given)
                 found = replace(found, hours=hours)
-                worst[found.failing] = np.maximum(worst[found.failing], 2)
+                worst[found.failing] = np.maximum(worst[found.failing], 2)  # at least these
                 extremes[-1] = by_phase(extremes[-1], way.grid, found)
         violating, unsolved = violating + (worst > 1).sum(), unsolved + np.isinf(worst).sum()
     return Before(reduce(Extremes.joined, extremes), int(violating), int(unsolved))

@@ -153,6 +153,12 @@ class _Making:
         if np.isnan(xy[: len(draft.buses)]).all():
             draft.notes += ["No coordinates are of the backbone's buses."] * bool(points)
             return np.zeros((0, 4))
+        is_unplaced = np.isnan(xy[:, 0])
+        if roots := [root for root in draft.supply_v_pu if is_unplaced[root]]:
+            first = int(is_unplaced.argmin())  # a bus with no place takes that of the one upstream
+            xy[roots] = xy[first]
+            what = f"With no coordinates, or with (0, 0), these stand at bus {draft.buses[first]}"
+            draft.note(what, [names[root] for root in roots])
         ends = np.array([(one.from_bus, one.to_bus) for one in draft.branches], dtype=np.int64)
         lengths = Lines(ends.reshape(-1, 2), np.array([b.makeup.length_km for b in draft.branches]))
         placed, draft.geographic, notes = (

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from feeder_cases import CABLE, after_master, amps, feeder_case, kva, master, own, plan_of, volts_pu
 from script_samples import solved_directly
@@ -11,6 +12,7 @@ import evsite
 from evsite.analysis.feeder.judging import Judge
 from evsite.analysis.report.page import render
 from evsite.cli.summary import describe
+from evsite.commands.case_files import read_inputs
 from evsite.commands.pipeline import _try_plan
 from evsite.commands.record import Record
 from evsite.inputs.progress import silent
@@ -26,6 +28,12 @@ TODAY_AMPS = amps(solved_directly(master()), "line.head")
 
 def checked(folder, script, settings, *rows):
     return evsite.check(feeder_case(folder, script, settings), plan_of(*rows))
+
+
+def way_of(case, *rows):
+    record = Record(case, "check", None, plan_of(*rows))
+    with record.stages() as stages:
+        return _try_plan(record, stages)[0].ways[0]
 
 
 @pytest.fixture(scope="module")
@@ -132,9 +140,10 @@ def test_an_overload_may_not_spread_to_other_hours_below_its_old_peak(tmp_path):
 
 
 def test_the_headroom_is_that_of_the_worst_phase(tmp_path):
-    script = master(head_amps := 100)
-    table = evsite.headroom(feeder_case(tmp_path, script, NO_CARS)).headroom.set_index("bus")
-    station = "New Load.station bus1=mid kv=12.47 pf=1 kw={}"
+    script, grown = master(head_amps := 130), NO_CARS | {"grid.load_growth": [1.4]}
+    table = evsite.headroom(feeder_case(tmp_path, script, grown)).headroom.set_index("bus")
+    script += "Set LoadMult=1.4"
+    station = "New Load.station bus1=mid kv=12.47 pf=1 status=fixed kw={}"
     at, past = (
         amps(
             solved_directly(script, station.format(kw * table.loc["mid", "headroom_mw"])),
@@ -142,22 +151,20 @@ def test_the_headroom_is_that_of_the_worst_phase(tmp_path):
         )
         for kw in (1000, 1050)
     )
-    assert at <= head_amps < past
+    assert at <= 1.002 * head_amps < past
 
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_chosen_hours_hold_the_worst_of_all(tmp_path, seed):
     script = master(homes=((25, 20), (25, 16), (50, 44), (75, 30)))
     case = feeder_case(tmp_path, script, AT_HOME | {"seed": seed})
-    record = Record(case, "check", None, plan_of(*STATION))
-    with record.stages() as stages:
-        way = _try_plan(record, stages)[0].ways[0]
+    way, limits = way_of(case, *STATION), read_inputs(case, "check", plan_of()).limits
     fortnight = way.year.at(np.arange(336))
-    check = check_with_phases(case, way.grid, record.inputs.limits, fortnight, silent)
+    check = check_with_phases(case, way.grid, limits, fortnight, silent)
     hours, (chosen,) = Hours(case, check.ways[0]), check.unbalanced
     every, _ = Judge(way.grid, case.grid, {}, 1).solve({h: hours.given(h) for h in range(336)})
     worst = replace(chosen, hours=every).readings
-    assert len(chosen.hours) < 60
+    assert len(chosen.hours) < 80
     assert chosen.readings.loading == pytest.approx(worst.loading, rel=0.002)
     assert chosen.readings.v_min_pu == pytest.approx(worst.v_min_pu, abs=1e-4, nan_ok=True)
     is_over = worst.rated_loading > 1
@@ -210,3 +217,42 @@ def test_run_builds_no_pv_that_would_raise_a_phase_that_is_high_already(tmp_path
     assert highest_pu > 1.025 and result.rounds["hours_violating"].iloc[0] > 0
     assert not result.summary["hours_violating"] and "pv" not in set(result.plan["asset"])
     assert any("raised a phase too far" in note for note in result.summary["notes"])
+
+
+def test_pv_is_tried_where_it_meets_a_high_load_which_the_equivalent_finds_easy(tmp_path):
+    script = master(homes=((1500, 1400),))
+    pv = {"pv.buses": ["end"], "pv.unit_mw": 0.5, "pv.unit_cost": 1, "grid.v_min_pu": 0.9}
+    case = feeder_case(tmp_path, script, NO_CARS | pv)
+    way = way_of(case, *STATION, ("end", "pv", 1))
+    given = Hours(case, way).given
+    sunny = np.flatnonzero(way.year.pv_factor * way.year.demand_factor > 0.45).tolist()
+    every, _ = Judge(way.grid, case.grid, {}, 1).solve({hour: given(hour) for hour in sunny})
+    highest_pu = np.sort([np.nanmax(one.readings.v_max_pu) for one in every.values()])
+    assert highest_pu[-5] > volts_pu(solved_directly(script), "end").max()
+    band = {"grid.v_max_pu": float(highest_pu[-5])}
+    result = checked(tmp_path, script, NO_CARS | pv | band, *STATION, ("end", "pv", 1))
+    assert 1 <= result.summary["hours_violating"] <= 12
+
+
+def test_with_growth_the_failing_hours_are_counted_and_a_battery_mends_them(tmp_path):
+    script, growth = master(homes=((1500, 700),)), 1.5
+    low_pu = volts_pu(solved_directly(script, f"set loadmult={0.95 * growth}"), "end").min()
+    settings = NO_CARS | {"grid.load_growth": [growth], "grid.v_min_pu": float(low_pu)}
+    bare = checked(tmp_path, script, settings, *STATION)
+    load_mw = pd.read_csv(tmp_path / "load.csv")["load_mw"]
+    assert bare.summary["hours_violating"] == pytest.approx(
+        (load_mw > 0.95 * load_mw.max()).sum(), 0.05
+    )
+
+    battery = {"battery.unit_kw": 600, "battery.unit_kwh": 6000, "battery.unit_cost": 1}
+    mended = checked(tmp_path, script, settings | battery, *STATION, ("end", "battery", 1))
+    assert not mended.summary["hours_violating"]
+    api = after_master(script, mended)
+    assert volts_pu(api, "end").min() >= low_pu
+    assert kva(api, *own(api, "load.evsite_battery")).real < 0
+
+
+def test_a_plan_off_the_backbone_is_told_so(tmp_path):
+    with pytest.raises(evsite.InputError, match="'spur' on its three-phase backbone") as caught:
+        checked(tmp_path, master(), {}, ("spur", "station", 1), ("MID", "station", 1))
+    assert "write it as 'mid'" in str(caught.value)

@@ -252,3 +252,10 @@ def test_a_drawing_is_not_taken_for_a_map(tmp_path, text, points):
 def test_a_bad_first_point_is_not_taken_for_a_header(tmp_path):
     with pytest.raises(InputError, match=r"xy.csv: line 2: should be a bus, its x and its y"):
         grid_of(tmp_path, PLACED, **{"xy.csv": "bus,x,y\nsub,#REF,#REF\nmid,3,1"})
+
+
+def test_a_source_with_no_place_stands_at_the_next_bus(tmp_path):
+    points = "SetBusXY sub 0 0\nSetBusXY mid 2 0\nSetBusXY end 3 0"
+    grid = read_opendss(script_in(tmp_path, small("") + points)).finish()
+    assert grid.xy.tolist() == [[2, 0], [2, 0], [3, 0]]
+    assert any("stand at bus mid: sub" in note for note in grid.notes)
