@@ -8,7 +8,7 @@ import pandas as pd
 from evsite.commands.record import Record
 from evsite.inputs.types.year import UNKNOWN_ON
 from evsite.loop.grid_check import PeriodCheck
-from evsite.loop.headroom.search import find_headroom
+from evsite.loop.headroom.search import find_headroom, none_by_phase
 from evsite.loop.stages import Stages
 from evsite.loop.unbalanced.tightening import with_room_of_phases
 
@@ -41,7 +41,8 @@ def record_headroom(record: Record, stages: Stages, checks: Sequence[PeriodCheck
 def _table(record: Record, check: PeriodCheck) -> pd.DataFrame:
     case, grid, years = record.inputs.case, record.inputs.grid, [way.year for way in check.ways]
     assert case.grid is not None
-    found = find_headroom(case.grid, with_room_of_phases(case, check), record.progress)
+    tighter = with_room_of_phases(case, check)
+    found = none_by_phase(check) or find_headroom(case.grid, tighter, record.progress)
     columns = {
         "period": years[0].period + 1,
         "bus": grid.buses,

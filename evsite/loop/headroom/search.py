@@ -1,7 +1,7 @@
 """Each bus's headroom: power flows in its hardest hours, until no other hour may be harder."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -49,11 +49,6 @@ def find_headroom(section: GridSection, check: PeriodCheck, progress: Progress) 
     grid, period = check.ways[0].grid, check.ways[0].year.period
     way, first_hour, hour = np.full((3, count := len(grid.buses)), -1)
     found = Headroom(np.full(count, np.inf), way, first_hour, hour, [Limit()] * count)
-    for number, by_phase in enumerate(check.unbalanced):
-        if by_phase.failing:  # which the equivalent may not show
-            found.fails_mw[:], way[:], first_hour[:] = 0, number, by_phase.failing[0]
-            limit = _limit_in_opendss(grid, by_phase.hours[by_phase.failing[0]])
-            return replace(found, hour=first_hour, limit=[limit] * count)
 
     def report(left: int) -> None:
         progress(f"Headroom: period {period + 1}, buses to settle: {left:,}")
@@ -74,6 +69,17 @@ def find_headroom(section: GridSection, check: PeriodCheck, progress: Progress) 
             found.limit[bus] = limit
         del search  # before the next one's year is solved
     return found
+
+
+def none_by_phase(check: PeriodCheck) -> Headroom | None:
+    """If an hour already fails in OpenDSS, which the equivalent may not show."""
+    for number, found in enumerate(check.unbalanced):
+        for hour in found.failing:
+            count = len((grid := check.ways[number].grid).buses)
+            way, hours = np.full(count, number), np.full(count, hour)
+            limit = _limit_in_opendss(grid, found.hours[hour])
+            return Headroom(np.zeros(count), way, hours, hours, [limit] * count)
+    return None
 
 
 def _limit_in_opendss(grid: Grid, tried: Tried) -> Limit:
