@@ -49,17 +49,20 @@ def feeder(folder):
     return read_grid(GridSection(**files, nominal_kv=20), 1)
 
 
-def seconds(warm_up, file):
-    """The least of some, from the file to the travel times. Imports are not counted."""
+def seconds(warm_up, small, large):
+    """From the file to the travel times, for each town. Imports are not counted.
+
+    They take turns, for about as long each, so that a machine whose speed wanders slows both alike.
+    """
     from evsite.inputs.readers.roads.places import read_places
     from evsite.inputs.schema.drivers import Roads
 
-    grid, taken = feeder(file.parent), []
-    for one in [warm_up] + [file] * REPEATS:
+    grid, taken = feeder(small.parent), {warm_up: [], small: [], large: []}
+    for one in [warm_up] + ([small] * GROWTH + [large]) * REPEATS:
         start = time.perf_counter()
         read_places(Roads(file=one), grid, grid.buses[:SITES])
-        taken.append(time.perf_counter() - start)
-    return {"seconds": min(taken[1:])}
+        taken[one].append(time.perf_counter() - start)
+    return {"seconds": [np.mean(taken[one]) for one in (small, large)]}
 
 
 def rows(side):
@@ -67,8 +70,9 @@ def rows(side):
         with TemporaryDirectory(prefix="evsite-") as folder:
             # In a child, since a process hands its peak memory on to those that it starts.
             sides = WARM_UP_SIDE, side, round(side * GROWTH**0.5)
-            warm_up, *towns = (in_child(write, folder, format_, one) for one in sides)
-            small, large = (one | in_child(seconds, warm_up["file"], one["file"]) for one in towns)
+            _, small, large = towns = [in_child(write, folder, format_, one) for one in sides]
+            timed = in_child(seconds, *(one["file"] for one in towns))
+            small["seconds"], large["seconds"] = timed["seconds"]
             more = large["streets"] / small["streets"]
             ratio = large["seconds"] / small["seconds"] * GROWTH / more
             yield [
@@ -76,7 +80,7 @@ def rows(side):
                 *(f"{one['streets']:,} in {one['seconds']:.2f} s" for one in (small, large)),
                 f"{ratio:.1f}" + f", over {MOST_RATIO}" * (ratio > MOST_RATIO),
                 f"{large['file'].stat().st_size / 1e6:.1f}",
-                f"{large['peak_mb']:,.0f}",
+                f"{timed['peak_mb']:,.0f}",
             ]
 
 

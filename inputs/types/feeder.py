@@ -85,7 +85,7 @@ class Rated:
     kva: Floats  # of a service transformer; inf for the rest
     branch: Ints  # or OFF_BACKBONE
     bus: Ints  # that it feeds, or at which it is lumped
-    loading_per_kw: Any  # by outlet and element, sparse: a rough figure, to choose hours by
+    loading_per_kw: Any  # rough and sparse, to choose hours by: outlets by elements' three phases
 
 
 class Readings(NamedTuple):

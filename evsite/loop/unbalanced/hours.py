@@ -24,7 +24,7 @@ HARDEST_OVERALL, HARDEST_PLACES = 8, 6
 # The places' hours are looked for among so many of each kind.
 SEARCHED_HOURS = 150
 # The estimate of a service's loading leaves out reactive power and losses.
-SUSPECT_LOADING = 0.95
+SUSPECT_LOADING = 0.92
 MOST_SERVICE_HOURS = 150
 
 
@@ -99,15 +99,20 @@ class Hours:
         rated, today = self._feeder.rated, self._today
         per_kw = self._dealer.at_outlets @ rated.loading_per_kw
         at_peak = np.nan_to_num(today.readings.rated_loading) * (rated.branch == OFF_BACKBONE)
+        # An element with no car is at its fullest at the peak, which is solved anyway.
+        used = np.unique(per_kw.nonzero()[1])
+        element, per_kw = used // 3, per_kw[:, used]
 
         def loading(hours: Ints) -> Floats:
-            return np.asarray(self._own_load(hours, at_peak) + self._dealer.plug_kw(hours) @ per_kw)
+            of_cars = self._dealer.plug_kw(hours) @ per_kw
+            return np.asarray(self._own_load(hours, at_peak[element]) + of_cars)
 
         most, when = _peaks(loading, self._way.hours, max(*per_kw.shape, 1))
         suspects = np.flatnonzero(most > SUSPECT_LOADING)
-        in_order = when[suspects[np.lexsort((-most[suspects], np.isinf(rated.kva[suspects])))]]
-        found = list(dict.fromkeys(in_order.tolist()))[:MOST_SERVICE_HOURS]
-        return found, int((~np.isin(in_order, found)).sum())
+        is_line = np.isinf(rated.kva[element[suspects]])
+        suspects = suspects[np.lexsort((-most[suspects], is_line))]
+        found = list(dict.fromkeys(when[suspects].tolist()))[:MOST_SERVICE_HOURS]
+        return found, len(np.unique(element[suspects[~np.isin(when[suspects], found)]]))
 
     def given(self, hour: int) -> Hour:
         way, year, outlets = self._way, self._way.year, self._feeder.outlets

@@ -128,10 +128,8 @@ class Lumped:
             bus, pairs = one.element.buses[0], _pairs(one)
             phases = [node for node in PHASES if self._volts(bus, (node, 0)) > 1]
             for pair in pairs:
-                if (
-                    self._volts(bus, pair) < 1000 * LEAST_PLUG_KV
-                    and pair[0] in phases[: 3 * (len(phases) > 1)]
-                ):
+                is_weak = self._volts(bus, pair) < 1000 * LEAST_PLUG_KV
+                if is_weak and pair[0] in phases and len(phases) > 1:
                     other = phases[(phases.index(pair[0]) + 1) % len(phases)]
                     pair = min(pair[0], other), max(pair[0], other)
                 if self._volts(bus, pair) > 1:
@@ -143,14 +141,20 @@ class Lumped:
         rows, columns, values = [], [], []
         for row, (bus, pair) in enumerate(found := self._outlets()):
             plug_kv = self._volts(bus, pair) / 1000
+            on_phases = [node - 1 for node in pair if node in PHASES]
             while twig := self._twigs.get(bus):
                 for one in (elements[column[e.name]] for e in twig.elements if e.name in column):
                     kv = self._circuit.bases_kv[one.buses[0]]
-                    rows.append(row)
-                    columns.append(column[one.name])
-                    values.append(1 / one.amps / (kv if kv >= LOW_VOLTAGE_KV else plug_kv))
+                    phases = on_phases if one.phases == len(PHASES) else [0]
+                    kv = (
+                        kv * (3**0.5 if len(phases) > 1 else 1) if kv >= LOW_VOLTAGE_KV else plug_kv
+                    )
+                    rows += [row] * len(phases)
+                    columns += [len(PHASES) * column[one.name] + phase for phase in phases]
+                    values += [1 / one.amps / kv] * len(phases)
                 bus = twig.parent
-        return sparse.csr_array((values, (rows, columns)), shape=(len(found), len(elements)))
+        shape = len(found), len(PHASES) * len(elements)
+        return sparse.csr_array((values, (rows, columns)), shape=shape)
 
 
 def _pairs(customer: Customer) -> list[Pair]:

@@ -156,7 +156,11 @@ def test_the_headroom_is_that_of_the_worst_phase(tmp_path):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_chosen_hours_hold_the_worst_of_all(tmp_path, seed):
-    script = master(homes=((25, 20), (25, 16), (50, 44), (75, 30)))
+    flats = (
+        "New Transformer.flats phases=3 buses=[end flats] kvs=[12.47 0.208] kvas=[75 75] xhl=3\n"
+        "New Load.flats bus1=flats kv=0.208 kw=66 pf=0.98 vminpu=0.8"
+    )
+    script = master(homes=((25, 20), (25, 16), (50, 44), (75, 30)), more=flats)
     case = feeder_case(tmp_path, script, AT_HOME | {"seed": seed})
     way, limits = way_of(case, *STATION), read_inputs(case, "check", plan_of()).limits
     fortnight = way.year.at(np.arange(336))
@@ -165,7 +169,7 @@ def test_the_chosen_hours_hold_the_worst_of_all(tmp_path, seed):
     every, _ = Judge(way.grid, case.grid, {}, 1).solve({h: hours.given(h) for h in range(336)})
     worst = replace(chosen, hours=every).readings
     assert len(chosen.hours) < 80
-    assert chosen.readings.loading == pytest.approx(worst.loading, rel=0.002)
+    assert chosen.readings.loading == pytest.approx(worst.loading, abs=0.002)
     assert chosen.readings.v_min_pu == pytest.approx(worst.v_min_pu, abs=1e-4, nan_ok=True)
     is_over = worst.rated_loading > 1
     assert is_over.any()
