@@ -62,7 +62,7 @@ def seconds(warm_up, small, large):
         start = time.perf_counter()
         read_places(Roads(file=one), grid, grid.buses[:SITES])
         taken[one].append(time.perf_counter() - start)
-    return {"seconds": [np.mean(taken[one]) for one in (small, large)]}
+    return {"seconds": [float(np.mean(taken[one])) for one in (small, large)]}
 
 
 def rows(side):

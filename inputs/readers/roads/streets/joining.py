@@ -60,7 +60,7 @@ def _with_side_streets(lines: Lines) -> tuple[Lines, int]:
 
 def _over_gaps(lines: Lines, xy: Floats, spot: Ints, is_end: Bools) -> tuple[Ints, int]:
     """Joins each spot where a line ends to those around it. `xy` is by spot."""
-    ends = np.unique(spot[is_end])
+    ends = np.flatnonzero(np.bincount(spot[is_end]))  # `unique` hashes, which scales badly
     near = segments.search_tree(xy[ends]).sparse_distance_matrix(
         segments.search_tree(xy), GAP_KM, output_type="ndarray"
     )

@@ -61,7 +61,7 @@ def read_layer(source: Source, format_: str, copy: Path) -> Layer:
     xy, line, feature = _points(shapes)
     if not len(feature):
         raise InputError(f"{source.file}: has no lines, only other shapes; streets must be lines")
-    if others := len(shapes) - len(np.unique(feature)):
+    if others := len(shapes) - np.count_nonzero(np.bincount(feature)):
         notes.append(f"Features that are no lines, or are damaged, are left out: {others:,}.")
     fields = dict(zip(about["fields"], values, strict=True))
     crs = (about["crs"] or "") if crs is None else crs

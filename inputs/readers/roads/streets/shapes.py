@@ -76,7 +76,7 @@ class Streets:
 
     @property
     def tips(self) -> tuple[Floats, Floats]:
-        return self.xy[self.ends[:, 0]], self.xy[self.ends[:, 1]]
+        return self.xy.take(self.ends[:, 0], axis=0), self.xy.take(self.ends[:, 1], axis=0)
 
     def pieces(self) -> Ints:
         """By segment: which set of streets that all reach each other it is in, or -1 if none."""
