@@ -17,6 +17,7 @@ from evsite.analysis.feeder.judging import Judge
 from evsite.analysis.feeder.work import TRANSFORMER, utility_work
 from evsite.commands.pipeline import _try_plan
 from evsite.commands.record import Record
+from evsite.inputs.case import catalogue_by_name
 from evsite.loop.unbalanced.hours import Hours
 
 TOWN = Path(__file__).resolve().parents[2] / "shared" / "town"
@@ -51,8 +52,7 @@ def every_hour(folder, settings):
     with record.stages() as stages:
         check = _try_plan(record, stages)[-1]
     way, hours = check.ways[0], Hours(record.inputs.case, check.ways[0])
-    entries = {entry.name: entry for entry in case.reinforcement.entries.values()}
-    judge = Judge(way.grid, case.grid, entries, hours.today_share)
+    judge = Judge(way.grid, case.grid, catalogue_by_name(case), hours.today_share)
     whole, _ = judge.solve({hour: hours.given(hour) for hour in way.hours.tolist()})
     for name, tried in (("Chosen", check.unbalanced[0].hours), ("All", whole)):
         work = list(utility_work(way.grid, case.grid, tried))

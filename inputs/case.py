@@ -22,7 +22,7 @@ from evsite.inputs.schema.drivers import (
 from evsite.inputs.schema.experiments import BY_PERIOD, GrowthPath, Study, Sweep, Uncertainty
 from evsite.inputs.schema.flexibility import Battery, Managed
 from evsite.inputs.schema.profiles import Profiles, Scenarios
-from evsite.inputs.schema.reinforcement import Reinforcement
+from evsite.inputs.schema.reinforcement import Line, Reinforcement, Transformer
 from evsite.inputs.schema.tariff import TariffSection
 from evsite.inputs.schema.travel import Travel
 
@@ -133,6 +133,11 @@ def as_document(case: Case, unless_set: tuple[str, ...]) -> dict[str, Any]:
     """With every default written out, but for these keys of `[fleet]`."""
     unset = set(unless_set) - case.fleet.model_fields_set
     return case.model_dump(exclude_none=True, exclude={"fleet": unset})
+
+
+def catalogue_by_name(case: Case) -> dict[str, Line | Transformer]:
+    entries = case.reinforcement.entries.values() if case.reinforcement else ()
+    return {entry.name: entry for entry in entries}
 
 
 def without_rule_classes(case: Case) -> Case:

@@ -270,12 +270,18 @@ def _band(lowest_pu: float, highest_pu: float) -> tuple[float, float]:
     return low, high
 
 
-def _eligible(grid: Grid, room_mw: Floats, wanted: Sequence[float]) -> Ints:
-    """Buses at medium voltage where there are some, with as much room as enough of them have."""
+def station_level(grid: Grid) -> Bools:
+    """At medium voltage where there is some. A substation's own bus is behind no line."""
     fed = np.ones(len(grid.buses), dtype=bool)
     fed[grid.substations.bus] = False
-    medium = (grid.kv >= MEDIUM_KV[0]) & (grid.kv < MEDIUM_KV[1])
-    level = next(buses for buses in (fed & medium, fed, ~fed) if buses.any())
+    medium = fed & (grid.kv >= MEDIUM_KV[0]) & (grid.kv < MEDIUM_KV[1])
+    return np.asarray(medium if medium.any() else fed)
+
+
+def _eligible(grid: Grid, room_mw: Floats, wanted: Sequence[float]) -> Ints:
+    """Buses at medium voltage where there are some, with as much room as enough of them have."""
+    level = station_level(grid)
+    level = level if level.any() else ~level  # a grid of substations alone
     enough = min(MOST_SITES, math.ceil(level.sum() / 4))
     for wanted_mw in wanted:
         if len(buses := np.flatnonzero(level & (room_mw >= wanted_mw))) >= enough:

@@ -11,7 +11,7 @@ from evsite.inputs.readers.stations.listed import Outcome, StationList
 from evsite.inputs.readers.stations.options import StationSource
 from evsite.inputs.types.geometry import EARTH_RADIUS_KM, bus_points, nearest
 from evsite.inputs.types.grid import Grid
-from evsite.starter.sizing import MEDIUM_KV
+from evsite.starter.sizing import station_level
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Tie:
 
 def tie_stations(listed: StationList, grid: Grid, source: StationSource) -> list[Tie]:
     """One for each row. A row that names its bus is taken at its word."""
-    may_stand, problems = _may_stand(grid), Problems()
+    may_stand, problems = station_level(grid), Problems()
     ties = [Tie(station.bus) for station in listed.rows]
     for station in (station for station in listed.rows if station.bus):
         place = f"{source.file}: {station.line}: bus '{station.bus}'"
@@ -51,14 +51,6 @@ def tie_stations(listed: StationList, grid: Grid, source: StationSource) -> list
         outcome = Outcome.OUTSIDE if is_outside[one] else None if is_near[one] else Outcome.TOO_FAR
         ties[row] = Tie(grid.buses[buses[at[one]]], float(km[one]), outcome)
     return ties
-
-
-def _may_stand(grid: Grid) -> Bools:
-    """At medium voltage where there is some. A substation's own bus is behind no line."""
-    fed = np.ones(len(grid.buses), dtype=bool)
-    fed[grid.substations.bus] = False
-    medium = fed & (grid.kv >= MEDIUM_KV[0]) & (grid.kv < MEDIUM_KV[1])
-    return np.asarray(medium if medium.any() else fed)
 
 
 def _placed_buses(

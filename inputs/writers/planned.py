@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from evsite.inputs.arrays import Floats
-from evsite.inputs.case import Case
+from evsite.inputs.case import Case, catalogue_by_name
 from evsite.inputs.readers.files.sheets import is_workbook
 from evsite.inputs.readers.files.text import read_text
 from evsite.inputs.readers.grids.pandapower import tables
@@ -38,7 +38,7 @@ def planned_files(source: Source, case: Case, grid: Grid, plan: pd.DataFrame) ->
     else:
         return {}
     assert case.grid is not None
-    entries = {e.name: e for e in case.reinforcement.entries.values()} if case.reinforcement else {}
+    entries = catalogue_by_name(case)
     options, files = grid.options, {}
     standing = standing_reinforcement(plan, grid, case.horizon.periods)
     # In the order in which they are built, so that a new branch keeps its index in later periods.

@@ -41,8 +41,9 @@ def record_headroom(record: Record, stages: Stages, checks: Sequence[PeriodCheck
 def _table(record: Record, check: PeriodCheck) -> pd.DataFrame:
     case, grid, years = record.inputs.case, record.inputs.grid, [way.year for way in check.ways]
     assert case.grid is not None
-    tighter = with_room_of_phases(case, check)
-    found = none_by_phase(check) or find_headroom(case.grid, tighter, record.progress)
+    found = none_by_phase(check) or find_headroom(
+        case.grid, with_room_of_phases(case, check), record.progress
+    )
     columns = {
         "period": years[0].period + 1,
         "bus": grid.buses,

@@ -4,7 +4,7 @@ import numpy as np
 
 from evsite.analysis.feeder.judging import Judge
 from evsite.analysis.feeder.outcome import Unbalanced
-from evsite.inputs.case import Case
+from evsite.inputs.case import Case, catalogue_by_name
 from evsite.loop.ac.checked import PeriodCheck
 from evsite.loop.unbalanced.estimate import Estimate
 from evsite.loop.unbalanced.hours import Hours
@@ -20,8 +20,7 @@ def in_opendss(case: Case, check: PeriodCheck) -> Unbalanced:
     way = check.ways[0]
     assert case.grid and way.grid.feeder
     hours, estimate = Hours(case, way), Estimate(way.year, check.hourly)
-    entries = case.reinforcement.entries.values() if case.reinforcement else ()
-    judge = Judge(way.grid, case.grid, {one.name: one for one in entries}, hours.today_share)
+    judge = Judge(way.grid, case.grid, catalogue_by_name(case), hours.today_share)
     of_services, untried = hours.hardest_for_services()
     chosen = hours.hardest(check.hourly)
     chosen = sorted({*chosen, *of_services, *estimate.unlike(chosen, UNLIKE_HOURS)})

@@ -1,10 +1,9 @@
 """Commands that make a solution depend on its hour alone, and not on the one before."""
 
 from evsite.inputs.readers.grids.opendss.engine import Engine
+from evsite.inputs.readers.grids.opendss.script.allowed import PROTECTION
 from evsite.inputs.readers.grids.opendss.script.sifting import Script
 from evsite.inputs.readers.grids.opendss.words import quoted
-
-PROTECTION = ("relay", "recloser", "fuse")
 
 
 def for_any_hour(engine: Engine, script: Script) -> list[str]:
